@@ -1,0 +1,62 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(CURDIR)/$(VENV)/bin
+NATIVE := qiskit_qstack/_native
+COMPONENTS ?= $(patsubst $(NATIVE)/%/CMakeLists.txt,%,$(wildcard $(NATIVE)/*/CMakeLists.txt))
+CPP_FILES = $(shell find $(NATIVE) -name '*.cpp' -o -name '*.hpp')
+PY_FOLDERS := qiskit_qstack tests benchmarks tutorials
+
+export PATH := $(BIN):$(PATH)
+
+.PHONY: demo test lint format setup native compiler benchmark-peers clean
+
+demo: setup
+	@$(BIN)/python tutorials/demo.py
+
+test: setup lint
+	$(BIN)/pytest -q -n auto --dist worksteal
+
+lint: $(VENV)/.installed
+	$(BIN)/ruff check $(PY_FOLDERS)
+	$(BIN)/ruff format --check $(PY_FOLDERS)
+	$(BIN)/mypy
+	@$(BIN)/clang-format --dry-run --Werror $(CPP_FILES)
+
+format: $(VENV)/.installed
+	$(BIN)/ruff check --fix-only $(PY_FOLDERS)
+	$(BIN)/ruff format $(PY_FOLDERS)
+	@$(BIN)/clang-format -i $(CPP_FILES)
+
+setup: native
+
+compiler:
+	@command -v $(firstword $(CXX)) >/dev/null || { \
+	  echo "qiskit-qstack needs a C++17 compiler (GCC or Clang), and '$(CXX)' was not found."; \
+	  echo "Install one (Debian: apt install g++; macOS: xcode-select --install), or set CXX."; \
+	  exit 1; } >&2
+
+$(VENV)/.installed: pyproject.toml | compiler
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
+	  f"qiskit-qstack needs Python 3.11 or later, not {sys.version.split()[0]}: set PYTHON.")'
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet 'pip>=25.1'
+	$(BIN)/python -m pip install --quiet --group dev
+	$(BIN)/python -m pip install --quiet --no-build-isolation -C wheel.cmake=false --editable .
+	touch $@
+
+# Builds the extension modules in place, incrementally: `make native COMPONENTS=routing` for one.
+native: $(VENV)/.installed | compiler
+	@for component in $(COMPONENTS); do \
+	  { test -f build/$$component/build.ninja || \
+	    cmake -S $(NATIVE) -B build/$$component -G Ninja --log-level=WARNING \
+	      -DCMAKE_BUILD_TYPE=Release -DPython_EXECUTABLE=$(BIN)/python \
+	      -DCMAKE_INSTALL_PREFIX=$(CURDIR) -DCMAKE_INSTALL_MESSAGE=NEVER \
+	      -DQSTACK_COMPONENTS=$$component; } && \
+	  cmake --build build/$$component --target install || exit 1; \
+	done
+
+benchmark-peers: setup
+	$(BIN)/python -m pip install --quiet --group benchmarks
+
+clean:
+	rm -rf $(VENV) build dist $(NATIVE)/*.so

@@ -1,0 +1,37 @@
+cmake_minimum_required(VERSION 3.26)
+project(qiskit_qstack LANGUAGES NONE)
+
+include(CheckLanguage)
+check_language(CXX)
+if(NOT CMAKE_CXX_COMPILER)
+  message(FATAL_ERROR "qiskit-qstack needs a C++17 compiler (GCC or Clang), and none was found. "
+                      "Install one (Debian: apt install g++; macOS: xcode-select --install), "
+                      "or set CXX.")
+endif()
+enable_language(CXX)
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(Threads REQUIRED)
+execute_process(
+  COMMAND "${Python_EXECUTABLE}" -m nanobind --cmake_dir
+  OUTPUT_VARIABLE nanobind_ROOT OUTPUT_STRIP_TRAILING_WHITESPACE)
+find_package(nanobind CONFIG REQUIRED)
+
+# Each component is its own extension module, so using one never loads another.
+function(qstack_add_module name)
+  nanobind_add_module(${name} NB_STATIC NOMINSIZE NB_DOMAIN qiskit_qstack NB_SUPPRESS_WARNINGS ${ARGN})
+  target_include_directories(${name} PRIVATE "${PROJECT_SOURCE_DIR}")
+  target_compile_options(${name} PRIVATE -Wall -Wextra)
+  target_link_libraries(${name} PRIVATE Threads::Threads)
+  install(TARGETS ${name} LIBRARY DESTINATION qiskit_qstack/_native)
+endfunction()
+
+if(NOT DEFINED QSTACK_COMPONENTS)
+  file(GLOB QSTACK_COMPONENTS RELATIVE "${PROJECT_SOURCE_DIR}" "*/CMakeLists.txt")
+  list(TRANSFORM QSTACK_COMPONENTS REPLACE "/CMakeLists.txt" "")
+endif()
+foreach(component IN LISTS QSTACK_COMPONENTS)
+  add_subdirectory(${component})
+endforeach()

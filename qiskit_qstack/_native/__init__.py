@@ -1,0 +1,1 @@
+"""Private C++ inner loops, one extension module for each component."""
