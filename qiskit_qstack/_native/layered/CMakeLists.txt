@@ -1,0 +1,1 @@
+qstack_add_module(_layered annealer.cpp bindings.cpp token_swapper.cpp)
