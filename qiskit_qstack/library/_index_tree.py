@@ -1,0 +1,38 @@
+"""The binary tree over index values that every decoder walks, one bit a level.
+
+A node splits its indices by one bit, at the cost of an AND. Indices from ``limit`` up are promised
+never to occur, so a node whose upper half starts there needs no split.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qiskit_qstack._checks import check_int
+
+MAX_INDEX_QUBITS = 62  # Indices are held in int64.
+
+
+def index_width(num_terms: int, requested: int | None = None) -> int:
+    """Return the size of the index register: the smallest that fits, unless one is requested."""
+    smallest = max(1, (num_terms - 1).bit_length())
+    if requested is None:
+        return smallest
+    return check_int("num_index_qubits", requested, smallest, MAX_INDEX_QUBITS)
+
+
+def upper_half(index: int, bit: int) -> int:
+    """Return where the upper half starts in the node that splits ``index`` by ``bit``."""
+    return (index >> bit | 1) << bit
+
+
+def prefixes(indices: NDArray[np.int64], bits: int) -> NDArray[np.int64]:
+    """Return the distinct values of sorted indices without their low ``bits``."""
+    shifted = indices >> bits
+    return shifted[np.diff(shifted, prepend=-1) != 0]
+
+
+def count_splits(indices: NDArray[np.int64], bit: int, limit: int) -> int:
+    """Count the nodes that split the sorted ``indices`` by ``bit``."""
+    if not len(indices):
+        return 0
+    return len(prefixes(indices, bit + 1)) - (upper_half(int(indices[-1]), bit) >= limit)
