@@ -1,0 +1,59 @@
+import numpy as np
+from numpy.typing import NDArray
+
+# A save's slot, the clbits of a conditional one, its shots, the weight of a sum, and its bytes.
+_Record = tuple[int, bytes, list[int], float, NDArray[np.uint8]]
+
+class Cancelled(Exception): ...
+
+class Cancellation:
+    def __init__(self) -> None: ...
+    def request(self) -> None: ...
+    @property
+    def requested(self) -> bool: ...
+
+class Executable:
+    def __init__(
+        self,
+        code: NDArray[np.int64],
+        noise_code: NDArray[np.int64],
+        *,
+        qubits: int,
+        clbits: int,
+        bits: int,
+        fixed_constants: int,
+        bound_constants: int,
+        truncate: bool,
+    ) -> None: ...
+    @property
+    def active_qubits(self) -> list[int]: ...
+    @property
+    def is_static(self) -> bool: ...
+    @property
+    def ends_with_state(self) -> bool: ...
+    # Runs once for each seed and row of `bound`. Returns the clbits as little-endian bytes, of
+    # shape (rows, shots, bytes), and each row's records.
+    def run(
+        self,
+        constants: NDArray[np.complex128],
+        bound: NDArray[np.complex128],
+        seeds: NDArray[np.uint64],
+        *,
+        shots: int,
+        simd: str,
+        single: bool,
+        threads: int,
+        tile_qubits: int,
+        fusion_width: int,
+        spare_bytes: int,
+        cancellation: Cancellation,
+    ) -> tuple[NDArray[np.uint8], list[list[_Record]]]: ...
+
+# The instruction sets that this processor has, fastest first.
+def available_simd() -> list[str]: ...
+
+# Counts by hexadecimal outcome, and if asked each shot's outcome.
+def tally(memory: NDArray[np.uint8], list_shots: bool) -> tuple[dict[str, int], list[str]]: ...
+
+# Runs only multiply-adds, to measure the peak, and returns their flops.
+def spin(simd: str, single: bool, rounds: int) -> float: ...

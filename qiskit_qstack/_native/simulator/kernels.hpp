@@ -1,0 +1,91 @@
+// The interface of the vector kernels, which are compiled once for each instruction set.
+//
+// Amplitudes are stored in cells: one vector of real parts, then one of imaginary parts. The lowest
+// bits of an amplitude's index select a lane of the cell, and the others select the cell. Kernels
+// address cells by byte offset, and visit every offset whose bits lie within a mask.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace qstack::simulator {
+
+using Mask = std::uint64_t;
+
+constexpr int kMaxQubits = 58;      // Byte offsets must fit a mask.
+constexpr int kMaxLanes = 16;       // Single precision on AVX-512.
+constexpr int kMaxUnrolled = 3;     // Wider matrices go to the `wide` kernel.
+constexpr int kPauliBlockBits = 7;  // `paulis` reads at most 2^7 cells a call.
+
+// Which parts of a matrix can be nonzero. The last two describe 2x2 matrices only.
+enum Form : std::uint8_t { kComplex, kReal, kRealDiagonal, kImaginaryDiagonal, kForms };
+
+struct Op;
+using Kernel = void (*)(char* cells, const Op& op, Mask outer);
+
+// How `diagonal` finds each cell's entry in its table.
+struct TableWalk {
+  Mask steps[kMaxQubits];  // XORed into the entry's offset when a carry reaches that free bit.
+  int outer_count;         // Bits of the table that lie outside the cells at hand.
+  std::uint8_t outer_positions[kMaxQubits];
+  std::uint8_t outer_shifts[kMaxQubits];
+};
+
+// What `wide` needs. It counts in reals, not bytes, as its targets may be any mix of lanes and
+// cells.
+struct WideLayout {
+  std::size_t size;
+  const Mask* offsets;
+};
+
+// A gate, made ready for one block of cells.
+struct Op {
+  Kernel kernel;
+  Mask outer_mask, outer_value;     // Controls outside the block, as bits of the amplitude's index.
+  Mask free;                        // The offsets to visit.
+  Mask base;                        // Added to each of them: the controls inside the block.
+  Mask offsets[1 << kMaxUnrolled];  // The cells that the matrix mixes.
+  std::uint8_t flips[1 << kMaxUnrolled];  // The lanes that it mixes, as XORs of a lane's number.
+  const void* coefficients;
+  const void* layout;  // A TableWalk or a WideLayout.
+};
+
+// A Pauli operator's Z part within one call of `paulis`.
+struct PauliSigns {
+  std::uint32_t cells;  // Bits of the cell's ordinal that change the sign.
+  std::uint32_t lanes;
+  bool imaginary;  // Which part of the sum is wanted.
+};
+
+struct Kernels {
+  const char* name;
+  int lane_bits;
+  int cell_shift;  // log2 of a cell's bytes.
+  bool single;
+
+  // [cell targets][lane targets][one coefficient per lane?][form]
+  Kernel dense[kMaxUnrolled + 1][kMaxUnrolled + 1][2][kForms];
+  Kernel diagonal[2];  // [one coefficient per lane?]
+  Kernel exchange;
+  Kernel wide;
+
+  // Packs the cells at offsets within `mask`; those with a bit of `fresh` are zero, and not read.
+  void (*gather)(char* packed, const char* cells, Mask mask, Mask fresh);
+  void (*scatter)(const char* packed, char* cells, Mask mask, bool bypass_cache);
+  // Adds each lane's squared magnitudes to `sums`.
+  void (*norms)(const char* cells, Mask mask, double* sums);
+  // For each term, the signed sum of conj(partner's amplitude, lanes flipped) * amplitude.
+  void (*paulis)(const char* cells, Mask base, Mask mask, Mask partner, unsigned flip,
+                 const PauliSigns* terms, std::size_t count, double* sums);
+  // Writes ordinary complex numbers, times a factor. `out` may be `cells`.
+  void (*interleave)(char* out, const char* cells, Mask begin, Mask end, Mask dead, double real,
+                     double imaginary);
+  // Runs nothing but multiply-adds, to measure the peak. Returns how many flops that was.
+  double (*spin)(std::size_t rounds, double* sink);
+};
+
+Kernels baseline_kernels(bool single);
+Kernels avx2_kernels(bool single);
+Kernels avx512_kernels(bool single);
+
+}  // namespace qstack::simulator

@@ -1,0 +1,154 @@
+// The Python interface. _simulator.pyi documents it.
+#include <nanobind/stl/complex.h>
+#include <nanobind/stl/string.h>
+#include <nanobind/stl/vector.h>
+
+#include <cstring>
+#include <numeric>
+
+#include "common/arrays.hpp"
+#include "shots.hpp"
+
+namespace nb = nanobind;
+using namespace nb::literals;
+
+namespace qstack::simulator {
+namespace {
+
+using Words = InputArray<std::int64_t>;
+using Memory = InputArray<std::uint8_t, 2>;
+
+nb::tuple to_python(Record& record) {
+  auto owned = std::make_unique<Buffer>(std::move(record.data));
+  nb::capsule owner(owned.get(), [](void* held) noexcept { delete static_cast<Buffer*>(held); });
+  OutputArray<std::uint8_t> data(owned.release()->data(), {record.bytes}, owner);
+  return nb::make_tuple(record.slot, nb::bytes(record.clbits.data(), record.clbits.size()),
+                        record.shots, record.weight, data);
+}
+
+nb::tuple run(const Program& program, InputArray<Complex> constants, InputArray<Complex, 2> bound,
+              InputArray<std::uint64_t> seeds, Shot shots, const std::string& simd, bool single,
+              unsigned threads, int tile_qubits, int fusion_width, std::size_t spare_bytes,
+              const Cancellation& cancellation) {
+  const std::size_t count = seeds.size(), row = bound.shape(1);
+  require(bound.shape(0) == count, "bound must have one row for each seed");
+  require(static_cast<std::int64_t>(constants.size()) == program.sizes.fixed_constants &&
+              static_cast<std::int64_t>(constants.size() + row) == program.sizes.constants,
+          "the tables must have the sizes that the program was loaded with");
+  require(shots > 0 && threads > 0, "shots and threads must be positive");
+  require(program.qubit_count() < kMaxQubits, "the program has too many qubits");
+
+  const std::size_t shot_bytes = (program.sizes.clbits + 7) / 8;
+  std::vector<std::uint8_t> memory(count * shots * shot_bytes);
+  std::vector<Experiment> experiments(count);
+  for (std::size_t i = 0; i < count; ++i) {
+    experiments[i].table = {constants.data(), program.sizes.fixed_constants,
+                            bound.data() + i * row};
+    experiments[i].seed = seeds.data()[i];
+    experiments[i].memory = memory.data() + i * shots * shot_bytes;
+  }
+  Interrupt interrupt;
+  const Settings settings{&select_kernels(simd, single),
+                          threads,
+                          tile_qubits,
+                          fusion_width,
+                          spare_bytes,
+                          &interrupt,
+                          &cancellation};
+  {
+    nb::gil_scoped_release released;
+    run_experiments(program, experiments, shots, settings);
+  }
+  nb::list all_records;
+  for (Experiment& experiment : experiments) {
+    nb::list records;
+    for (Record& record : experiment.records) records.append(to_python(record));
+    all_records.append(records);
+  }
+  return nb::make_tuple(to_numpy(std::move(memory), {count, shots, shot_bytes}), all_records);
+}
+
+nb::str to_hex(const std::uint8_t* bytes, std::size_t count) {
+  std::string text = "0x";
+  for (std::size_t digit = 2 * count; digit-- > 0;) {
+    const int value = bytes[digit / 2] >> digit % 2 * 4 & 15;
+    if (value != 0 || text.size() > 2) text += "0123456789abcdef"[value];
+  }
+  if (text.size() == 2) text += '0';
+  return nb::str(text.data(), text.size());
+}
+
+nb::tuple tally(Memory memory, bool list_shots) {
+  const std::size_t shots = memory.shape(0), width = memory.shape(1);
+  const auto row = [&](std::size_t shot) { return memory.data() + shot * width; };
+  struct Outcome {
+    std::size_t first_shot, count;
+    nb::str name;
+  };
+  std::vector<Outcome> outcomes;
+  const std::size_t most = width < 4 ? std::min<std::size_t>(shots, bit(8 * width)) : shots;
+  const int slot_bits = 65 - __builtin_clzll(most | 1);
+  std::vector<std::uint32_t> slots(bit(slot_bits));  // An outcome's number plus one.
+  nb::list listed;
+  for (std::size_t shot = 0; shot < shots; ++shot) {
+    Mask hash = 0;
+    for (std::size_t i = 0; i < width; ++i) hash = (hash ^ row(shot)[i]) * 0x9E3779B97F4A7C15;
+    std::size_t slot = hash >> (64 - slot_bits);
+    while (slots[slot] != 0 &&
+           !std::equal(row(shot), row(shot + 1), row(outcomes[slots[slot] - 1].first_shot))) {
+      slot = (slot + 1) & low_bits(slot_bits);
+    }
+    if (slots[slot] == 0) {
+      outcomes.push_back({shot, 0, to_hex(row(shot), width)});
+      slots[slot] = outcomes.size();
+    }
+    Outcome& outcome = outcomes[slots[slot] - 1];
+    ++outcome.count;
+    if (list_shots) listed.append(outcome.name);
+  }
+  nb::dict counts;
+  for (const Outcome& outcome : outcomes) counts[outcome.name] = outcome.count;
+  return nb::make_tuple(counts, listed);
+}
+
+double spin(const std::string& simd, bool single, std::size_t rounds) {
+  double sink = 0.5;
+  return select_kernels(simd, single).spin(rounds, &sink);
+}
+
+}  // namespace
+
+NB_MODULE(_simulator, module) {
+  nb::exception<Cancelled>(module, "Cancelled");
+  nb::class_<Cancellation>(module, "Cancellation")
+      .def(nb::init<>())
+      .def("request", [](Cancellation& self) { self.requested = true; })
+      .def_prop_ro("requested", [](const Cancellation& self) { return self.requested.load(); });
+
+  nb::class_<Program>(module, "Executable")
+      .def(
+          "__init__",
+          [](Program* self, Words code, Words noise_code, int qubits, int clbits, int bits,
+             std::int64_t fixed_constants, std::int64_t bound_constants, bool truncate) {
+            require(fixed_constants >= 0 && bound_constants >= 0, "sizes cannot be negative");
+            new (self)
+                Program(code.data(), code.size(), noise_code.data(), noise_code.size(),
+                        {qubits, clbits, bits, fixed_constants + bound_constants, fixed_constants},
+                        truncate);
+          },
+          "code"_a, "noise_code"_a, nb::kw_only(), "qubits"_a, "clbits"_a, "bits"_a,
+          "fixed_constants"_a, "bound_constants"_a, "truncate"_a)
+      .def_ro("active_qubits", &Program::active_qubits)
+      .def_ro("is_static", &Program::is_static)
+      .def_ro("ends_with_state", &Program::ends_with_state)
+      .def("run", run, "constants"_a, "bound"_a, "seeds"_a, nb::kw_only(), "shots"_a, "simd"_a,
+           "single"_a, "threads"_a, "tile_qubits"_a, "fusion_width"_a, "spare_bytes"_a,
+           "cancellation"_a);
+
+  module.def("available_simd", available_simd);
+  module.def("tally", tally, "memory"_a, "list_shots"_a);
+  module.def("spin", spin, "simd"_a, "single"_a, "rounds"_a,
+             nb::call_guard<nb::gil_scoped_release>());
+}
+
+}  // namespace qstack::simulator

@@ -1,0 +1,21 @@
+// Runs a program's shots as a tree: shots share one state until chance separates them.
+#pragma once
+
+#include "saves.hpp"
+
+namespace qstack::simulator {
+
+// One binding of a program's parameters, and where its results go.
+struct Experiment {
+  Table table;
+  std::uint64_t seed;
+  std::uint8_t* memory;  // For each shot, its clbits in little-endian bytes.
+  std::vector<Record> records;
+};
+
+// A shot's draws depend on the seed, its number and how many it has made, and on nothing else. So
+// results do not change with the number of threads or with the memory that is spare.
+void run_experiments(const Program& program, std::vector<Experiment>& experiments, Shot shot_count,
+                     const Settings& settings);
+
+}  // namespace qstack::simulator

@@ -1,0 +1,105 @@
+"""Operations that are not unitary: measurement, reset, state preparation and errors."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from qiskit.circuit import Barrier, Delay, Measure, Reset
+from qiskit.circuit.library import Initialize
+from qiskit_aer import AerError
+from qiskit_aer.library import SetStatevector
+from qiskit_aer.noise.errors.base_quantum_error import QuantumChannelInstruction
+
+from qiskit_qstack.simulator._builder import checked_shape
+from qiskit_qstack.simulator._isa import Opcode, PrepareMode
+from qiskit_qstack.simulator._scope import Site
+
+if TYPE_CHECKING:
+    from qiskit_qstack.simulator._compile import Compiler
+
+
+def _measure(compiler: "Compiler", operation: Any, site: Site) -> None:
+    compiler.builder.measures = True
+    for qubit, clbit in zip(site.qubits, site.clbits, strict=True):
+        compiler.builder.emit(Opcode.MEASURE, clbit, (qubit,))
+
+
+def _reset(compiler: "Compiler", operation: Any, site: Site) -> None:
+    for qubit in site.qubits:
+        compiler.builder.emit(Opcode.RESET, 0, (qubit,))
+
+
+def _prepare(compiler: "Compiler", name: str, values: Any, site: Site, whole: PrepareMode) -> None:
+    builder = compiler.builder
+    start = builder.constants(checked_shape(name, values, len(site.qubits), 1))
+    mode = whole if compiler.is_whole_state(site.qubits) else PrepareMode.AFTER_RESET
+    for qubit in site.qubits if mode is PrepareMode.AFTER_RESET else ():
+        builder.emit(Opcode.RESET, 1, (qubit,))
+    builder.emit(Opcode.PREPARE, start, site.qubits, (mode,))
+
+
+def _initialize(compiler: "Compiler", operation: Initialize, site: Site) -> None:
+    params = operation.params
+    if len(params) > 1 and not isinstance(params[0], str):
+        _prepare(compiler, operation.name, params, site, PrepareMode.REPLACE)
+        return
+    for qubit in site.qubits:
+        compiler.builder.emit(Opcode.RESET, 1, (qubit,))
+    # A label or an integer stands for a few one-qubit gates, which follow the resets.
+    preparation = operation.definition.data[-1].operation
+    compiler.circuit(preparation.definition, site._replace(scope=site.scope._replace(noisy=False)))
+
+
+def _set_statevector(compiler: "Compiler", operation: Any, site: Site) -> None:
+    _prepare(compiler, operation.name, operation.params[0], site, PrepareMode.REPLACE_WITH_PHASE)
+
+
+def _kraus(compiler: "Compiler", operation: Any, site: Site) -> None:
+    width = len(site.qubits)
+    operators = np.array([checked_shape("kraus", matrix, width, 2) for matrix in operation.params])
+    stacked = operators.reshape(-1, 1 << width)
+    deviation = np.abs(stacked.conj().T @ stacked - np.eye(1 << width)).max()
+    if not deviation < 1e-6:
+        raise AerError(
+            f"Kraus operators must preserve the trace, and these miss by {deviation:.2g}"
+        )
+    start = compiler.builder.constants(operators)
+    compiler.builder.emit(Opcode.KRAUS, start, site.qubits, (len(operators),))
+
+
+def _readout_error(compiler: "Compiler", operation: Any, site: Site) -> None:
+    start = compiler.builder.constants(
+        checked_shape("roerror", operation.params, len(site.clbits), 2)
+    )
+    compiler.builder.emit(Opcode.READOUT, start, (), site.clbits)
+
+
+def _quantum_channel(compiler: "Compiler", operation: Any, site: Site) -> None:
+    compiler.noise.apply(operation._quantum_error, site.qubits)
+
+
+def _nothing(compiler: "Compiler", operation: Any, site: Site) -> None:
+    pass
+
+
+HANDLERS: dict[type, Callable[["Compiler", Any, Site], None]] = {
+    Measure: _measure,
+    Reset: _reset,
+    Initialize: _initialize,
+    SetStatevector: _set_statevector,
+    QuantumChannelInstruction: _quantum_channel,
+    Barrier: _nothing,
+    Delay: _nothing,
+}
+
+# For plain instructions that have only a name to go by.
+HANDLERS_BY_NAME: dict[str, Callable[["Compiler", Any, Site], None]] = {
+    "measure": _measure,
+    "reset": _reset,
+    "kraus": _kraus,
+    "roerror": _readout_error,
+    "set_statevector": _set_statevector,
+    "qerror_loc": _nothing,
+}
+
+IRREVERSIBLE = {*HANDLERS.values(), *HANDLERS_BY_NAME.values()} - {_nothing}

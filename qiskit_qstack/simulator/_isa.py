@@ -1,0 +1,102 @@
+"""The instruction set. The numbers are those of ``_native/simulator/program.hpp``.
+
+An instruction is a run of 64-bit words: opcode, argument, number of qubits, number of extra words,
+the qubits, the extra words. Matrices are row-major in the table of constants, and an instruction's
+first target is the lowest bit of their index.
+"""
+
+from enum import IntEnum
+
+
+class Opcode(IntEnum):
+    """What an instruction does."""
+
+    # Gates. Argument: the matrix. Extra: nothing, or how many of the first qubits are controls
+    # and the value that enables them.
+    Q1 = 0
+    Q2 = 1
+    QN = 2
+    DIAGONAL = 3
+
+    PHASE = 4  # Argument: a global factor.
+    RESET = 5  # Argument: 1 if it only begins an initialize.
+    PREPARE = 6  # Argument: the amplitudes. Extra: a PrepareMode.
+    KRAUS = 7  # Argument: the first operator. Extra: how many there are.
+    NOISE = 8  # Argument: a channel, of which one case is drawn and applied to the qubits.
+    CASE = 9  # Begins a case in the noise code. Argument: its channel. Extra: its probability.
+    MEASURE = 10  # Argument: the clbit.
+    READOUT = 11  # Argument: the matrix of probabilities. Extra: the clbits.
+    # Argument: the slot. Extra: a SaveKind, a SaveMode, whether it is conditional, where its
+    # coefficients are, and then basis states or each Pauli's X and Z masks.
+    SAVE = 12
+    LABEL = 13  # Argument: its number.
+    JUMP = 14  # Argument: a label.
+    JUMP_UNLESS = 15  # Argument: a label. Extra: an expression.
+    STORE = 16  # Extra: an expression.
+
+
+class PrepareMode(IntEnum):
+    """What PREPARE does with the state that it finds."""
+
+    AFTER_RESET = 0
+    REPLACE = 1
+    REPLACE_WITH_PHASE = 2
+
+
+class SaveKind(IntEnum):
+    """What SAVE reads."""
+
+    STATE = 0
+    AMPLITUDES = 1
+    SQUARED_AMPLITUDES = 2
+    PROBABILITIES = 3
+    DENSITY_MATRIX = 4
+    PAULIS = 5
+    EXPECTATION = 6
+
+
+class SaveMode(IntEnum):
+    """Which shots SAVE keeps."""
+
+    LAST_SHOT = 0
+    EACH_SHOT = 1
+    SUM = 2
+
+
+class Step(IntEnum):
+    """A step of an expression in postfix order; see ``_native/simulator/classical.hpp``."""
+
+    LOAD = 0
+    CONSTANT = 1
+    STORE = 2
+    STORE_AT = 3
+    TRUNCATE = 4
+    IS_NONZERO = 5
+    NOT = 6
+    TO_FLOAT = 7
+    FROM_FLOAT = 8
+    AND = 9
+    OR = 10
+    XOR = 11
+    EQUAL = 12
+    LESS = 13
+    SHIFT_LEFT = 14
+    SHIFT_RIGHT = 15
+    INDEX = 16
+    ADD = 17
+    SUBTRACT = 18
+    MULTIPLY = 19
+    DIVIDE = 20
+    FLOAT_EQUAL = 21
+    FLOAT_LESS = 22
+    FLOAT_LESS_EQUAL = 23
+    FLOAT_ADD = 24
+    FLOAT_SUBTRACT = 25
+    FLOAT_MULTIPLY = 26
+    FLOAT_DIVIDE = 27
+
+
+HEADER_WORDS = 4
+
+# No state this wide fits any memory, so masks of more qubits need not be stored faithfully.
+MASK_BITS = (1 << 62) - 1

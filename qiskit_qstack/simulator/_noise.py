@@ -1,0 +1,135 @@
+"""Adds a noise model's errors to a program, where Aer would."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from qiskit.circuit import Delay, QuantumCircuit
+from qiskit.circuit.library import PauliGate
+from qiskit_aer import AerError
+from qiskit_aer.noise import NoiseModel, PauliError, PauliLindbladError
+
+from qiskit_qstack.simulator._isa import Opcode
+from qiskit_qstack.simulator._scope import Scope, Site
+
+if TYPE_CHECKING:
+    from qiskit_qstack.simulator._compile import Compiler
+
+_OPEN_CONTROL_SUFFIX = re.compile(r"_o\d+$")
+_Cases = list[tuple[float, Any]]  # Probabilities, each with a circuit or a Pauli label.
+
+
+def has_quantum_errors(model: NoiseModel | None) -> bool:
+    """Tell whether a model has errors other than those of readout."""
+    return model is not None and bool(model._default_quantum_errors or model._local_quantum_errors)
+
+
+def _independent_mixtures(error: Any) -> list[_Cases]:
+    if isinstance(error, PauliLindbladError | PauliError) and not error.is_cptp():
+        raise AerError(f"an error must be a physical channel, got {error}")
+    if isinstance(error, PauliLindbladError):
+        flips = (-math.expm1(-2 * rate) / 2 for rate in error.rates)
+        return [
+            [(1 - flip, "I" * error.num_qubits), (flip, pauli.to_label())]
+            for flip, pauli in zip(flips, error.generators, strict=True)
+        ]
+    if isinstance(error, PauliError):
+        labels = (pauli.to_label().lstrip("-i") for pauli in error.paulis)
+        return [list(zip(error.probabilities, labels, strict=True))]
+    return [list(zip(error.probabilities, error.circuits, strict=True))]
+
+
+class Noise:
+    """The errors of one program. Only those that the circuit meets are compiled."""
+
+    def __init__(self, compiler: "Compiler", model: NoiseModel | None) -> None:
+        self._compiler = compiler
+        self._model = NoiseModel() if model is None else model
+        self._channels: dict[
+            int, tuple[Any, range]
+        ] = {}  # By the error's id, which it keeps alive.
+        self._channel_count = 0
+        self._readouts: dict[int, int] = {}
+        self._relaxations: dict[tuple[Any, ...], list[Any]] = {}
+        self.is_inside_channel = False
+
+    def find(self, name: str, qubits: Sequence[int]) -> Any:
+        """Return the model's error for a gate's name or label on these qubits, or None."""
+        local = self._model._local_quantum_errors.get(name)
+        if local is not None and (error := local.get(tuple(qubits))) is not None:
+            return error
+        error = self._model._default_quantum_errors.get(name)
+        if error is None and "_o" in name and _OPEN_CONTROL_SUFFIX.search(name):
+            return self.find(_OPEN_CONTROL_SUFFIX.sub("", name), qubits)
+        return error
+
+    def apply(self, error: Any, qubits: Sequence[int]) -> None:
+        """Append an error."""
+        if self.is_inside_channel:
+            kraus = error.to_instruction().definition
+            self._compiler.circuit(kraus, Site(qubits, (), Scope({}, {})))
+            return
+        if error.num_qubits > len(qubits):
+            raise AerError(
+                f"an error on {error.num_qubits} qubits cannot follow a gate on {len(qubits)}"
+            )
+        if id(error) not in self._channels:
+            first = self._channel_count
+            for cases in _independent_mixtures(error):
+                self._add_channel(cases, error.num_qubits)
+            self._channels[id(error)] = error, range(first, self._channel_count)
+        for channel in self._channels[id(error)][1]:
+            self._compiler.builder.emit(Opcode.NOISE, channel, qubits[: error.num_qubits])
+
+    def apply_to_each(self, name: str, qubits: Sequence[int]) -> None:
+        """Append the errors of a measurement or reset: one for all its qubits, or one for each."""
+        is_joint = tuple(qubits) in self._model._local_quantum_errors.get(name, ())
+        for group in [qubits] if is_joint else [[qubit] for qubit in qubits]:
+            if (error := self.find(name, group)) is not None:
+                self.apply(error, group)
+
+    def apply_readout(self, qubits: Sequence[int], clbits: Sequence[int]) -> None:
+        """Append the readout errors of a measurement."""
+        builder, local = self._compiler.builder, self._model._local_readout_errors
+        groups = [((qubit,), (clbit,)) for qubit, clbit in zip(qubits, clbits, strict=True)]
+        for measured, written in [(qubits, clbits)] if tuple(qubits) in local else groups:
+            error = local.get(tuple(measured), self._model._default_readout_error)
+            if error is not None:
+                if id(error) not in self._readouts:
+                    self._readouts[id(error)] = builder.constants(error.probabilities)
+                builder.emit(Opcode.READOUT, self._readouts[id(error)], (), written)
+
+    def apply_relaxation(self, delay: Delay, site: Site) -> None:
+        """Append what the model's passes add to a delay; a device's model relaxes the qubit."""
+        if not self._model._custom_noise_passes:
+            return
+        key = site.qubits[0], delay.duration, delay.unit
+        if key not in self._relaxations:
+            circuit = QuantumCircuit(site.qubits[0] + 1)
+            circuit.append(delay, site.qubits)
+            for noise_pass in self._model._custom_noise_passes:
+                circuit = noise_pass(circuit)
+            self._relaxations[key] = [
+                (item.operation, [circuit.find_bit(qubit).index for qubit in item.qubits])
+                for item in circuit.data
+            ]
+        for operation, qubits in self._relaxations[key]:
+            self._compiler.operation(operation, Site(qubits, (), site.scope._replace(noisy=False)))
+
+    def _add_channel(self, cases: _Cases, num_qubits: int) -> None:
+        builder, site = self._compiler.builder, Site(range(num_qubits), (), Scope({}, {}))
+        main_code, bound_size = builder.code, builder.bound.size
+        builder.code, self.is_inside_channel = builder.noise_code, True
+        cases = sorted(cases, key=lambda case: -case[0])  # Most draws then end at the first.
+        first = builder.constants([probability for probability, _ in cases])
+        for index, (_, action) in enumerate(cases):
+            builder.emit(Opcode.CASE, self._channel_count, (), (first + index,))
+            if isinstance(action, str):
+                self._compiler.operation(PauliGate(action), site)
+            else:
+                self._compiler.circuit(action, site)
+        builder.code, self.is_inside_channel = main_code, False
+        self._channel_count += 1
+        if builder.bound.size != bound_size:
+            raise AerError("an error's circuits cannot have unbound parameters")

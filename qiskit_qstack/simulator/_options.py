@@ -1,0 +1,99 @@
+"""The options of one run, checked."""
+
+import numbers
+import os
+import secrets
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from qiskit_aer import AerError
+from qiskit_aer.noise import NoiseModel
+
+from qiskit_qstack._checks import check_choice, check_int, check_real
+from qiskit_qstack._cpus import available_cpus
+from qiskit_qstack._native import _simulator
+
+_MOST_SHOTS = 2**32 - 1
+_MOST_FUSED_QUBITS = 3
+
+
+def check_method_and_device(name: str, value: object) -> None:
+    """Refuse a ``method`` or ``device`` that this simulator is not."""
+    allowed = {"method": ("statevector", "automatic"), "device": ("CPU",)}.get(name)
+    if allowed is not None and value is not None and value not in allowed:
+        raise AerError(
+            f"QStackSimulator has only {name}={allowed[0]!r}, got {value!r}: "
+            f"use qiskit_aer.AerSimulator({name}={value!r}) for that"
+        )
+
+
+def chosen_simd() -> str:
+    """Return the instruction set to use: the best, unless ``QSTACK_SIMD`` names another."""
+    available = _simulator.available_simd()
+    return check_choice("QSTACK_SIMD", os.environ.get("QSTACK_SIMD") or available[0], available)
+
+
+def _integer(name: str, value: Any, minimum: int, maximum: int | None = None) -> int:
+    """Check an integer. Like Aer, take ``1e4`` or ``"300"`` for one, with a warning."""
+    is_whole = isinstance(value, numbers.Real) and float(value).is_integer()
+    if not isinstance(value, numbers.Integral) and (
+        is_whole or (isinstance(value, str) and value.isdecimal())
+    ):
+        message = f"{name} should be an int, got {value!r}"
+        warnings.warn(message, DeprecationWarning, stacklevel=5)
+        value = int(value)
+    return check_int(name, value, minimum, maximum)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunOptions:
+    """Those of Aer's options that mean something here."""
+
+    shots: int
+    memory: bool
+    seed: int
+    noise_model: NoiseModel | None
+    single: bool
+    simd: str
+    threads: int
+    max_memory_mb: int  # Zero: what the machine has. Negative: no check.
+    truncate: bool
+    zero_threshold: float
+    fusion_width: int  # Zero: no fusion.
+    fusion_threshold: int
+    tile_qubits: int  # Zero: as many as suit the cache.
+
+    @classmethod
+    def resolve(cls, stored: Any, overrides: Mapping[str, Any]) -> "RunOptions":
+        """Combine a backend's options with those of a run, where None means not given."""
+
+        def get(name: str, default: Any = None) -> Any:
+            value = overrides.get(name)
+            value = getattr(stored, name) if value is None else value
+            return default if value is None else value
+
+        for name in ("method", "device"):
+            check_method_and_device(name, get(name))
+        noise_model = overrides.get("noise_model", stored.noise_model)  # Here None turns it off.
+        if not isinstance(noise_model, NoiseModel | None):
+            raise TypeError(f"noise_model must be a NoiseModel, got {type(noise_model).__name__}")
+        cpus = available_cpus()
+        threads = _integer("max_parallel_threads", get("max_parallel_threads", 0), 0)
+        width = _integer("fusion_max_qubit", get("fusion_max_qubit", _MOST_FUSED_QUBITS), 1)
+        return cls(
+            shots=_integer("shots", get("shots"), 0, _MOST_SHOTS),
+            memory=bool(get("memory")),
+            seed=_integer("seed_simulator", get("seed_simulator", secrets.randbits(31)), -(2**63)),
+            noise_model=noise_model,
+            single=check_choice("precision", get("precision"), ("double", "single")) == "single",
+            simd=chosen_simd(),
+            threads=min(threads or cpus, cpus),
+            max_memory_mb=_integer("max_memory_mb", get("max_memory_mb", 0), -1),
+            truncate=bool(get("enable_truncation")),
+            zero_threshold=check_real("zero_threshold", get("zero_threshold")),
+            fusion_width=min(width, _MOST_FUSED_QUBITS) if get("fusion_enable") else 0,
+            fusion_threshold=_integer("fusion_threshold", get("fusion_threshold", 0), 0),
+            tile_qubits=_integer("blocking_qubits", get("blocking_qubits", 0), 0, 64),
+        )

@@ -1,0 +1,148 @@
+"""Runs a job's programs and reports them in the shape of Aer's results."""
+
+import datetime
+import logging
+import time
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from qiskit.result import Result
+from qiskit.result.models import ExperimentResult, ExperimentResultData
+
+from qiskit_qstack._native import _simulator
+from qiskit_qstack.simulator._engine import SEED_STEP, Outcome, Simulation, SimulationError
+from qiskit_qstack.simulator._memory import MEBIBYTE, total_memory
+from qiskit_qstack.simulator._noise import has_quantum_errors
+from qiskit_qstack.simulator._options import RunOptions
+from qiskit_qstack.simulator._program import Program
+
+_logger = logging.getLogger(__name__)
+
+
+class Task(NamedTuple):
+    """A program, and a row of its parameters' values for each experiment."""
+
+    program: Program
+    values: NDArray[np.float64]
+
+
+def job_metadata(options: RunOptions) -> dict[str, Any]:
+    """Return what a result says about the whole run."""
+    given = options.max_memory_mb
+    return {
+        "engine": "qstack",
+        "simd": options.simd,
+        "max_memory_mb": given if given > 0 else total_memory() // MEBIBYTE,
+        "max_gpu_memory_mb": 0,
+        "omp_enabled": False,
+        "parallel_experiments": 1,
+    }
+
+
+def _experiment_metadata(simulation: Simulation, options: RunOptions) -> dict[str, Any]:
+    program, active, model = simulation.program, simulation.active_qubits, options.noise_model
+    noise = "ideal" if model is None or model.is_ideal() else "readout"
+    metadata = {
+        "method": "statevector",
+        "device": "CPU",
+        "simd": options.simd,
+        "precision": "single" if options.single else "double",
+        "num_qubits": len(active),
+        "num_clbits": program.num_clbits,
+        "active_input_qubits": active,
+        "input_qubit_map": [[qubit, index] for index, qubit in enumerate(active)],
+        "remapped_qubits": active != list(range(len(active))),
+        "measure_sampling": simulation.samples_one_state and program._measures,
+        "noise": "circuit" if has_quantum_errors(model) else noise,
+        "shot_branching_enabled": True,
+        "batched_shots_optimization": False,
+        "runtime_parameter_bind": False,
+        "num_bind_params": 1,
+        "parallel_shots": 1,
+        "parallel_state_update": options.threads,
+        "max_memory_mb": job_metadata(options)["max_memory_mb"],
+        "required_memory_mb": max(1, simulation.required_bytes // MEBIBYTE),
+        "fusion": {
+            "enabled": options.fusion_width > 0,
+            "applied": simulation.fuses,
+            "threshold": options.fusion_threshold,
+            "max_fused_qubits": options.fusion_width,
+        },
+    }
+    if program._saves:
+        metadata["result_types"] = {slot.label: slot.name for slot in program._saves}
+        metadata["result_subtypes"] = {slot.label: slot.subtype for slot in program._saves}
+    return metadata
+
+
+def _data(outcome: Outcome, program: Program, options: RunOptions) -> ExperimentResultData:
+    data = outcome.saved
+    if program._measures and options.shots:
+        data["counts"], memory = _simulator.tally(outcome.memory, options.memory)
+        if options.memory:
+            data["memory"] = memory
+    return ExperimentResultData(**data)
+
+
+def _run_task(
+    task: Task, seed: int, options: RunOptions, cancellation: _simulator.Cancellation
+) -> list[ExperimentResult]:
+    program, start = task.program, time.perf_counter()
+    metadata: dict[str, Any] = {}
+    try:
+        simulation = Simulation(program, options)
+        metadata = _experiment_metadata(simulation, options)
+        outcomes = simulation.run(task.values, seed, cancellation)
+        all_data, status = [_data(outcome, program, options) for outcome in outcomes], "DONE"
+    except SimulationError as error:
+        all_data, status = [ExperimentResultData() for _ in task.values], f"ERROR: {error.message}"
+    seconds = (time.perf_counter() - start) / max(len(all_data), 1)
+    return [
+        ExperimentResult(
+            shots=options.shots if status == "DONE" else 0,
+            success=status == "DONE",
+            status=status,
+            data=data,
+            header=dict(program._header),
+            seed_simulator=seed + SEED_STEP * index,
+            metadata={**metadata, "time_taken": seconds},
+            time_taken=seconds,
+        )
+        for index, data in enumerate(all_data)
+    ]
+
+
+def run_tasks(
+    tasks: Sequence[Task],
+    options: RunOptions,
+    cancellation: _simulator.Cancellation,
+    **identity: Any,
+) -> Result:
+    """Run the tasks in turn. ``identity`` names the backend and the job."""
+    start = time.perf_counter()
+    results: list[ExperimentResult] = []
+    for task in tasks:
+        if cancellation.requested:
+            raise _simulator.Cancelled
+        results += _run_task(task, options.seed + SEED_STEP * len(results), options, cancellation)
+    failures = [
+        f"[Experiment {index}] {result.status.removeprefix('ERROR: ')}"
+        for index, result in enumerate(results)
+        if not result.success
+    ]
+    status = "COMPLETED"
+    if failures:
+        _logger.warning("Simulation failed: %s", failures[0])
+        status = "PARTIAL COMPLETED" if len(failures) < len(results) else f"ERROR: {failures[0]}"
+    seconds = time.perf_counter() - start
+    return Result(
+        results=results,
+        success=not failures,
+        status=status,
+        date=datetime.datetime.now().isoformat(),
+        metadata={**job_metadata(options), "time_taken_execute": seconds},
+        time_taken=seconds,
+        **identity,
+    )

@@ -1,0 +1,129 @@
+"""Constants that depend on parameters, computed for many bindings at once."""
+
+import numbers
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from qiskit.circuit import Parameter, ParameterExpression
+from qiskit.quantum_info import Pauli
+from qiskit_aer import AerError
+
+Angle: TypeAlias = float | ParameterExpression
+_Reals = NDArray[np.float64]
+_Entries = NDArray[np.complex128]
+
+
+def _pauli_rotation(pauli: _Entries, theta: _Reals) -> _Entries:
+    half = theta[..., None] / 2
+    entries: _Entries = np.cos(half) * np.eye(len(pauli)).ravel() + np.sin(half) * (
+        -1j * pauli.ravel()
+    )
+    return entries
+
+
+def _u(
+    theta: _Reals | float, phi: _Reals | float, lam: _Reals, gamma: _Reals | float = 0.0
+) -> _Entries:
+    cos, sin = np.cos(theta / 2), np.sin(theta / 2)
+    top, bottom, right = np.exp(1j * gamma), np.exp(1j * (gamma + phi)), np.exp(1j * lam)
+    entries = top * cos, -top * right * sin, bottom * sin, bottom * right * cos
+    return np.stack(np.broadcast_arrays(*entries), axis=-1)
+
+
+# Each gate's row-major entries, along a new last axis. A fourth angle of U is a phase, as in CU.
+FORMULAS: dict[str, Callable[..., _Entries]] = {
+    **{
+        f"r{axes.lower()}": partial(_pauli_rotation, Pauli(axes[::-1]).to_matrix())
+        for axes in ("X", "Y", "Z", "XX", "YY", "ZZ", "ZX")
+    },
+    "u": _u,
+    "u3": _u,
+    "u2": partial(_u, np.pi / 2),
+    "u1": partial(_u, 0.0, 0.0),
+    "p": partial(_u, 0.0, 0.0),
+    "r": lambda theta, phi: _u(theta, phi - np.pi / 2, np.pi / 2 - phi),
+    "global_phase": lambda angle: np.exp(1j * angle)[..., None],
+}
+
+
+def is_unbound(value: object) -> bool:
+    """Tell whether a gate's parameter still depends on a ``Parameter``."""
+    return isinstance(value, ParameterExpression) and bool(value.parameters)
+
+
+class BoundTable:
+    """The part of a program's table that differs from binding to binding."""
+
+    def __init__(self) -> None:
+        self.size = 0
+        self._angles: dict[Angle, int] = {}
+        # By formula and number of angles: each gate's place in the table, then its angles' numbers.
+        self._gates: dict[tuple[str, int], list[list[int]]] = defaultdict(list)
+
+    def add(self, name: str, angles: Sequence[Angle], num_qubits: int) -> int:
+        """Reserve the entries of a gate in ``FORMULAS``, and return where they start."""
+        start = self.size
+        self.size += 1 << 2 * num_qubits
+        known = self._angles
+        row = [start, *(known.setdefault(angle, len(known)) for angle in angles)]
+        self._gates[name, len(angles)].append(row)
+        return start
+
+    def parameters(self) -> set[Parameter]:
+        """Return the parameters on which the entries depend."""
+        symbolic = (angle for angle in self._angles if isinstance(angle, ParameterExpression))
+        return {parameter for angle in symbolic for parameter in angle.parameters}
+
+    def evaluate(self, parameters: Sequence[Parameter], values: _Reals) -> _Entries:
+        """Return one row of entries for each row of the parameters' values."""
+        table = np.empty((len(values), self.size), dtype=np.complex128)
+        if not self.size:
+            return table
+        columns = dict(zip(parameters, values.T, strict=True))
+        angles = np.empty((len(values), len(self._angles)))
+        for angle, index in self._angles.items():
+            angles[:, index] = _evaluate(angle, columns, len(values))
+        if not np.isfinite(angles).all():
+            raise AerError("every angle must be finite, and a binding gives infinity or NaN")
+        for (name, _), gates in self._gates.items():
+            starts, *indices = np.array(gates).T
+            entries = FORMULAS[name](*(angles[:, index] for index in indices))
+            table[:, starts[:, None] + np.arange(entries.shape[-1])] = entries
+        return table
+
+
+def _evaluate(angle: Angle, columns: dict[Parameter, _Reals], count: int) -> _Reals | float:
+    if not isinstance(angle, ParameterExpression):
+        return angle
+    if isinstance(angle, Parameter):
+        return columns[angle]
+    used = list(angle.parameters)
+    if count > 4 and (slopes := _constant_slopes(angle, used)) is not None:
+        first = _real(angle, {parameter: columns[parameter][0] for parameter in used})
+        return first + sum(
+            slope * (columns[parameter] - columns[parameter][0])
+            for parameter, slope in zip(used, slopes, strict=True)
+        )
+    rows = zip(*(columns[parameter].tolist() for parameter in used), strict=True)
+    return np.array(
+        [_real(angle, dict(zip(used, row, strict=True))) for row in rows] or float(angle)
+    )
+
+
+def _constant_slopes(angle: ParameterExpression, used: list[Parameter]) -> list[float] | None:
+    """Return the gradient if the expression is linear, as nearly all are."""
+    if "sign" in (text := str(angle)) or "conj" in text:  # These have no honest derivative.
+        return None
+    slopes = [angle.gradient(parameter) for parameter in used]
+    return slopes if all(isinstance(slope, numbers.Real) for slope in slopes) else None
+
+
+def _real(angle: ParameterExpression, values: dict[Parameter, float]) -> float:
+    value = complex(angle.bind_all(values))
+    if abs(value.imag) > 1e-12:
+        raise AerError(f"the angle {angle} must be real, got {value}")
+    return value.real
