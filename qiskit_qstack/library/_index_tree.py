@@ -28,7 +28,7 @@ def upper_half(index: int, bit: int) -> int:
 def prefixes(indices: NDArray[np.int64], bits: int) -> NDArray[np.int64]:
     """Return the distinct values of sorted indices without their low ``bits``."""
     shifted = indices >> bits
-    return shifted[np.diff(shifted, prepend=-1) != 0]
+    return shifted[np.flatnonzero(np.diff(shifted, prepend=-1))]
 
 
 def count_splits(indices: NDArray[np.int64], bit: int, limit: int) -> int:

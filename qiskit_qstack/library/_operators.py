@@ -3,7 +3,7 @@
 import numbers
 import re
 from collections.abc import Iterable, Mapping, Set
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ from qiskit.quantum_info import Pauli, PauliList, SparseObservable, SparsePauliO
 
 from qiskit_qstack.library._terms import PAULI_X, PAULI_Y, PAULI_Z, Terms
 
-Operators = (
+Operators: TypeAlias = (
     SparsePauliOp | SparseObservable | PauliList | Iterable[str | Pauli | Gate | QuantumCircuit]
 )
 

@@ -1,23 +1,9 @@
-"""The SELECT gate that leaves its construction to the transpiler, and the choice among them."""
+"""The SELECT gate that leaves its construction to the transpiler."""
 
-from collections.abc import Iterator, Mapping
-from difflib import get_close_matches
-from typing import Any
-
-from qiskit.circuit import QuantumCircuit
-from qiskit.transpiler import Target
-
-from qiskit_qstack._checks import check_choice, check_int
-from qiskit_qstack.library._dist_select import DistSelect
 from qiskit_qstack.library._few_qubits import FewQubitSelect
 from qiskit_qstack.library._gate import LazyGate, check_flag
 from qiskit_qstack.library._index_tree import index_width
-from qiskit_qstack.library._lowering import UNITARY_STYLES
 from qiskit_qstack.library._operators import Operators, read_operators
-from qiskit_qstack.library._other_selects import NaiveSelect, PredecodedSelect
-
-_Select = DistSelect | FewQubitSelect | NaiveSelect | PredecodedSelect
-_OPTIONS = ("parallelism", "max_parallelism", "max_work_qubits", "uncompute")
 
 
 class PauliSelectGate(LazyGate):
@@ -74,47 +60,3 @@ class PauliSelectGate(LazyGate):
 
     def _describe(self) -> str:
         return self._base_name  # Qiskit finds the plugin, and the user's options, by this name.
-
-    def _synthesize(
-        self, method: str, free_qubits: int, target: Target | None, options: Mapping[str, Any]
-    ) -> QuantumCircuit | None:
-        """Build the best circuit of a method that fits, or none."""
-        _refuse_misspelt(options)
-        if "max_work_qubits" in options:
-            free_qubits = min(free_qubits, check_int("max_work_qubits", options["max_work_qubits"]))
-        # Where Toffolis will be taken apart anyway, the relative-phase form halves their cost.
-        names = target.operation_names if target is not None else ()
-        style = "relative_phase" if names and "ccx" not in names else "unitary"
-        uncompute = check_choice("uncompute", options.get("uncompute", style), UNITARY_STYLES)
-        for construction in self._candidates(method, free_qubits, options):
-            needed = construction.work_needed(self.num_control_qubits)
-            if needed <= free_qubits:
-                return self._build(construction, uncompute, needed)
-        return None
-
-    def _candidates(
-        self, method: str, free_qubits: int, options: Mapping[str, Any]
-    ) -> Iterator[_Select]:
-        terms, width = self._construction.terms, self.num_index_qubits
-        if method == "naive":
-            yield NaiveSelect(terms, width)
-            yield self._construction
-        elif method == "predecoded":
-            yield PredecodedSelect(terms, width)
-        elif method == "sawtooth":
-            yield DistSelect(terms, width, 0, self._assume_valid_index)
-        elif "parallelism" in options:
-            yield DistSelect(terms, width, options["parallelism"], self._assume_valid_index)
-        else:
-            most = check_int("max_parallelism", options.get("max_parallelism", width))
-            for parallelism in range(min(most, width), -1, -1):
-                yield DistSelect(terms, width, parallelism, self._assume_valid_index)
-        if method == "default" and "parallelism" not in options:
-            yield FewQubitSelect(terms, width, free_qubits)
-
-
-def _refuse_misspelt(options: Mapping[str, Any]) -> None:
-    # Qiskit adds keys of its own, more with each version, so unknown ones cannot all be refused.
-    for name in options:
-        if name not in _OPTIONS and (close := get_close_matches(name, _OPTIONS, 1, 0.8)):
-            raise ValueError(f"pauli_select has no option {name!r}; did you mean {close[0]!r}?")

@@ -25,14 +25,13 @@ class DefaultSynthesis(HighLevelSynthesisPlugin):
     ) -> QuantumCircuit | None:
         """Return the circuit, or ``None`` to leave the gate to the next method."""
         from qiskit_qstack.library._pauli_select import PauliSelectGate
+        from qiskit_qstack.library._synthesis import synthesize
 
         # After QPY, or on a clash of names, a plain gate arrives.
         if not isinstance(high_level_object, PauliSelectGate):
             return None
-        # A qubit borrowed after routing might not be coupled to the gate's own.
         routed = qubits is not None and coupling_map is not None
-        free_qubits = 0 if routed else options.get("num_clean_ancillas", 0)
-        return high_level_object._synthesize(self._METHOD, free_qubits, target, options)
+        return synthesize(high_level_object, self._METHOD, target, routed, options)
 
 
 class DistSynthesis(DefaultSynthesis):

@@ -1,7 +1,7 @@
 """PREPARE: the state whose probabilities are a Hamiltonian's normalised magnitudes."""
 
 import math
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -75,7 +75,7 @@ class PrepareGate(CountedGate):
         uniform = np.ptp(probabilities) <= 1e-14 * probabilities.max()
         if method is None:
             method = "uniform" if uniform else "exact"
-        self._method = check_choice("method", method, ("uniform", "exact", "alias"))
+        self._method: PrepareMethod = check_choice("method", method, get_args(PrepareMethod))
 
         construction: Preparation
         if method == "alias":

@@ -1,0 +1,155 @@
+"""Measures the circuit library. Name the parts to run, or none for all.
+
+python benchmarks/library.py [tradeoff] [constructions] [qrom] [synthesis] [build] [--plot FILE]
+"""
+
+import argparse
+import gc
+import time
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from qiskit import QuantumCircuit, transpile
+from qiskit.circuit.library import PauliGate
+
+from qiskit_qstack.cli._printing import print_table
+from qiskit_qstack.cli._select_costs import measure_cost, plot_costs, plot_format, print_costs
+from qiskit_qstack.library import (
+    DistSelectGate,
+    NaiveSelectGate,
+    PauliSelectGate,
+    PredecodedSelectGate,
+    QromGate,
+    heisenberg_hamiltonian,
+)
+
+
+def toffoli_depth(circuit):
+    return circuit.depth(lambda instruction: instruction.name == "ccx")
+
+
+def tradeoff(arguments):
+    """The periodic 32x32 Heisenberg model at each l, and l = 6 against the paper's figures."""
+    hamiltonian = heisenberg_hamiltonian((32, 32))
+    costs = [measure_cost(DistSelectGate(hamiltonian, level)) for level in range(14)]
+    print_costs(costs)
+    serial, parallel = costs[0], costs[6]
+    print_table(
+        ["l = 6 against l = 0", "measured", "paper"],
+        [
+            ["qubits, times", parallel.qubits / serial.qubits, 1.7],
+            ["gates, % more", 100 * (parallel.gates / serial.gates - 1), 2.4],
+            ["Toffolis, % more", 100 * (parallel.toffolis / serial.toffolis - 1), 0.37],
+            ["depth, times lower", serial.depth / parallel.depth, 28],
+            ["Toffoli depth, times lower", serial.toffoli_depth / parallel.toffoli_depth, 32],
+        ],
+    )
+    for promised in (False, True):
+        gate = DistSelectGate(hamiltonian, assume_valid_index=promised)
+        ands = gate.definition.count_ops()["ccx"] // 2
+        print(f"ANDs at l = 0 with assume_valid_index={promised}: {ands:,}")
+    if arguments.plot:
+        title = "Periodic 32×32 Heisenberg model: 6,144 terms on 1,024 qubits"
+        arguments.plot.write_bytes(plot_costs(costs, title, plot_format(arguments.plot)))
+
+
+def print_gates(gates):
+    rows = [
+        [
+            name,
+            gate.num_qubits - gate.num_index_qubits - gate.num_target_qubits,
+            gate.definition.count_ops()["ccx"],
+            toffoli_depth(gate.definition),
+        ]
+        for name, gate in gates.items()
+    ]
+    print_table(["construction", "other qubits", "Toffolis", "Toffoli depth"], rows)
+
+
+def constructions(arguments):
+    """The SELECT rows of the paper's table 1, on the periodic 16x16 Heisenberg model."""
+    hamiltonian = heisenberg_hamiltonian((16, 16))
+    print_gates(
+        {
+            "naive": NaiveSelectGate(hamiltonian),
+            "predecoded": PredecodedSelectGate(hamiltonian),
+            **{f"l = {level}": DistSelectGate(hamiltonian, level) for level in (0, 4, 6)},
+        }
+    )
+
+
+def qrom(arguments):
+    """The QROM forms, on 1,024 random words of 8 bits."""
+    data = np.random.default_rng(0).integers(256, size=1024)
+    gates = {method: QromGate(data, method=method) for method in ("sawtooth", "parallel")}
+    for method in ("swap", "select_swap"):
+        gates[method] = QromGate(data, method=method)
+        gates[f"{method}, leave_junk"] = QromGate(data, method=method, leave_junk=True)
+    print_gates(gates)
+
+
+def synthesis(arguments):
+    """PauliSelectGate against a controlled PauliGate for each term, on the 4x4 Heisenberg model."""
+    hamiltonian = heisenberg_hamiltonian((4, 4))
+    gate = PauliSelectGate(hamiltonian)
+    index = range(gate.num_index_qubits)
+    rows = []
+    for idle in (0, 1, 3, 6, 40, 200):
+        ours, theirs = (QuantumCircuit(gate.num_qubits + idle) for _ in range(2))
+        for circuit in (ours, theirs):
+            circuit.h(range(gate.num_qubits))  # So that no input passes for a clean ancilla.
+        ours.append(gate, range(gate.num_qubits))
+        for term, (label, qubits, _) in enumerate(hamiltonian.to_sparse_list()):
+            pauli = PauliGate(label[::-1]).control(len(index), ctrl_state=term, annotated=True)
+            theirs.append(pauli, [*index, *(len(index) + qubit for qubit in qubits)])
+        rows.append([idle])
+        for circuit in (ours, theirs):
+            compiled = transpile(circuit, basis_gates=["u", "cx"], optimization_level=2)
+            rows[-1] += [compiled.count_ops()["cx"], compiled.depth()]
+    print_table(["idle qubits", "CX", "depth", "Qiskit CX", "Qiskit depth"], rows)
+
+
+def seconds_to_build(hamiltonian, level):
+    gc.collect()
+    start = time.perf_counter()
+    circuit = DistSelectGate(hamiltonian, level).definition
+    seconds = time.perf_counter() - start
+    assert circuit.size()
+    return seconds
+
+
+def build(arguments):
+    """Seconds from operator to circuit, for 6,144 terms and ten times as many; median of 5."""
+    model = heisenberg_hamiltonian((32, 32))
+    sparse = partial(heisenberg_hamiltonian, sparse=True)
+    cases = {
+        "SparsePauliOp, terms repeated": lambda: (model, model.sum([model] * 10)),
+        "SparsePauliOp, 320x32 spins": lambda: (model, heisenberg_hamiltonian((320, 32))),
+        "SparseObservable, 320x32 spins": lambda: (sparse((32, 32)), sparse((320, 32))),
+    }
+    rows = []
+    for name, make in cases.items():
+        operators = make()
+        for level in (0, 6):
+            runs = [[seconds_to_build(operator, level) for operator in operators] for _ in range(5)]
+            small, large = np.median(runs, axis=0).tolist()
+            rows.append([name, level, small, large, large / small])
+    print_table(["input", "l", "6,144 terms", "61,440 terms", "ratio"], rows)
+
+
+def main():
+    parts = {part.__name__: part for part in (tradeoff, constructions, qrom, synthesis, build)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART")
+    parser.add_argument("--plot", type=Path, help="where the part 'tradeoff' draws its figure")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(parts):
+        parser.error(f"PART must be one of {', '.join(parts)}, got {', '.join(sorted(unknown))}")
+    for name in arguments.parts or parts:
+        print(f"\n{parts[name].__doc__}")
+        parts[name](arguments)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,95 @@
+import pytest
+from qiskit.quantum_info import SparsePauliOp
+
+from qiskit_qstack.cli._hamiltonian_files import read_hamiltonian
+from tests.cli.running import mistake, qstack
+
+EXPECTED = SparsePauliOp(["XXI", "IYZ"], [0.5, -1.25])
+
+
+def read(tmp_path, text, encoding="utf-8"):
+    path = tmp_path / "terms"
+    path.write_bytes(text.encode(encoding))
+    return SparsePauliOp.from_sparse_observable(read_hamiltonian(str(path)))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0.5 XXI\n-1.25 IYZ",
+        "XXI\t.5\r\n\r\nIYZ\t-125E-2\r\n",
+        "# H\n  +0.5 * XXI  # hopping\n- 1.25 * IYZ\n",
+        "XXI: 0.5\nIYZ: −1.25\n",
+        "0.5 xxi\n-1.25 iyz\n",
+        "0.5 XXI\n1.25 -IYZ\n",
+        "0,5 XXI\n-1,25 IYZ\n",
+        "0.5,XXI\n-1.25, IYZ,\n,,\n",
+        "coefficient pauli\n0.5 XXI\n-1.25 IYZ\n",
+        "Größe,Kette\n0.5,XXI\n-1.25,IYZ\n",
+        'Pauli string,Coeff\n"XXI","0,5"\n"IYZ","-1,25"\n',
+        "sep=;\nModel 2;\n;\nweight;label\n0,5;XXI\n-1,250;IYZ\n",
+        "H2 at 0.735 angstrom\n0.5 XXI\n-1.25 IYZ\n",
+        ",pauli,coeff,note\n0,XXI,(0.5+0j),first\n1,IYZ,(-1.25+0j),\n",
+        "pauli,coeff,error\nXXI,0.5,0.01\nIYZ,-1.25,0.01\n",
+        "i,term,real,imag\n0,XXI,0.5,0\n1,IYZ,-1.25,0\n",
+        "[('XXI', np.complex128(0.5+0j)),\n ('IYZ', (-1.25+0j))]\n",
+        "(0.5+0j) [X1 X2] +\n(-1.25+0j) [Z0 Y1]\n",
+        "0.5 X1 X2\n-1.25 Y1 Z0\n",
+        "0.5,X1 X2\n-1.25,Y1Z0\n",
+    ],
+)
+def test_forms_that_people_save(tmp_path, text):
+    assert read(tmp_path, text) == EXPECTED
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_encodings(tmp_path, encoding):
+    assert read(tmp_path, "# énergie\r\n0.5,XXI\r\n-1.25,IYZ\r\n", encoding) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["1-2j X", "1-2i X", "X (1 - 2j)", "1 - 2j X", "- (-1+2j) X", "-2-1j iX", "op,re,im\nX,1,-2"],
+)
+def test_complex_coefficients(tmp_path, text):
+    assert read(tmp_path, text) == SparsePauliOp(["X"], [1 - 2j])
+
+
+@pytest.mark.parametrize("heading", ["", "pauli\n"])
+def test_strings_alone_keep_their_order_and_repeats(tmp_path, heading):
+    found = read(tmp_path, heading + "ZZ\n-XI\nZZ\nII\n")
+    assert found == SparsePauliOp(["ZZ", "-XI", "ZZ", "II"])
+
+
+def test_a_skipped_title_is_mentioned():
+    assert "took line 1 for a heading" in qstack("select", "-", stdin="My model\n1 X\n").stderr
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "got no term"),
+        ("pauli,coefficient\n", "got no term"),
+        ("0.5 XQ\n1 XX\n", "line 1: expected a Pauli string such as XIZ or X2 Z0, got 'XQ'"),
+        ("XQ 0.5\nXX 1\n", "line 1: expected a Pauli string"),
+        ("XQ\nXX\n", "line 1: expected a Pauli string"),
+        ("0.5.1 XX\n1 XX\n", "line 1: expected a finite coefficient, got '0.5.1'"),
+        ("0.5 X0 Q1\n1 X0\n", "line 1: expected a coefficient and a Pauli string"),
+        ("1 X\n\n1 XX\n", "line 3: expected 1 Paulis as in the lines above, got 2"),
+        ("1 X\nnan Z\n", "line 2: expected a finite coefficient, got 'nan'"),
+        ("1 X\n2\n", "line 2: expected a coefficient and a Pauli string"),
+        ("1,X\n,Z\n", "line 2: expected a coefficient and a Pauli string"),
+        ("1 X\nZ\n", "line 2: expected a coefficient and a Pauli string"),
+        ("pauli,coeff\nX,\n", "line 2: expected a finite coefficient, got ''"),
+        ("pauli,coeff\nX,0,5\n", "line 2: expected 2 columns as in the header, got 3"),
+        ("0,X,0.5\n", "name them in a header"),
+        ("1,234 X\n", "a decimal or a thousands comma"),
+        ("1 X0 Z0\n", "each qubit once"),
+        ("1 XX\n1 X2\n", "qubits below 2, got 2"),
+        ("1 X99999999\n", "qubits below 1,048,576"),
+        ("1e308 X\n1e308 Z\n", "finite 1-norm"),
+        ("PK\3\4\0\0", "got a binary file"),
+    ],
+)
+def test_faults_name_their_line(text, message):
+    assert message in mistake("select", "-", stdin=text)
