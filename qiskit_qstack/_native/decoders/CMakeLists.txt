@@ -1,0 +1,1 @@
+qstack_add_module(_decoders bindings.cpp graph.cpp neighbourhoods.cpp)

@@ -1,0 +1,133 @@
+"""Every decoder on every feature of an error model, and on bad input."""
+
+import numpy as np
+import pytest
+import stim
+
+from qiskit_qstack.decoders import (
+    GreedyPreDecoder,
+    MatchingGraph,
+    TwoStageDecoder,
+    UnmatchableError,
+    get_decoder,
+)
+
+DECODERS = {
+    "greedy": get_decoder("greedy"),
+    "plain": get_decoder("greedy", iterative=False, refine=True),
+    "unweighted": get_decoder("greedy", weighted=False),
+    "greedy_matching": get_decoder("greedy_matching"),
+    "matching": get_decoder("matching"),
+    "correlated": get_decoder("matching", correlated=True),
+    "two_stage": TwoStageDecoder(GreedyPreDecoder(), "matching"),
+}
+
+
+def model(text):
+    return stim.DetectorErrorModel(text.replace(";", "\n"))
+
+
+@pytest.fixture(params=DECODERS)
+def build(request):
+    return lambda text: DECODERS[request.param].compile_decoder_for_dem(dem=model(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "events", "flips"),
+    [
+        ("error(1) D0 L0", [1], [1]),
+        ("error(1) D0 L0; error(0.1) D0", [0], [1]),
+        ("error(1) D0 L0; error(1) D0 L0; error(0.1) D0", [1], [0]),
+        ("error(0.9) D0 L0; error(0.1) D0 D1; error(0.1) D1", [1, 0], [1]),
+        ("error(0.9) D0 L0; error(0.01) D0 D1; error(0.01) D1", [0, 0], [0]),
+        ("error(0.9) D0 L0 ^ D1 L1", [1, 1], [1, 1]),
+        ("error(0.5) D0 D1 L0", [1, 1], [1]),
+        ("error(0) D0; error(1e-300) D0 L0", [1], [1]),
+        ("error(0) D0 D1 D2; error(0.1) D0 L0", [1, 0, 0], [1]),
+        ("error(0.01) D0; error(0.3) D0 L0", [1], [1]),
+        ("error(0.3) D0 L0; error(0.01) D0", [1], [1]),
+        ("error(0.15) D0 D1; error(0.1) D0 D1 L0; error(0.1) L0 D1 D0", [1, 1], [1]),
+        ("error(0.1) D0 D0 D1 L0", [0, 1], [1]),
+        ("error(0.1) D0 L0 L0 L1", [1], [0, 1]),
+        ("error(0.3) D0 L0 ^ D0 L0; error(0.1) D0", [1], [0]),
+        ("error(0.9) L0; error(0.1) D0", [0], [1]),
+        ("error(0.1) L0; error(0.1) D0", [1], [0]),
+        ("error(0.9) L0", [], [1]),
+        ("error(0.1) D0 D1", [1, 1], []),
+        ("", [], []),
+        ("error(0.1); error(0.1) D0 L0", [1], [1]),
+        ("error(0.1) D0 L69 L3", [1], [k in (3, 69) for k in range(70)]),
+        ("error(0.1) D0 L0; detector D9; logical_observable L2", [1] + [0] * 9, [1, 0, 0]),
+        ("error[a) b ^ c](0.1) D0 L0; detector[x] D0; detector(1, 2) D1", [1, 0], [1]),
+        (
+            "repeat[t] 2 {; repeat 2 {; error(0.1) D0 D1 L0; shift_detectors(1) 1; }; }",
+            [0, 1, 0, 0, 1],
+            [1],
+        ),
+        ("repeat 2 {; detector D0; shift_detectors 1; }; error(0.1) D0 L0", [0, 0, 1], [1]),
+        ("repeat 1000000000000 {; shift_detectors(1) 0; }; error(0.1) D0 L0", [1], [1]),
+    ],
+)
+def test_features(build, text, events, flips):
+    assert build(text).decode(events).tolist() == flips
+
+
+def test_a_hyperedge_is_refused_by_name(build):
+    with pytest.raises(ValueError, match="hyperedge 'D0 D1 D2 L0'"):
+        build("error(0.1) D0 D1 D2 L0; error(0.05) D0; error(0.05) D1; error(0.05) D2")
+
+
+@pytest.mark.parametrize(
+    ("text", "good", "bad", "detector"),
+    [
+        ("error(0.1) D0 D1 L0; error(0.1) D1 D2", [1, 0, 1], [1, 1, 1], 0),
+        ("error(0.1) D0 L0; error(0.1) D1 D2", [1, 1, 1], [0, 0, 1], 2),
+        ("error(0.1) D0 L0; detector D1", [1, 0], [1, 1], 1),
+        ("error(0.1) D1 L0; error(0) D0", [0, 1], [1, 0], 0),
+        ("error(1) D0 L0", [1], [0], 0),
+    ],
+)
+def test_an_unmatchable_shot_is_named(build, text, good, bad, detector):
+    decoder = build(text)
+    before = decoder.decode(good)
+    with pytest.raises(UnmatchableError, match=f"shot 2 cannot be matched.*D{detector}"):
+        decoder.decode([good, good, bad, good])
+    assert np.array_equal(decoder.decode(good), before)
+
+
+def test_shapes_and_types(build):
+    decoder = build("error(0.1) D9 L0")
+
+    def packed(data):
+        return decoder.decode_shots_bit_packed(bit_packed_detection_event_data=data)
+
+    assert packed(np.zeros((0, 2), np.uint8)).shape == (0, 1)
+    strided = np.array([[0, 7, 2], [0, 7, 0]], np.uint8)[:, ::2]
+    strided.flags.writeable = False
+    assert packed(strided).tolist() == [[1], [0]]
+    with pytest.raises(ValueError, match=r"shape \(shots, 2\) for 10 detectors, got \(3, 10\)"):
+        packed(np.zeros((3, 10), np.uint8))
+    with pytest.raises(TypeError, match="uint8, got bool"):
+        packed(np.zeros((3, 2), bool))
+    with pytest.raises(ValueError, match="shot 1 has events beyond the model's 10 detectors"):
+        packed(np.array([[0, 2], [0, 4]], np.uint8))
+    with pytest.raises(ValueError, match=r"shape \(10,\) or \(n, 10\), got \(9,\)"):
+        decoder.decode([0] * 9)
+    with pytest.raises(ValueError, match="zeros and ones, got 2"):
+        decoder.decode([2] * 10)
+
+
+@pytest.mark.parametrize("name", DECODERS)
+def test_what_is_not_a_usable_model(name):
+    with pytest.raises(TypeError, match="got Circuit: call its detector_error_model"):
+        DECODERS[name].compile_decoder_for_dem(dem=stim.Circuit())
+    endless = model("repeat 1000000000 {; error(0.1) D0; shift_detectors 1; }")
+    with pytest.raises(ValueError, match="at most 4,194,304 detectors, got 1,000,000,000"):
+        DECODERS[name].compile_decoder_for_dem(dem=endless)
+
+
+def test_the_graph_merges_probabilities():
+    graph = MatchingGraph(model("error(0.1) D0 D1; error(0.2) D1 D0 ^ D2 L0; error(0.7) L0"))
+    assert graph.edges.tolist() == [[0, 1], [2, -1], [-1, -1]]
+    assert graph.probabilities == pytest.approx([0.1 * 0.8 + 0.9 * 0.2, 0.2, 0.7])
+    assert graph.observable_matrix.toarray().tolist() == [[0, 1, 1]]
