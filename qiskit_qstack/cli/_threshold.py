@@ -1,0 +1,171 @@
+"""``qstack threshold``: measures thresholds and pseudo-thresholds with sinter."""
+
+from contextlib import ExitStack
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+import sinter
+
+from qiskit_qstack._cpus import available_cpus
+from qiskit_qstack._files import write_whole
+from qiskit_qstack.cli._decode_choice import DECODER_HELP, parse_decoder, prepare
+from qiskit_qstack.cli._errors import UserError, reported
+from qiskit_qstack.cli._printing import json_option, print_json, print_table
+from qiskit_qstack.cli._threshold_collect import collect
+from qiskit_qstack.decoders import (
+    Crossing,
+    MemoryExperiment,
+    estimate_pseudo_threshold,
+    estimate_threshold,
+    plot_thresholds,
+)
+from qiskit_qstack.decoders._codes import CODES
+from qiskit_qstack.decoders._experiments import NOISES
+
+# Ranges that hold the surface-code thresholds of both greedy and exact matching.
+_DEFAULT_RATES = {
+    "circuit": (0.002, 0.012),
+    "phenomenological": (0.015, 0.05),
+    "phenomenological_flip": (0.01, 0.04),
+    "code_capacity": (0.06, 0.18),
+}
+_PLOT_FORMATS = ("png", "svg", "pdf")
+_POSITIVE = click.IntRange(min=1)
+_FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+@click.command("threshold", context_settings={"show_default": True})
+@click.option("--code", type=click.Choice(CODES), default="rotated", help="The code.")
+@click.option("--noise", type=click.Choice(NOISES), default="circuit", help="The noise model.")
+@click.option("-d", "--distances", default="3,5,7", help="Code distances, with commas.")
+@click.option(
+    "-p",
+    "--rates",
+    help="Physical error rates, with commas.  [default: eight around a surface code's threshold]",
+)
+@click.option(
+    "--decoder",
+    "names",
+    multiple=True,
+    default=["greedy_matching"],
+    help=f"{DECODER_HELP} Repeat it to compare.",
+)
+@click.option("--rounds", type=_POSITIVE, help="Rounds of checks.  [default: the distance]")
+@click.option("--basis", type=click.Choice(["z", "x", "both"]), default="z", help="The observable.")
+@click.option("--measurement-ratio", default=1.0, help="Measurements flip at this multiple of p.")
+@click.option("--max-shots", type=_POSITIVE, default=100_000, help="Stop a point at so many shots.")
+@click.option("--max-errors", type=_POSITIVE, default=2000, help="Or at so many failures.")
+@click.option("--workers", type=_POSITIVE, help="Processes.  [default: one for each core]")
+@click.option("--resume", type=_FILE, help="A sinter CSV file to save to, and to continue from.")
+@click.option("--plot", type=_FILE, help="Write a plot: .png, .svg or .pdf.")
+@json_option
+def command(
+    distances: str,
+    rates: str | None,
+    names: tuple[str, ...],
+    max_shots: int,
+    max_errors: int,
+    workers: int | None,
+    resume: Path | None,
+    plot: Path | None,
+    as_json: bool,
+    **settings: Any,
+) -> None:
+    """Measure the thresholds of memory experiments.
+
+    Prints each point's failures, then each decoder's threshold and pseudo-thresholds with 95%
+    confidence intervals.
+    """
+    sizes = _parse_list("--distances", distances, int)
+    if rates is None:
+        rates = ",".join(f"{p:.3g}" for p in np.geomspace(*_DEFAULT_RATES[settings["noise"]], 8))
+    strengths = _parse_list("--rates", rates, float)
+    if plot and plot.suffix[1:].lower() not in _PLOT_FORMATS:
+        raise UserError(f"--plot must end in .png, .svg or .pdf, got {plot.name!r}")
+    if plot and resume and plot.resolve() == resume.resolve():
+        raise UserError(f"--plot and --resume must be different files, got {plot} for both")
+    decoders = {name: parse_decoder(name) for name in names}
+    with reported(ValueError):
+        experiments = [
+            MemoryExperiment(distance=d, p=p, **settings) for d in sizes for p in strengths
+        ]
+        tasks = [experiment.to_task() for experiment in experiments]
+    # A refusal is one clear line here, and a traceback from a worker.
+    for decoder in decoders.values():
+        prepare(decoder, tasks[0].detector_error_model)
+
+    with ExitStack() as stack:
+        picture = stack.enter_context(write_whole(plot)) if plot else None
+        stats = collect(
+            tasks,
+            decoders,
+            max_shots=max_shots,
+            max_errors=max_errors,
+            workers=workers or available_cpus(),
+            resume=resume,
+        )
+        if plot and picture:
+            plot_thresholds(stats).savefig(picture, format=plot.suffix[1:].lower(), dpi=120)
+    report = {name: _analyse([s for s in stats if s.decoder == name]) for name in decoders}
+    if as_json:
+        print_json({**settings, "confidence": 0.95, "decoders": report})
+    else:
+        _print_tables(report)
+
+
+def _parse_list(option: str, text: str, kind: type[int | float]) -> list[Any]:
+    try:
+        values = sorted({kind(word) for word in text.replace(",", " ").split()})
+    except ValueError:
+        values = []
+    if not values or not all(value > 0 for value in values):
+        what = "integers" if kind is int else "numbers"
+        raise UserError(f"{option} must be positive {what} separated by commas, got {text!r}")
+    return values
+
+
+def _analyse(stats: list[sinter.TaskStats]) -> dict[str, Any]:
+    def plain(crossing: Crossing | None) -> dict[str, Any] | None:
+        return asdict(crossing) if crossing else None
+
+    stats = sorted(stats, key=lambda entry: (entry.json_metadata["d"], entry.json_metadata["p"]))
+    distances = dict.fromkeys(s.json_metadata["d"] for s in stats if s.shots > s.discards)
+    return {
+        "threshold": plain(estimate_threshold(stats)),
+        "pseudo_thresholds": {d: plain(estimate_pseudo_threshold(stats, d)) for d in distances},
+        "points": [
+            {
+                "d": entry.json_metadata["d"],
+                "p": entry.json_metadata["p"],
+                "shots": entry.shots,
+                "discards": entry.discards,
+                "failures": entry.errors,
+            }
+            for entry in stats
+        ],
+    }
+
+
+def _print_tables(report: dict[str, dict[str, Any]]) -> None:
+    points, crossings = [], []
+    for name, found in report.items():
+        for point in found["points"]:
+            kept, failures = point["shots"] - point["discards"], point["failures"]
+            rate = failures / kept if kept else "-"
+            points.append([name, point["d"], point["p"], kept, failures, rate])
+        crossings.append([name, "threshold", *_describe(found["threshold"])])
+        for distance, crossing in found["pseudo_thresholds"].items():
+            crossings.append([name, f"pseudo-threshold, d = {distance}", *_describe(crossing)])
+    print_table(["decoder", "d", "p", "kept shots", "failures", "rate"], points)
+    click.echo()
+    print_table(["decoder", "crossing", "p", "95% interval"], crossings)
+
+
+def _describe(crossing: dict[str, Any] | None) -> list[object]:
+    if crossing is None:
+        return ["-", "none among these rates"]
+    low, high = (f"{crossing[end]:.4g}" if crossing[end] else "?" for end in ("low", "high"))
+    return [crossing["value"], f"{low} to {high}"]
