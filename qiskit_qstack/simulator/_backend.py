@@ -90,6 +90,9 @@ class QStackSimulator(AerSimulator):
         check_method_and_device(key, value)
         if key == "precision" and value is not None:
             check_choice(key, value, ("double", "single"))
+        if key == "memory":  # Aer would take it for the configuration's field of that name.
+            self._options.memory = value
+            return
         name: str = self.name
         super().set_option(key, "statevector" if key == "method" else value)
         self.name = name

@@ -22,6 +22,7 @@ from qiskit.primitives import (
 from qiskit.primitives.containers.estimator_pub import EstimatorPub
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 from qiskit.providers import BackendV2, JobStatus
+from qiskit.quantum_info import SparseObservable, SparsePauliOp
 
 from qiskit_qstack._checks import check_int, check_real
 from qiskit_qstack._native import _simulator
@@ -264,8 +265,16 @@ def _pauli_values(run: _Run, pub: EstimatorPub, labels: Sequence[str]) -> NDArra
     return np.concatenate(values)
 
 
+def _as_paulis(terms: dict[str, float]) -> dict[str, float]:
+    """Expand the projectors that a ``SparseObservable`` may hold."""
+    if not any(label.strip("IXYZ") for label in terms):
+        return terms
+    observable = SparseObservable.from_list(list(terms.items()))
+    return dict(SparsePauliOp.from_sparse_observable(observable).simplify(atol=0).to_list())
+
+
 def _estimate(run: _Run, pub: EstimatorPub) -> PubResult:
-    observables = pub.observables.ravel().tolist()
+    observables = [_as_paulis(terms) for terms in pub.observables.ravel().tolist()]
     labels = sorted({label for terms in observables for label in terms})
     column_of = {label: column for column, label in enumerate(labels)}
     values = _pauli_values(run, pub, labels)

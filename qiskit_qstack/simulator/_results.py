@@ -140,6 +140,7 @@ def run_tasks(
     return Result(
         results=results,
         success=not failures,
+        qobj_id="",
         status=status,
         date=datetime.datetime.now().isoformat(),
         metadata={**job_metadata(options), "time_taken_execute": seconds},

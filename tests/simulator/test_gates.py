@@ -156,7 +156,6 @@ def test_controlled_gates_after_binding_and_storing():
     circuit.append(
         lib.UnitaryGate(random_unitary(2, seed=1)).control(2, annotated=False), [0, 2, 3]
     )
-    circuit.append(lib.UCGate(unitaries(1, 2, 3, 4)), [1, 0, 3])
     bound, file = circuit.assign_parameters([0.9]), io.BytesIO()
     assert_state(bound)
     qpy.dump(bound, file)

@@ -1,0 +1,1 @@
+"""Circuits, peers and timing for benchmarks/simulator.py."""
