@@ -8,7 +8,7 @@ PY_FOLDERS := qiskit_qstack tests benchmarks tutorials
 
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint format setup native compiler benchmark-peers clean
+.PHONY: demo test lint format setup native compiler benchmark-peers check-install clean
 
 demo: setup
 	@$(BIN)/python tutorials/demo.py
@@ -57,6 +57,9 @@ native: $(VENV)/.installed | compiler
 
 benchmark-peers: setup
 	$(BIN)/python -m pip install --quiet --group benchmarks
+
+check-install: $(VENV)/.installed
+	PYTHON=$(PYTHON) .ci/check-install
 
 clean:
 	rm -rf $(VENV) build dist $(NATIVE)/*.so

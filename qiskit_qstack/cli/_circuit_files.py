@@ -1,0 +1,83 @@
+"""Reads and writes circuits as OpenQASM 2, OpenQASM 3 or QPY."""
+
+import io
+import sys
+from pathlib import Path
+
+import click
+from qiskit import QuantumCircuit, qasm2, qasm3, qpy
+from qiskit.exceptions import QiskitError
+
+from qiskit_qstack._files import decode_text, write_whole
+from qiskit_qstack.cli._errors import UserError, reported
+from qiskit_qstack.cli._qasm import QasmError, parse_qasm
+
+FORMATS = ("qasm2", "qasm3", "qpy")
+_MAX_FILE_BYTES = 256 * 2**20
+
+file_argument = click.argument("file", type=click.Path(allow_dash=True))
+index_option = click.option(
+    "--index", type=click.IntRange(min=0), help="Which circuit of a QPY file that holds several."
+)
+
+
+def read_circuit(file: str, index: int | None = None) -> QuantumCircuit:
+    """Read a file, or standard input for ``-``. The content decides the format, not the suffix."""
+    name = "<stdin>" if file == "-" else file
+    with click.open_file(file, "rb") as stream:
+        data = stream.read(_MAX_FILE_BYTES + 1)
+    if len(data) > _MAX_FILE_BYTES:
+        raise UserError(f"{name}: a circuit file may have at most {_MAX_FILE_BYTES >> 20} MiB")
+    if data.startswith(b"QISKIT"):
+        circuits = _read_qpy(name, data)
+    else:
+        try:
+            circuits = [parse_qasm(decode_text(data), Path(file).parent)]
+        except QasmError as error:
+            raise UserError(f"{name}{f':{error.line}' if error.line else ''}: {error}") from error
+    if index is None and len(circuits) != 1:
+        raise UserError(f"{name} holds {len(circuits)} circuits: choose one with --index")
+    if (index or 0) >= len(circuits):
+        raise UserError(f"--index must be below {len(circuits)} for {name}, got {index}")
+    return circuits[index or 0]
+
+
+def _read_qpy(name: str, data: bytes) -> list[QuantumCircuit]:
+    try:
+        return list(qpy.load(io.BytesIO(data)))
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:  # A panic in Qiskit's Rust is no Exception.
+        cause = str(getattr(error, "message", error)).partition("\n")[0].strip(": ")
+        raise UserError(f"{name}: this QPY file is damaged or too new ({cause})") from error
+
+
+def write_circuit(circuit: QuantumCircuit, file: str, file_format: str | None = None) -> None:
+    """Write a file, or standard output for ``-``.
+
+    With no format, the suffix decides; failing that, OpenQASM 2 serves if it can, and else 3.
+    """
+    suffix = Path(file).suffix.lower().removeprefix(".")
+    file_format = file_format or (suffix if suffix in FORMATS else None)
+    with reported(QiskitError, prefix=f"cannot write {file}: "):
+        data = _encode(circuit, file_format)
+    if file == "-":
+        sys.stdout.buffer.write(data)
+        sys.stdout.buffer.flush()
+    else:
+        with write_whole(file) as stream:
+            stream.write(data)
+
+
+def _encode(circuit: QuantumCircuit, file_format: str | None) -> bytes:
+    if file_format == "qpy":
+        buffer = io.BytesIO()
+        qpy.dump(circuit, buffer)
+        return buffer.getvalue()
+    if file_format != "qasm3":
+        try:
+            return f"{qasm2.dumps(circuit)}\n".encode()
+        except qasm2.QASM2ExportError:
+            if file_format == "qasm2":
+                raise
+    return str(qasm3.dumps(circuit)).encode()

@@ -1,0 +1,148 @@
+"""OpenQASM 2 and 3 text as a circuit, with every fault traced to its line."""
+
+import contextlib
+import io
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+from qiskit import QuantumCircuit, qasm2
+from qiskit.circuit.library import get_standard_gate_name_mapping
+
+from qiskit_qstack._files import decode_text
+
+MAX_BITS = 100_000
+_MAX_INCLUDES = 100
+
+_COMMENT = re.compile(r'("[^"\n]*")|//[^\n]*|/\*.*?(?:\*/|\Z)', re.DOTALL)
+_VERSION = re.compile(r"\s*OPENQASM\s+(\d+)")
+_ONLY_IN_VERSION_3 = re.compile(r"stdgates\.inc|\b(?:qu)?bit\s*\[|\bqubit\s+\w+\s*;|\$\d")
+_INCLUDE = re.compile(r"""\binclude[ \t]*["']([^"'\n]*)["'][ \t]*;""")
+_STANDARD_INCLUDES = ("qelib1.inc", "stdgates.inc")
+_REGISTER = re.compile(r"\b(?:[qc]reg\s+\w+|qubit|bit)\s*\[\s*(\d+)\s*\]")
+_HUGE_INDEX = re.compile(r"\[\s*\d{10}")
+
+
+class QasmError(ValueError):
+    """A fault in the text, at a line if that is known."""
+
+    def __init__(self, cause: str, line: int | None = None) -> None:
+        super().__init__(cause)
+        self.line = line
+
+
+def parse_qasm(text: str, folder: Path) -> QuantumCircuit:
+    """Parse either version, with its included files looked up in ``folder``."""
+    text = _inline_includes(_without_comments(text), folder)
+    if not text.strip():
+        raise QasmError("expected an OpenQASM program, got an empty file")
+    _check_sizes(text)
+    text = _rename_redefined_gates(text)
+    version = _VERSION.match(text)
+    is_version_3 = version[1] != "2" if version else _ONLY_IN_VERSION_3.search(text)
+    circuit = _parse_version_3(text) if is_version_3 else _parse_version_2(text)
+    _check_angles(circuit)
+    return circuit
+
+
+def _without_comments(text: str) -> str:
+    return _COMMENT.sub(lambda found: found[1] or " " + "\n" * found[0].count("\n"), text)
+
+
+def _line_of(found: re.Match[str]) -> int:
+    return found.string.count("\n", 0, found.start()) + 1
+
+
+def _inline_includes(text: str, folder: Path) -> str:
+    """Put each included file on its own statement's line, decoded as the main file was."""
+    for _ in range(_MAX_INCLUDES + 1):
+        found = next((f for f in _INCLUDE.finditer(text) if f[1] not in _STANDARD_INCLUDES), None)
+        if found is None:
+            return text
+        if not (folder / found[1]).is_file():
+            raise QasmError(f"the included file {found[1]!r} is not in {folder}", _line_of(found))
+        included = _without_comments(decode_text((folder / found[1]).read_bytes()))
+        text = text[: found.start()] + included.replace("\n", " ") + text[found.end() :]
+    raise QasmError(f"at most {_MAX_INCLUDES} files may be included: does one include itself?")
+
+
+def _check_sizes(text: str) -> None:
+    if found := _HUGE_INDEX.search(text):
+        raise QasmError(f"an index or size must be at most {MAX_BITS:,}", _line_of(found))
+    total = 0
+    for found in _REGISTER.finditer(text):
+        total += int(found[1])
+        if total > MAX_BITS:
+            cause = f"registers may hold {MAX_BITS:,} bits and qubits in all, got {total:,}"
+            raise QasmError(cause, _line_of(found))
+
+
+def _rename_redefined_gates(text: str) -> str:
+    """Qiskit goes by a gate's name, and would take a file's own ``swap`` for the standard one."""
+    known = {*get_standard_gate_name_mapping(), "unitary", "diagonal", "multiplexer", "initialize"}
+    known |= {instruction.name for instruction in qasm2.LEGACY_CUSTOM_INSTRUCTIONS}
+    defined = set(re.findall(r"\bgate\s+(\w+)", text))
+    for name in sorted(defined):
+        if name in known or name.startswith(("mc", "save_", "set_")):
+            fresh = f"own_{name}"
+            while fresh in text:
+                fresh += "_"
+            text = re.sub(rf"\b{name}\b", fresh, text)
+    return text
+
+
+def _parse_version_2(text: str) -> QuantumCircuit:
+    try:
+        return qasm2.loads(
+            text,
+            include_path=(),
+            custom_instructions=qasm2.LEGACY_CUSTOM_INSTRUCTIONS,
+            custom_classical=qasm2.LEGACY_CUSTOM_CLASSICAL,
+        )
+    except qasm2.QASM2ParseError as error:
+        raise _located(error.message) from error
+    except Exception as error:
+        raise QasmError(_cause(error)) from error
+
+
+def _parse_version_3(text: str) -> QuantumCircuit:
+    import openqasm3
+    from qiskit_qasm3_import.converter import ConvertVisitor
+
+    class LineTracker(ConvertVisitor):
+        line: int | None = None
+
+        def visit(self, node: Any, context: Any = None) -> Any:
+            if node.span is not None:
+                self.line = node.span.start_line
+            return super().visit(node, context)
+
+    # ANTLR gives the place and cause of a syntax error only by printing them.
+    printed, converter = io.StringIO(), LineTracker()
+    try:
+        with contextlib.redirect_stderr(printed):
+            program = openqasm3.parse(text)
+        return converter.convert(program).circuit
+    except Exception as error:  # The importer lets IndexError, TypeError and others through.
+        raise _located(printed.getvalue().strip() or _cause(error), converter.line) from error
+
+
+def _cause(error: BaseException) -> str:
+    return str(getattr(error, "message", None) or error)
+
+
+def _located(message: str, line: int | None = None) -> QasmError:
+    place = re.match(r"(?:<input>:|line |L)?(\d+)[,:]C?\d+:? ", message)
+    if place:
+        return QasmError(message[place.end() :], int(place[1]))
+    return QasmError(message, line)
+
+
+def _check_angles(circuit: QuantumCircuit) -> None:
+    for instruction in circuit.data:
+        for value in instruction.params:
+            if isinstance(value, QuantumCircuit):
+                _check_angles(value)
+            elif isinstance(value, float) and not math.isfinite(value):
+                raise QasmError(f"the angles of {instruction.name} must be finite, got {value}")

@@ -1,0 +1,101 @@
+import codecs
+
+import pytest
+from qiskit import QuantumCircuit, qasm2, qasm3, qpy
+from qiskit.quantum_info import Operator
+
+from qiskit_qstack.cli._circuit_files import read_circuit, write_circuit
+from qiskit_qstack.cli._errors import UserError
+from tests.cli.running import HEADER, HEADER_3, TOFFOLI
+
+
+def read(tmp_path, content, name="in.qasm", index=None):
+    path = tmp_path / name
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return read_circuit(str(path), index)
+
+
+@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize(
+    "save",
+    [
+        lambda text: codecs.BOM_UTF8 + text.encode(),
+        lambda text: text.encode("utf-16"),
+        lambda text: text.encode("utf-16-be"),
+        lambda text: text.replace("\n", "\r\n").encode("cp1252"),
+        lambda text: text.replace("\n", "\r").encode("mac-roman"),
+        lambda text: text.partition("\n")[2].partition("\n")[2].encode(),
+    ],
+    ids=["bom", "utf-16", "unmarked-utf-16", "windows", "old-mac", "no-version"],
+)
+def test_files_as_people_save_them(tmp_path, save, version):
+    clean = qasm2.loads(TOFFOLI)
+    text = "// Écrit à la main\n" + (TOFFOLI if version == 2 else qasm3.dumps(clean))
+    assert read(tmp_path, save(text), "IN.QASM") == clean
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (HEADER + "qreg r[2];\n\nh q[0];", r"in\.qasm:5: 'q' is not defined"),
+        (HEADER + "qreg q[2];\n/* a\nb */ h q[2];", r"in\.qasm:5: .*out-of-range"),
+        (HEADER + "qreg q[2];\nh q[99999999999999999999];", r"in\.qasm:4: an index"),
+        (HEADER + "qreg q[90000];\nqreg r[90000];", r"in\.qasm:4: .*got 180,000"),
+        (HEADER + "qreg q[1];\nrx(1e999) q[0];", "angles of rx must be finite"),
+        (HEADER + 'include "absent.inc";', r"in\.qasm:3: .*absent\.inc"),
+        ('include "in.qasm";', "include itself"),
+        (HEADER_3 + "qubit[2] q;\nh q[0]\nx q[1];", r"in\.qasm:5: no viable"),
+        (HEADER_3 + "qubit[2] q;\nfoo q[0];", r"in\.qasm:4: gate 'foo' is not defined"),
+        (HEADER_3 + "qubit[2] q;\nh q[0];\nh q[5];", r"in\.qasm:5: index out of range"),
+        (HEADER_3 + "qubit[2] q;\ncx q[0], q[0];", r"in\.qasm:4: duplicate"),
+        ("// nothing\n", "empty file"),
+        (b"\x89PNG\r\n\x1a\n\0\0", r"in\.qasm:1: "),
+        (b"QISKIT\x0d\x02", "QPY file is damaged"),
+    ],
+)
+def test_faults_get_file_line_and_cause(tmp_path, text, message):
+    with pytest.raises(UserError, match=message):
+        read(tmp_path, text)
+
+
+def test_included_files_are_found_beside_the_file_and_decoded(tmp_path):
+    (tmp_path / "mine.inc").write_text("// é\r\ngate flip a\r\n{ x a; }", encoding="utf-16")
+    circuit = read(tmp_path, HEADER + 'include "mine.inc";\nqreg q[1];\nflip q[0];')
+    assert Operator(circuit) == Operator.from_label("X")
+
+
+def test_gates_that_qiskit_writes_without_defining_are_known(tmp_path):
+    circuit = read(tmp_path, HEADER + "qreg q[2];\nsx q[0];\nrzz(0.5) q[0], q[1];")
+    assert dict(circuit.count_ops()) == {"sx": 1, "rzz": 1}
+
+
+@pytest.mark.parametrize(
+    ("name", "magic"), [("a.qasm", b"OPENQASM 2"), ("a.QASM3", b"OPENQASM 3"), ("a.qpy", b"QISKIT")]
+)
+def test_the_suffix_chooses_the_format(tmp_path, name, magic):
+    circuit = qasm2.loads(TOFFOLI)
+    write_circuit(circuit, str(tmp_path / name))
+    assert (tmp_path / name).read_bytes().startswith(magic)
+    assert read_circuit(str(tmp_path / name)) == circuit
+
+
+def test_what_version_2_cannot_hold_is_written_as_version_3(tmp_path):
+    circuit, path = QuantumCircuit(1, 1), tmp_path / "out.qasm"
+    with circuit.while_loop((0, False)):
+        circuit.measure(0, 0)
+    with pytest.raises(UserError, match="cannot write"):
+        write_circuit(circuit, str(path), "qasm2")
+    assert not path.exists()
+    write_circuit(circuit, str(path))
+    assert path.read_text().startswith("OPENQASM 3")
+
+
+def test_one_of_several_qpy_circuits_must_be_chosen(tmp_path):
+    path = tmp_path / "two.qpy"
+    with path.open("wb") as file:
+        qpy.dump([QuantumCircuit(1), QuantumCircuit(2)], file)
+    assert read_circuit(str(path), 1).num_qubits == 2
+    with pytest.raises(UserError, match=r"holds 2 circuits.*--index"):
+        read_circuit(str(path))
+    with pytest.raises(UserError, match="below 2"):
+        read_circuit(str(path), 2)

@@ -1,0 +1,68 @@
+import pytest
+
+from tests.cli.running import HEADER, HEADER_3, TOFFOLI, mistake, qstack, report
+
+UNIFORM = HEADER + "qreg q[4];\ncreg c[4];\nh q;\nmeasure q -> c;"
+
+
+@pytest.mark.parametrize(
+    "routing",
+    [[], ["-d", "tokyo"], ["-d", "line:6", "--method", "isaaq_layered"], ["-d", "fake_torino"]],
+)
+def test_routing_keeps_the_outcome(routing):
+    assert report("run", "-", "--shots", 50, *routing, stdin=TOFFOLI)["counts"] == {"11101": 50}
+
+
+@pytest.mark.parametrize("routing", [[], ["-d", "line:7"]])
+def test_a_circuit_without_measurements_has_all_qubits_measured(routing):
+    result = qstack("run", "-", *routing, stdin=TOFFOLI.replace("measure q -> c;", ""))
+    assert result.stdout.splitlines()[1].split() == ["11101", "1,024", "100.00%"]
+    assert "measures nothing" in result.stderr
+
+
+@pytest.mark.parametrize("routing", [[], ["-d", "line:3"]])
+def test_feed_forward(routing):
+    text = HEADER_3 + (
+        "qubit[3] q;\nbit[3] c;\nh q[0];\nc[0] = measure q[0];\n"
+        "if (c[0]) { cx q[0], q[1]; cx q[1], q[2]; cx q[2], q[0]; }\nc = measure q;"
+    )
+    assert set(report("run", "-", "--seed", 1, *routing, stdin=text)["counts"]) == {"000", "110"}
+
+
+@pytest.mark.parametrize("routing", [[], ["-d", "line:2"]])
+@pytest.mark.parametrize("header", [HEADER, HEADER_3])
+def test_a_files_own_gate_wins_over_the_standard_one_of_its_name(header, routing):
+    text = header + "gate swap a, b { cx a, b; }\nqreg q[2];\nx q[0];\nswap q[0], q[1];"
+    assert report("run", "-", *routing, stdin=text)["counts"] == {"11": 1024}
+
+
+def test_the_reported_seed_repeats_the_run():
+    first = report("run", "-", stdin=UNIFORM)
+    assert report("run", "-", "--seed", first["seed"], stdin=UNIFORM)["counts"] == first["counts"]
+
+
+def test_the_table_says_what_it_leaves_out():
+    lines = qstack("run", "-", "--top", 3, "--seed", 0, stdin=UNIFORM).stdout.splitlines()
+    assert lines[4:] == ["and 13 more outcomes (--top 0 lists all)"]
+
+
+def test_a_fake_backends_noise():
+    counts = report("run", "-", "-d", "fake_manila", "--noise", "--seed", 0, stdin=TOFFOLI)[
+        "counts"
+    ]
+    assert 500 < counts["11101"] < 1000
+
+
+@pytest.mark.parametrize(
+    ("arguments", "text", "message"),
+    [
+        (["--noise"], TOFFOLI, "--noise needs a fake backend"),
+        (["--shots", 0], TOFFOLI, "--shots"),
+        ([], HEADER, "no qubits"),
+        ([], HEADER_3 + "input float theta;\nqubit q;\nrx(theta) q;", "need values before"),
+        ([], HEADER + "opaque magic a;\nqreg q[1];\nmagic q[0];", "magic"),
+        ([], HEADER + "qreg q[50];\nrx(1) q;\nrzz(1) q[0], q[1];\nt q;", "cannot simulate"),
+    ],
+)
+def test_mistakes_get_one_message(arguments, text, message):
+    assert message in mistake("run", "-", *arguments, stdin=text)
