@@ -1,0 +1,22 @@
+// Starting placements, by simulated annealing.
+#pragma once
+
+#include <cstdint>
+
+#include "routing/beam.hpp"
+
+namespace qstack::routing {
+
+// Which pairs of wires should start near each other.
+struct Weighing {
+  bool journeys;  // Allow for wires that travel from partner to partner, or take all as fixed.
+  float decay;    // For each earlier partner, or else for each earlier layer.
+};
+
+// Places the wires for the beginning of `task`, each in the part of the device where `home` has
+// it. Spends about `work`, in the units of `Outcome::work`; with none, it places them greedily.
+Placement anneal_placement(const Task& task, const Device& device, const Placement& home,
+                           const Weighing& weighing, std::uint64_t work, std::uint64_t seed,
+                           const Poll& poll);
+
+}  // namespace qstack::routing

@@ -1,0 +1,71 @@
+// A circuit as the search sees it: two-qubit blocks and fences, in commuting groups on each wire.
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "routing/algebra.hpp"
+
+namespace qstack::routing {
+
+constexpr int kSwapCost = 3;
+
+enum OpKind : std::int32_t { kOneQubit, kCx, kTwoQubit, kFence };
+enum OpFlag : std::int32_t {
+  kVerbatim = 1,  // Symbolic or labelled: its matrix tells what it commutes with, and no more.
+  kFusible = 2,   // The caller can write it and a SWAP with one more CX.
+  kCz = 4,
+  kUnitary = 8,  // Given as a matrix, so another matrix may replace it.
+};
+
+// For a fence, `a` and `b` delimit its wires in `Operations::fence_wires`.
+struct Op {
+  std::int32_t kind, a, b, matrix, flags;
+};
+
+struct Operations {
+  std::vector<Op> ops;
+  std::vector<std::int32_t> fence_wires;  // Those from `num_qubits` on are classical.
+  std::vector<Matrix2> one_qubit_matrices;
+  std::vector<Matrix> two_qubit_matrices;
+  int num_qubits = 0;
+};
+
+struct Features {
+  bool merges, bridges, commutation, resynthesis;
+};
+
+// A node's place on one wire. Nodes of one group commute on that wire.
+struct Slot {
+  int wire;
+  int group;
+  int prelude;  // How many of the wire's loose one-qubit operations precede the group.
+};
+
+// How a block is written: as it came, with its last gate and a SWAP fused, or as one matrix.
+enum class Writing : std::uint8_t { kAsGiven, kFused, kMatrix };
+enum class Form : std::uint8_t { kOther, kCx, kCz, kFence };
+
+struct Node {
+  std::vector<int> ops;
+  std::vector<Slot> slots;  // A block has two, in the order of its first gate.
+  Form form = Form::kOther;
+  int cost = 0;
+  int merge_cost = kSwapCost;  // What a SWAP adds to `cost`; it can be negative.
+  Writing alone = Writing::kAsGiven, merged = Writing::kAsGiven;
+  int matrix = -1;  // In `Circuit::matrices`, if it may be written as one.
+
+  bool is_fence() const { return form == Form::kFence; }
+};
+
+struct Circuit {
+  Circuit(const Operations& operations, const Features& features);
+
+  std::vector<Node> nodes;              // In a topological order, by depth.
+  std::vector<std::vector<int>> loose;  // For each qubit, the one-qubit operations outside blocks.
+  std::vector<Matrix> matrices;
+  std::vector<int> active;  // The qubits that blocks act on.
+  int num_qubits, num_wires, num_blocks = 0;
+};
+
+}  // namespace qstack::routing

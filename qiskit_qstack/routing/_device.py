@@ -1,0 +1,129 @@
+"""A device's couplers and error rates, read from a ``Target`` or a ``CouplingMap``."""
+
+import math
+import statistics
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+import rustworkx
+from numpy.typing import NDArray
+from qiskit.transpiler import CouplingMap, Target, TranspilerError
+
+from qiskit_qstack._native import _routing
+
+Edge = tuple[int, int]
+
+# A coupler this bad leaves next to nothing of a state. Calibrations report a failed one as 1.
+_DEAD_ERROR = 0.5
+# How many CX the search would spend to save the error of one typical CX. Below 1, because the
+# gate count is certain and a calibration drifts.
+_ERROR_WEIGHT = 0.15
+_MAX_TOLL = 10.0
+_DEAD_TOLL = 30.0
+
+
+class Graph:
+    """Undirected couplers among all of a device's qubits, with the search's charge for errors."""
+
+    def __init__(self, edge_tolls: Mapping[Edge, float], qubit_tolls: Sequence[float]) -> None:
+        self.size = len(qubit_tolls)
+        self.edge_tolls = edge_tolls
+        self.qubit_tolls = qubit_tolls
+        self.graph: rustworkx.PyGraph[None, None] = rustworkx.PyGraph(multigraph=False)
+        self.graph.add_nodes_from([None] * self.size)
+        self.graph.add_edges_from_no_data(list(edge_tolls))
+        parts = (sorted(part) for part in rustworkx.connected_components(self.graph))
+        self.parts = sorted(parts, key=lambda part: (-len(part), part[0]))
+        self.part_of = [0] * self.size
+        for index, part in enumerate(self.parts):
+            for qubit in part:
+                self.part_of[qubit] = index
+
+    @cached_property
+    def native(self) -> _routing.Device:
+        """The distance tables of the search."""
+        return _routing.Device(
+            np.array(list(self.edge_tolls), np.int32).reshape(-1, 2),
+            np.array(list(self.edge_tolls.values()), np.float32),
+            np.array(self.qubit_tolls, np.float32),
+        )
+
+    def shortest_path(self, source: int, target: int) -> list[int]:
+        """Return the qubits from ``source`` to ``target``, which must be connected."""
+        return list(rustworkx.dijkstra_shortest_paths(self.graph, source, target)[target])
+
+    def edges_among(self, qubits: Sequence[int]) -> NDArray[np.int32]:
+        """Return the couplers among ``qubits``, each qubit named by its index in that list."""
+        index = {qubit: i for i, qubit in enumerate(qubits)}
+        edges = [(index[a], index[b]) for a, b in self.edge_tolls if a in index and b in index]
+        return np.array(edges, np.int32).reshape(-1, 2)
+
+
+class Device:
+    """What the router needs to know of a device.
+
+    Attributes:
+        graphs: The couplers that work; then, if some are dead, all of them as a last resort.
+        errors: Each coupler's error, and at ``(q, q)`` each qubit's, where the target has them.
+    """
+
+    def __init__(
+        self, coupling_map: CouplingMap, target: Target | None, use_error_rates: bool
+    ) -> None:
+        self.target = target
+        self.size: int = max(coupling_map.size(), getattr(target, "num_qubits", 0) or 0)
+        if self.size > _routing.MAX_QUBITS:
+            raise TranspilerError(
+                f"the device has {self.size} qubits; ISAAQ handles at most {_routing.MAX_QUBITS}"
+            )
+        edges = sorted({(min(edge), max(edge)) for edge in coupling_map.get_edges()})
+        self.errors = _read_errors(target) if target is not None and use_error_rates else {}
+        dead = {edge for edge in edges if self.errors.get(edge, 0) >= _DEAD_ERROR}
+        live = [edge for edge in edges if edge not in dead]
+        known = [self.errors[edge] for edge in live if self.errors.get(edge)]
+        typical = statistics.median(known) if known else math.inf
+
+        def toll(key: Edge, free: float) -> float:
+            if key not in self.errors or not known:
+                return 0.0
+            return min(_MAX_TOLL, _ERROR_WEIGHT * (self.errors[key] / typical - free))
+
+        tolls = {edge: toll(edge, 1) for edge in live}
+        qubit_tolls = [toll((qubit, qubit), 0) for qubit in range(self.size)]
+        self.graphs = [Graph(tolls, qubit_tolls)]
+        if dead:
+            self.graphs.append(Graph(tolls | dict.fromkeys(sorted(dead), _DEAD_TOLL), qubit_tolls))
+
+    def supports(self, name: str, qubits: Sequence[int] | None = None) -> bool:
+        """Whether the target has an operation on ``qubits``; for ``None``, on every choice."""
+        if self.target is None or name not in self.target:
+            return False
+        if qubits is None:
+            return self.target.qargs_for_operation_name(name) is None
+        return bool(self.target.instruction_supported(name, tuple(qubits)))
+
+    def complete(self, start: Sequence[int]) -> list[int]:
+        """Return ``start`` with each -1 replaced by the best qubit that is left."""
+        if -1 not in start:
+            return list(start)
+        left = set(range(self.size)).difference(start)
+        listed = self.target.qargs if self.target is not None else None
+        # A backend may keep the number of a broken qubit and list no operation on it.
+        broken = left - {q for qargs in listed for q in qargs or left} if listed else set()
+        spare = iter(sorted(left, key=lambda q: (q in broken, self.errors.get((q, q), 0), q)))
+        return [next(spare) if qubit < 0 else qubit for qubit in start]
+
+
+def _read_errors(target: Target) -> dict[Edge, float]:
+    """Give a coupler its best gate's error, and a qubit its worst operation's: its readout's."""
+    errors: dict[Edge, float] = {}
+    for name in target.operation_names:
+        for qargs, properties in target[name].items():
+            error = getattr(properties, "error", None)
+            if error is None or not qargs or len(qargs) > 2 or not error >= 0:
+                continue
+            key = (min(qargs), max(qargs))
+            pick = min if len(qargs) == 2 else max
+            errors[key] = pick(errors.get(key, error), min(error, 1.0))
+    return errors
