@@ -20,6 +20,7 @@ _DENSE = re.compile(r"([+-]?)([ij]?)([IXYZ]+)|([+-]?)()([ixyz]+)")
 _SPARSE = re.compile(r"\[\s*\]|\[?(?:\s*[IXYZ]\d{1,9})+\s*\]?")
 _SPARSE_AT_END = re.compile(r"(?:\[[^\[\]]*\]|(?<!\S)[IXYZ]\d+(?:\s*[IXYZ]\d+)*)$")
 _LOOKS_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_GROUPED = re.compile(r"[+-]?\d{1,3}([,. ])\d{3}(?:\1\d{3})*(?!\1)[.,]\d+")
 _PLAIN_SIGNS = str.maketrans("−–‘’“”", "--''\"\"", "\u200b\u200e\u200f")
 _COLUMN_NAMES = {
     "imaginary": re.compile(r"(?<![a-z])(im|imag|imaginary)(?![a-z])"),
@@ -77,7 +78,7 @@ def read_hamiltonian(file: str) -> SparseObservable:
 def _split(line: str) -> list[str]:
     """Cut a line into cells, at whichever separator it uses."""
     line = re.sub(r"(^|\s)(#|//).*", "", line).strip(" ")
-    if re.fullmatch(r"\s*sep=.\s*", line):
+    if re.fullmatch(r"\s*(sep=.|```\w*|[-=|: ]+)\s*", line):  # Excel's hint, or Markdown.
         return []
     if pair := re.fullmatch(r"\s*\[?\((['\"].*)\)[,\]]?\s*", line):  # A line of `to_list()`.
         line = pair[1]
@@ -107,9 +108,9 @@ def _take_heading(rows: dict[int, list[str]], name: str) -> list[str]:
     leading = list(takewhile(lambda number: not _is_term(rows[number]), rows))
     headers = [number for number in leading if _is_header(rows[number])]
     header = rows[headers[-1]] if headers else []
-    # Below the header, what resembles a term is reported as a faulty one, not skipped.
     start = max(headers, default=0)
-    skipped = list(takewhile(lambda n: n <= start or not _resembles_term(rows[n]), leading))
+    # A faulty first term is reported, not taken for a title.
+    skipped = list(takewhile(lambda n: n <= start if start else _is_title(rows[n]), leading))
     for number in skipped:
         del rows[number]
     if rows and (titles := ", ".join(str(number) for number in skipped if number != start)):
@@ -125,15 +126,11 @@ def _is_header(row: list[str]) -> bool:
     return len(_name_columns(row)) >= min(2, len(row)) and not any(map(_is_number, row))
 
 
-def _resembles_term(row: list[str]) -> bool:
+def _is_title(row: list[str]) -> bool:
     cells = [cell for cell in row if cell]
-    if _is_number(cells[0]) or any(map(_is_pauli, cells)):
-        return True
-    return (
-        len(cells) <= 2
-        and bool(re.fullmatch(r"[+-]?\w*[IXYZ]\w*", cells[0]))
-        and (cells[0].isupper())
-    )
+    if _is_number(cells[0]) or _is_number(cells[-1]) or any(map(_is_pauli, cells)):
+        return False
+    return len(cells) > 2 or not re.fullmatch(r"[+-]?[A-Z\d]*[IXYZ][A-Z\d]*", cells[0])
 
 
 def _name_columns(row: list[str]) -> dict[str, int]:
@@ -190,13 +187,18 @@ def _read_term(cells: tuple[str, str, str], commas_are_decimal: bool) -> _Term:
 def _read_number(cell: str, commas_are_decimal: bool) -> complex:
     if _LOOKS_GROUPED.fullmatch(cell) and not commas_are_decimal:
         raise _Fault(f"{cell!r} may hold a decimal or a thousands comma; write it with a point")
+    if re.fullmatch(r"\([\d.,]+\)", cell):
+        raise _Fault(f"{cell!r} may be a spreadsheet's negative number; write it without brackets")
     if not _is_number(cell) or not cmath.isfinite(number := _to_complex(cell)):
         raise _Fault(f"expected a finite coefficient, got {cell!r:.80}")
     return number
 
 
 def _to_complex(cell: str) -> complex:
-    cell = cell.removeprefix("np.complex128").removeprefix("np.float64").replace(",", ".")
+    cell = cell.removeprefix("np.complex128").removeprefix("np.float64")
+    if grouped := _GROUPED.fullmatch(cell):
+        cell = cell.replace(grouped[1], "")
+    cell = cell.replace(",", ".")
     sign = 1
     if cell.startswith(("-(", "+(")):
         sign, cell = (-1 if cell[0] == "-" else 1), cell[1:]

@@ -1,5 +1,6 @@
 """``qstack select``: what DistSELECT costs for a Hamiltonian, at each parallelism."""
 
+import math
 import re
 from dataclasses import asdict
 from pathlib import Path
@@ -17,6 +18,9 @@ from qiskit_qstack.cli._printing import json_option, print_json
 from qiskit_qstack.cli._select_costs import measure_cost, plot_costs, plot_format, print_costs
 from qiskit_qstack.library import DistSelectGate, heisenberg_hamiltonian
 from qiskit_qstack.library._lowering import STYLES, Uncompute
+
+# A circuit is built for every l, at about a kilobyte for each term.
+_MAX_TERMS = 1 << 20
 
 
 @click.command("select")
@@ -112,13 +116,22 @@ def _load(file: str | None, lattice: str | None, is_open: bool) -> tuple[str, Sp
     if file is not None and lattice is None:
         if is_open:
             raise UserError("--open describes a lattice: give --lattice in place of FILE")
-        return "standard input" if file == "-" else Path(file).name, read_hamiltonian(file)
+        name = "standard input" if file == "-" else Path(file).name
+        hamiltonian = read_hamiltonian(file)
+        _check_size(name, len(hamiltonian))
+        return name, hamiltonian
     if lattice is None or file is not None:
         raise UserError("give either FILE or --lattice, as in 'qstack select --lattice 8x8'")
     if not re.fullmatch(r"\s*\d{1,9}(\s*[xX×,]\s*\d{1,9})*\s*", lattice):
         raise UserError(f"--lattice must be a shape such as 16 or 32x32, got {lattice!r}")
     shape = [int(length) for length in re.findall(r"\d+", lattice)]
+    _check_size(f"--lattice {lattice}", 3 * math.prod(shape) * sum(n > 1 for n in shape))
     with reported(ValueError, prefix=f"--lattice {lattice}: "):
         hamiltonian = heisenberg_hamiltonian(shape, periodic=not is_open, sparse=True)
     boundary = "Open" if is_open else "Periodic"
     return f"{boundary} {'x'.join(map(str, shape))} Heisenberg model", hamiltonian
+
+
+def _check_size(name: str, num_terms: int) -> None:
+    if num_terms > _MAX_TERMS:
+        raise UserError(f"{name}: expected at most {_MAX_TERMS:,} terms, got about {num_terms:,}")

@@ -26,7 +26,7 @@ class GateCounts:
         t_gates: ``t`` and ``tdg`` gates, plus seven for each ``ccx`` and four for each ``rccx``.
         rotations: ``p`` and ``ry`` gates. Their T cost depends on the precision of synthesis.
         other_gates: Gates whose cost is not in the figures above: terms given as arbitrary gates,
-            and the few ``mcx`` gates that two or more controls bring.
+            and the ``mcx`` gates that two or more controls bring.
     """
 
     qubits: int

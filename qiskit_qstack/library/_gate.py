@@ -1,7 +1,9 @@
 """What the library's gates share: a lazy definition, cheap controls and inverses, and counts."""
 
 import copy
-from collections.abc import Mapping
+import gc
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Protocol, Self
 
 from qiskit.circuit import Gate, QuantumCircuit
@@ -30,8 +32,22 @@ class CountedConstruction(Construction, Protocol):
         """Count the non-Clifford steps."""
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Steps hold no cycles, and scanning them made a large build a quarter slower."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 class LazyGate(Gate):
     """A gate whose circuit is built from a construction when it is first needed."""
+
+    label: str | None
 
     def __init__(
         self, name: str, construction: Construction, uncompute: Uncompute, label: str | None
@@ -84,14 +100,14 @@ class LazyGate(Gate):
         gate._control_state = self._control_state << count | _read_state(ctrl_state, count)
         gate._num_controls += count
         gate.num_qubits += count
-        gate.name = gate._describe()
+        gate._rename()
         return gate
 
     def inverse(self, annotated: bool = False) -> Self:
         """Return the inverse, which is as lazy and as cheap to control. Ignores ``annotated``."""
         gate = self._variant(None)
         gate._is_inverse = not self._is_inverse
-        gate.name = gate._describe()
+        gate._rename()
         return gate
 
     def reverse_ops(self) -> Gate:
@@ -106,6 +122,9 @@ class LazyGate(Gate):
         gate.label = label
         return gate
 
+    def _rename(self) -> None:
+        self.name = self._describe()
+
     def _describe(self) -> str:
         prefix = {0: "", 1: "c_"}.get(self._num_controls, f"c{self._num_controls}_")
         closed = self._control_state.bit_count() == self._num_controls
@@ -115,6 +134,7 @@ class LazyGate(Gate):
     def _define(self) -> None:
         self.definition = self._build(self._construction, self._uncompute)
 
+    @_collector_paused()
     def _build(
         self, construction: Construction, uncompute: Uncompute, num_work_qubits: int | None = None
     ) -> QuantumCircuit:

@@ -3,6 +3,7 @@
 import numbers
 import re
 from collections.abc import Iterable, Mapping, Set
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -11,6 +12,7 @@ from qiskit.circuit import Gate, ParameterExpression, QuantumCircuit
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Pauli, PauliList, SparseObservable, SparsePauliOp
 
+from qiskit_qstack._cpus import available_cpus
 from qiskit_qstack.library._terms import PAULI_X, PAULI_Y, PAULI_Z, Terms
 
 Operators: TypeAlias = (
@@ -20,7 +22,8 @@ Operators: TypeAlias = (
 _LABEL = re.compile(r"([+-]?)1?([ij]?)([IXYZ]+)")
 _LABEL_CODES = bytes.maketrans(b"IZXY", bytes([0, PAULI_Z, PAULI_X, PAULI_Y]))
 _POWERS_OF_MINUS_I = np.array([1, -1j, -1, 1j])
-_SCAN_BYTES = 1 << 18
+_SCAN_BYTES = 1 << 20  # Stays in the cache between the two passes of a scan.
+_THREADED_SCAN_BYTES = 1 << 25
 
 
 class _Term(NamedTuple):
@@ -85,18 +88,29 @@ def _refuse_unbound(name: str, parameters: Iterable[object]) -> None:
 def _from_paulis(paulis: PauliList, coefficients: NDArray[np.complex128]) -> Terms:
     z, x = paulis.z, paulis.x
     count, width = z.shape
-    # The tables are dense, and mostly zero when wide: read each once, in cache-sized pieces.
-    stride = max(1, _SCAN_BYTES // max(1, width))
-    found = [
-        np.flatnonzero(z[row : row + stride] | x[row : row + stride]) + row * width
-        for row in range(0, count, stride)
-    ]
-    rows, qubits = np.divmod(np.concatenate([np.empty(0, np.int64), *found]), max(1, width))
+    rows, qubits = np.divmod(_find_set_cells(z, x), max(1, width))
     codes = (PAULI_Z * z[rows, qubits] + PAULI_X * x[rows, qubits]).astype(np.uint8)
     # This is `paulis.phase`, which would read both tables again to count the Ys.
     phases = (paulis._phase - np.bincount(rows[codes == PAULI_Y], minlength=count)) % 4
     boundaries = np.searchsorted(rows, np.arange(count + 1))
     return Terms(width, coefficients * _POWERS_OF_MINUS_I[phases], boundaries, qubits, codes)
+
+
+def _find_set_cells(z: NDArray[np.bool_], x: NDArray[np.bool_]) -> NDArray[np.int64]:
+    """Return ``flatnonzero(z | x)``. The tables of a large lattice are gigabytes of zeros."""
+    count, width = z.shape
+    stride = max(1, _SCAN_BYTES // max(1, width))
+
+    def scan(row: int) -> NDArray[np.int64]:
+        cells = np.flatnonzero(z[row : row + stride] | x[row : row + stride])
+        cells += row * width
+        return cells
+
+    starts = range(0, max(1, count), stride)
+    if z.size < _THREADED_SCAN_BYTES:
+        return np.concatenate([scan(row) for row in starts])
+    with ThreadPoolExecutor(min(4, available_cpus())) as pool:
+        return np.concatenate(list(pool.map(scan, starts)))
 
 
 def _from_observable(observable: SparseObservable) -> Terms:

@@ -58,5 +58,7 @@ class PauliSelectGate(LazyGate):
         """The number of indices in use."""
         return len(self._construction.terms)
 
-    def _describe(self) -> str:
-        return self._base_name  # Qiskit finds the plugin, and the user's options, by this name.
+    def _rename(self) -> None:
+        # Qiskit finds the plugin by the name, so only the label may tell of controls or inversion.
+        if self.label is None and self._describe() != self.name:
+            self.label = self._describe()

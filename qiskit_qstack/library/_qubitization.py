@@ -98,8 +98,8 @@ class QubitizationWalkGate(BlockEncodingGate):
 
     An eigenstate of energy :math:`E`, with the index and the work qubits at zero, is a sum of two
     eigenstates of :math:`W` with the phases :math:`\pm\arccos(E / \lambda)` (Low and Chuang,
-    "Hamiltonian simulation by qubitization"). `control` adds two ANDs and leaves PREPARE alone, and
-    `power` keeps that, so the gate can go straight into Qiskit's ``phase_estimation``.
+    "Hamiltonian simulation by qubitization"). `control` adds at most two ANDs and leaves PREPARE
+    alone. `power` keeps that, so the gate can go straight into Qiskit's ``phase_estimation``.
 
     The qubits and the arguments are those of `BlockEncodingGate`. The terms must be Paulis with
     real coefficients.
@@ -131,7 +131,7 @@ class QubitizationWalkGate(BlockEncodingGate):
         walk = self._variant(None)
         walk._construction = Walk(self._construction.encoding, repetitions)
         walk._base_name = self._NAME if repetitions == 1 else f"{self._NAME}_{repetitions}"
-        walk.name = walk._describe()
+        walk._rename()
         return walk
 
     def _define(self) -> None:

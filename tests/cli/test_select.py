@@ -77,7 +77,7 @@ def test_plot(tmp_path, suffix, start):
         ("a.txt --open", "--open describes a lattice"),
         ("--lattice 4y4", "shape such as 16 or 32x32, got '4y4'"),
         ("--lattice 0x4", "at least 1, got 0"),
-        ("--lattice 99999x99999", "1,048,576 spins"),
+        ("--lattice 1000x1000", "at most 1,048,576 terms, got about 6,000,000"),
         ("--lattice 4 -l 5", "parallelism must be an integer from 0 to 4, got 5"),
         ("--lattice 4 -o out.qasm", "exactly one --parallelism, got 0"),
         ("--lattice 4 -l 0 -o - --json", "would both print"),

@@ -34,6 +34,7 @@ def read(tmp_path, text, encoding="utf-8"):
         "i,term,real,imag\n0,XXI,0.5,0\n1,IYZ,-1.25,0\n",
         "[('XXI', np.complex128(0.5+0j)),\n ('IYZ', (-1.25+0j))]\n",
         "(0.5+0j) [X1 X2] +\n(-1.25+0j) [Z0 Y1]\n",
+        "```\n| Pauli | Weight |\n|---|--:|\n| XXI | 0.5 |\n| IYZ | -1.25 |\n```\n",
         "0.5 X1 X2\n-1.25 Y1 Z0\n",
         "0.5,X1 X2\n-1.25,Y1Z0\n",
     ],
@@ -53,6 +54,11 @@ def test_encodings(tmp_path, encoding):
 )
 def test_complex_coefficients(tmp_path, text):
     assert read(tmp_path, text) == SparsePauliOp(["X"], [1 - 2j])
+
+
+@pytest.mark.parametrize("text", ['X,"1,234.5"', "X;1.234,5", "X;1 234,5"])
+def test_grouped_digits(tmp_path, text):
+    assert read(tmp_path, text) == SparsePauliOp(["X"], [1234.5])
 
 
 @pytest.mark.parametrize("heading", ["", "pauli\n"])
@@ -82,6 +88,9 @@ def test_a_skipped_title_is_mentioned():
         ("1 X\nZ\n", "line 2: expected a coefficient and a Pauli string"),
         ("pauli,coeff\nX,\n", "line 2: expected a finite coefficient, got ''"),
         ("pauli,coeff\nX,0,5\n", "line 2: expected 2 columns as in the header, got 3"),
+        ("pauli,coeff\nnone,0.5\nX,1\n", "line 2: expected a Pauli string"),
+        ("none,0.5\nX,1\n", "line 1: expected a Pauli string"),
+        ("X,(1.25)\n", "a spreadsheet's negative number"),
         ("0,X,0.5\n", "name them in a header"),
         ("1,234 X\n", "a decimal or a thousands comma"),
         ("1 X0 Z0\n", "each qubit once"),

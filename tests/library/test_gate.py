@@ -1,6 +1,7 @@
 """What Qiskit does with any gate works on each of the library's."""
 
 import copy
+import gc
 import io
 import pickle
 
@@ -54,7 +55,7 @@ def holding(*gates):
 def test_nothing_is_built_until_it_is_needed(gate, monkeypatch):
     monkeypatch.setattr(type(gate), "_define", lambda self: pytest.fail("built"))
     drawing = str(holding(gate, gate.inverse()).copy().draw("text", fold=-1))
-    assert gate.name.lower() in drawing.lower()
+    assert (gate.label or gate.name).lower() in drawing.lower()
     if not isinstance(gate, PauliSelectGate):
         assert gate.counts().qubits == gate.num_qubits
 
@@ -96,3 +97,11 @@ def test_a_reversed_gate_is_controlled_as_reversed():
     gate = BlockEncodingGate(COMPLEX).reverse_ops()
     controlled = gate.control(annotated=False)
     assert_close(Operator(controlled).data, controlled_matrix(Operator(gate).data))
+
+
+@pytest.mark.parametrize("switch", [gc.disable, gc.enable])
+def test_building_leaves_the_garbage_collector_as_it_was(switch):
+    switch()
+    DistSelectGate(COMPLEX).to_circuit()
+    assert gc.isenabled() == (switch is gc.enable)
+    gc.enable()

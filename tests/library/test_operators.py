@@ -5,7 +5,7 @@ from qiskit.circuit import Measure, Parameter
 from qiskit.circuit.library import CXGate, RXGate
 from qiskit.quantum_info import Pauli, PauliList, SparseObservable, SparsePauliOp
 
-from qiskit_qstack.library import DistSelectGate, PauliSelectGate
+from qiskit_qstack.library import DistSelectGate, PauliSelectGate, heisenberg_hamiltonian
 from tests.library.oracles import assert_close, gate_block, select_matrix
 
 LABELS = ["XY", "-ZI", "iYY", "-iIZ", "+II"]
@@ -27,6 +27,11 @@ OPERATOR = SparsePauliOp(LABELS)
 )
 def test_every_form_gives_the_same_unitary(operators):
     assert_close(gate_block(DistSelectGate(operators)), select_matrix(OPERATOR, 3))
+
+
+def test_a_table_large_enough_for_threads():
+    dense, sparse = (heisenberg_hamiltonian(3400, coupling=(1, -1, 1), sparse=s) for s in (0, 1))
+    assert DistSelectGate(dense).definition == DistSelectGate(sparse).definition
 
 
 def test_a_phase_put_into_the_pauli_list_counts():
