@@ -4,7 +4,7 @@ import os
 import time
 from contextlib import ExitStack
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 import click
 import numpy as np
@@ -80,10 +80,11 @@ def command(
         if observables:
             form = format_of(observables, observables_format)
             answers = ShotReader(_open(stack, observables), observables, form, 0, logicals)
-        target = None
+        target: BinaryIO | None = None
         if out:
-            stdout = out == "-"
-            target = click.open_file(out, "wb") if stdout else stack.enter_context(write_whole(out))
+            target = (
+                _open(stack, out, "wb") if out == "-" else stack.enter_context(write_whole(out))
+            )
         progress = stack.enter_context(tqdm(unit=" shots", unit_scale=True, disable=None, delay=1))
 
         while len(shots := source.read(batch_size(detectors))):
@@ -93,8 +94,10 @@ def command(
                 raise UserError(f"{observables} has {count:,} shots, and {events} has more")
             flips = summary.decode(shots[:, :detectors], actual)
             if out and target:
-                write_shots(target, format_of(out, out_format), flips)  # type: ignore[arg-type]
+                write_shots(target, format_of(out, out_format), flips)
             progress.update(len(shots))
+        if summary.shots == 0:
+            raise UserError(f"{events} holds no shots")
         if answers and len(answers.read(1)):
             raise UserError(f"{events} has {summary.shots:,} shots, and {observables} has more")
     if out != "-":
@@ -130,18 +133,17 @@ class _Summary:
         fields: dict[str, object] = {"decoder": name, "shots": self.shots}
         if self._scored:
             fields["failures"] = self._failures
-            fields["logical_error_rate"] = self._failures / self.shots if self.shots else None
+            fields["logical_error_rate"] = self._failures / self.shots
         fields["seconds"] = self._seconds
         if as_json:
             print_json(fields | {"predicted_flips": self._flips.tolist()})
         else:
             fields["predicted_flips"] = int(self._flips.sum())
-            cells = ["-" if cell is None else cell for cell in fields.values()]
-            print_table([key.replace("_", " ") for key in fields], [cells])
+            print_table([key.replace("_", " ") for key in fields], [list(fields.values())])
 
 
-def _open(stack: ExitStack, path: str) -> BinaryIO:
-    return stack.enter_context(click.open_file(path, "rb"))  # type: ignore[return-value]
+def _open(stack: ExitStack, path: str, mode: str = "rb") -> BinaryIO:
+    return cast(BinaryIO, stack.enter_context(click.open_file(path, mode)))
 
 
 def _refuse_overwriting(out: str | None, *inputs: str | None) -> None:

@@ -1,6 +1,6 @@
 """The online greedy decoder of Nakamura et al., section 6."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -78,6 +78,15 @@ class OnlineGreedyDecoder:
         self.clock = check_choice("clock", clock, ("newest_node", "round"))
         self._sites = np.column_stack([lattice.positions, lattice.boundary_distances])
         self.reset()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_queue": (self.pending, self.num_rounds, self.peak_occupancy)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.reset()
+        self._queue.restore(*state["_queue"])
+        self._flip = bool(state["_flip"])
 
     def reset(self) -> None:
         """Forget everything, and start again at round 0."""

@@ -76,7 +76,7 @@ class StimWriter:
         else:
             if name == "reset":
                 self._lines.append(f"R {qubits[0]}")
-            elif name != "delay":
+            elif name not in ("delay", "global_phase"):
                 self._lines += _write_gate(operation, qubits)
             self._lines += self._noise.on_operation(operation, qubits)
 

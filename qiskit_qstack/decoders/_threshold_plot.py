@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 
-import numpy as np
 import sinter
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -52,11 +51,12 @@ def _draw(axes: Axes, stats: list[sinter.TaskStats], confidence: float) -> None:
         axes.axvline(threshold.value, color="black", label=f"threshold {threshold.value:.3g}")
         low, high = threshold.low or rates[0], threshold.high or rates[-1]
         axes.axvspan(low, high, color="black", alpha=0.1, linewidth=0)
-    if rates and np.log10(rates[-1] / rates[0]) < 2:
-        narrow = rates[-1] < 4 * rates[0]
-        axes.xaxis.set_major_locator(MaxNLocator(5) if narrow else LogLocator(subs=(1, 2, 5)))
+    # A log axis of under two decades gets too few labels by default.
+    if rates and (span := rates[-1] / rates[0]) < 100:
+        steps = (1, 2, 3, 5, 7) if span < 10 else (1, 3)
+        axes.xaxis.set_major_locator(MaxNLocator(5) if span < 4 else LogLocator(subs=steps))
         axes.xaxis.set_major_formatter(FormatStrFormatter("%g"))
         axes.xaxis.set_minor_formatter(NullFormatter())
     axes.set(xlabel="physical error rate p", ylabel="failures per shot")
     axes.grid(alpha=0.3)
-    axes.legend(loc="lower right")
+    axes.legend(fontsize="small")

@@ -60,7 +60,6 @@ def test_a_pipeline_and_the_table():
     header, row = qstack(*arguments.split(), stdin="1001\n0011\n").stdout.splitlines()
     assert header.split()[:3] == ["decoder", "shots", "failures"]
     assert row.split()[1:4] == ["2", "1", "0.5"]
-    assert report("decode", "line.dem", "-", "--appended", stdin="")["logical_error_rate"] is None
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
@@ -83,6 +82,7 @@ def test_files_as_people_save_them(folder, encoding, form, text):
     [
         ("01", b"100\n" * 70 + b"10", "line 71 must have 3 bits, got 2"),
         ("01", b"10\n1000\n", "line 1 must have 3 bits, got 2"),
+        ("b8", b"", "holds no shots"),
         ("01", b"1x0\n", "line 1 holds 'x'"),
         ("b8", b"\x01\x09", "shot 1 has more than 3 bits"),
         ("ptb64", bytes(25), "25 bytes are not a whole number of 64-shot groups"),

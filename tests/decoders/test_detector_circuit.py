@@ -3,7 +3,7 @@ import pytest
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.circuit import Gate, Parameter
 from qiskit.circuit.classical import expr
-from qiskit.circuit.library import CXGate
+from qiskit.circuit.library import CXGate, GlobalPhaseGate
 from qiskit.primitives import BackendSamplerV2, BitArray
 from qiskit.quantum_info import Kraus, Statevector, random_clifford
 from qiskit_aer import AerSimulator
@@ -118,6 +118,8 @@ def test_clifford_gates_keep_their_meaning(seed):
     for name in ("cx", "cz", "swap", "iswap", "ecr", "dcx"):
         getattr(circuit, name)(2, seed % 2)
     circuit.rz(np.pi / 2, 0)
+    circuit.append(GlobalPhaseGate(0.3), [])
+    circuit.pauli("XZ", [2, 0])
     circuit.append(CXGate(ctrl_state=0), [0, 1])
     impostor = Gate("h", 1, [])
     impostor.definition = QuantumCircuit(1)

@@ -6,6 +6,7 @@ import pytest
 from qiskit_aer import AerSimulator
 
 from qiskit_qstack.decoders import MemoryExperiment, compile_decoder
+from qiskit_qstack.simulator import QStackSimulator
 
 STIM_SHOTS = 200_000
 
@@ -39,3 +40,15 @@ def assert_rates_agree(backend_class, experiment, shots):
 )
 def test_aer_agrees_with_stim(experiment, shots):
     assert_rates_agree(AerSimulator, experiment, shots)
+
+
+@pytest.mark.parametrize(
+    ("experiment", "shots"),
+    [
+        (MemoryExperiment("repetition", 3, p=0.03), 10_000),
+        (MemoryExperiment("repetition", 5, p=0.1, noise="phenomenological_flip", rounds=3), 3000),
+        (MemoryExperiment("rotated", 3, p=0.008, basis="x", rounds=2), 1000),
+    ],
+)
+def test_qstack_simulator_agrees_with_stim(experiment, shots):
+    assert_rates_agree(QStackSimulator, experiment, shots)

@@ -1,3 +1,4 @@
+import pickle
 import tracemalloc
 
 import numpy as np
@@ -107,6 +108,16 @@ def test_overflow_is_reported_and_loses_nothing():
     assert decoder.flush().tolist() == [[8, -1]]
     decoder.push(rounds[3])
     assert decoder.pending.tolist() == [12, 13, 14]
+
+
+def test_a_pickled_decoder_carries_on_from_where_it_was():
+    lattice = Lattice("planar", 5)
+    whole, resumed = OnlineGreedyDecoder(lattice), OnlineGreedyDecoder(lattice)
+    for block in np.split(stream(lattice, 0.01, 400)[0][0], 20):
+        resumed = pickle.loads(pickle.dumps(resumed))
+        assert np.array_equal(resumed.push(block), whole.push(block))
+        assert resumed.observable_flip == whole.observable_flip
+        assert resumed.peak_occupancy == whole.peak_occupancy
 
 
 def test_memory_is_constant_over_a_million_rounds():

@@ -145,6 +145,12 @@ nb::tuple push(Queue& self, InputArray<bool, 2> rounds) {
   return nb::make_tuple(to_rows(std::move(pairs), 2), taken);
 }
 
+void restore(Queue& self, InputArray<std::int64_t> pending, std::int64_t rounds, std::size_t peak) {
+  require_range(pending, 0, rounds * static_cast<std::int64_t>(self.value.num_sites()), "pending");
+  const std::vector<std::int64_t> ids(pending.data(), pending.data() + pending.size());
+  self.run([&](Interrupt&) { self.value.restore(ids, rounds, peak); });
+}
+
 auto flush(Queue& self) {
   std::vector<std::int64_t> pairs;
   self.run([&](Interrupt& interrupt) { self.value.flush(pairs, interrupt); });
@@ -170,6 +176,7 @@ NB_MODULE(_decoders, module) {
       .def("__init__", make_queue, "sites"_a, "capacity"_a, "by_round"_a)
       .def("push", push, "rounds"_a)
       .def("flush", flush)
+      .def("restore", restore, "pending"_a, "rounds"_a, "peak"_a)
       .def("pending",
            [](Queue& self) {
              return to_numpy(self.run([&](Interrupt&) { return self.value.pending(); }));

@@ -35,6 +35,15 @@ class ActiveNodeQueue {
     return ids;
   }
 
+  // The inverse of `pending`, `rounds` and `peak`.
+  void restore(const std::vector<std::int64_t>& ids, std::int64_t rounds, std::size_t peak) {
+    const auto sites = static_cast<std::int64_t>(num_sites());
+    nodes_.clear();
+    for (const std::int64_t id : ids) nodes_.push_back({sites_[id % sites], id / sites, id});
+    rounds_ = rounds;
+    peak_ = peak;
+  }
+
   // Takes one round and appends the pairs that it commits. If the round's events do not fit,
   // returns false and changes nothing.
   bool push(const bool* events, std::vector<std::int64_t>& pairs, Interrupt& interrupt) {
