@@ -78,6 +78,8 @@ def _restore(path: Path) -> list[sinter.TaskStats]:
     for number, line in lines[1:]:
         if line == header:
             continue  # Files that were joined with `cat`.
+        if "\ufffd" in line:  # Rewriting it would lose the characters.
+            raise UserError(f"{path}: line {number} is not UTF-8. Save the file as UTF-8")
         try:
             if len(next(csv.reader([line], strict=True))) != len(_COLUMNS):
                 raise ValueError(f"it must have {len(_COLUMNS)} fields")

@@ -55,14 +55,15 @@ def test_the_tables_of_a_finished_file(folder):
     [
         ("name,age\nAda,36\n", "must be a sinter CSV file"),
         (f'{sinter.CSV_HEADER}\n100,1,0,0.1,greedy,abc,"{{""d"":', "line 2 is damaged"),
+        (f"{sinter.CSV_HEADER}\n9,1,0,0.1,café,abc,{{}},\n", "line 2 is not UTF-8"),
         (f"{sinter.CSV_HEADER}\n100,1,0\n", "line 2 is damaged"),
         (f"{sinter.CSV_HEADER}\n1,100,0,0.1,greedy,abc,{{}},\n", "line 2 is damaged"),
     ],
 )
 def test_a_damaged_file_is_left_alone(folder, content, message):
-    (folder / "stats.csv").write_text(content)
+    (folder / "stats.csv").write_text(content, "cp1252")
     assert message in mistake(*SMALL.split(), "--resume", "stats.csv")
-    assert (folder / "stats.csv").read_text() == content
+    assert (folder / "stats.csv").read_text("cp1252") == content
 
 
 @pytest.mark.parametrize(
