@@ -61,3 +61,13 @@ def qasmbench(folder: Path) -> dict[str, QuantumCircuit]:
         circuit = qasm2.load(path, custom_instructions=qasm2.LEGACY_CUSTOM_INSTRUCTIONS)
         found[path.stem] = circuit.remove_final_measurements(inplace=False)
     return found
+
+
+def shrunk(circuit: QuantumCircuit, qubits: int) -> QuantumCircuit:
+    """The gates on the first qubits alone: a cheaper circuit on which to choose settings."""
+    smaller = QuantumCircuit(min(qubits, circuit.num_qubits))
+    for item in circuit.data:
+        indices = [circuit.find_bit(qubit).index for qubit in item.qubits]
+        if max(indices) < qubits:
+            smaller.append(item.operation, indices)
+    return smaller

@@ -1,7 +1,7 @@
 """Each simulator as `prepare(circuit, **settings)`, which returns the call that is timed.
 
 Translating the circuit is not timed. The call allocates the state, fuses, simulates and draws 1,024
-samples of all qubits; with `state=True` it returns the amplitudes instead, to check the translation.
+samples of all qubits. With `state=True` it returns the amplitudes, to check the translation.
 """
 
 from collections.abc import Callable

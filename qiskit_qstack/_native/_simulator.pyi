@@ -31,6 +31,8 @@ class Executable:
     def is_static(self) -> bool: ...
     @property
     def ends_with_state(self) -> bool: ...
+    @property
+    def has_density_form(self) -> bool: ...
     # Runs once for each seed and row of `bound`. Returns the clbits as little-endian bytes, of
     # shape (rows, shots, bytes), and each row's records.
     def run(
@@ -46,6 +48,7 @@ class Executable:
         tile_qubits: int,
         fusion_width: int,
         spare_bytes: int,
+        density: bool,
         cancellation: Cancellation,
     ) -> tuple[NDArray[np.uint8], list[list[_Record]]]: ...
 

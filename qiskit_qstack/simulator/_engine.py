@@ -18,6 +18,7 @@ from qiskit_qstack.simulator._saves import SaveReader
 SEED_STEP = 2113  # From one experiment of a job to the next, as in Aer.
 
 _MOST_QUBITS = 57
+_MOST_DENSITY_QUBITS = 10
 _BATCH_BYTES = 16 * MEBIBYTE  # For the tables and the outcomes of bindings that run together.
 _BYTES_PER_SHOT = 24
 _SMALL_BYTES = 16 * MEBIBYTE  # For a run this small, it is not worth asking what is free.
@@ -37,9 +38,13 @@ class Outcome(NamedTuple):
 
 
 class Simulation:
-    """A program loaded into the engine, to be run with any number of bindings."""
+    """A program loaded into the engine, to be run with any number of bindings.
 
-    def __init__(self, program: Program, options: RunOptions) -> None:
+    With ``exact``, noise is followed by the density matrix whenever that is possible, and not only
+    when that is faster.
+    """
+
+    def __init__(self, program: Program, options: RunOptions, *, exact: bool = False) -> None:
         self.program = program
         self._options = options
         try:
@@ -62,6 +67,23 @@ class Simulation:
         self._state_bytes = (8 if options.single else 16) << len(self.active_qubits)
         self.required_bytes = self._state_bytes + self._saved_bytes()
         self.required_bytes += options.shots * (_BYTES_PER_SHOT + program.num_clbits // 8)
+        self.follows_density = self._can_follow_density() and (exact or self._density_is_faster())
+
+    def _can_follow_density(self) -> bool:
+        num_qubits, limit = len(self.active_qubits), self._options.max_memory_mb * MEBIBYTE
+        return (
+            not self.is_static
+            and num_qubits <= _MOST_DENSITY_QUBITS
+            and not 0 < limit < self.required_bytes + (self._state_bytes << num_qubits)
+            and self._executable.has_density_form
+            # Aer's variance is the mean of each shot's own.
+            and all(slot.name != "save_expval_var" for slot in self.program._saves)
+        )
+
+    def _density_is_faster(self) -> bool:
+        # In units of an entry of the matrix. A shot's gate has a fixed cost besides its amplitudes.
+        size = 1 << len(self.active_qubits)
+        return size * size <= self._options.shots * (40 + size / 8)
 
     def _saved_bytes(self) -> int:
         total = -self._state_bytes if self._executable.ends_with_state else 0
@@ -118,6 +140,7 @@ class Simulation:
                     tile_qubits=options.tile_qubits,
                     fusion_width=options.fusion_width if self.fuses else 0,
                     spare_bytes=spare_bytes,
+                    density=self.follows_density,
                     cancellation=cancellation,
                 )
             except MemoryError:

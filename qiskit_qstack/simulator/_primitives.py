@@ -215,9 +215,9 @@ def _sample(run: _Run, pub: SamplerPub) -> SamplerPubResult:
 class EstimatorV2(_OnSimulator, BaseEstimatorV2):
     """Computes expectation values in the engine. It takes the arguments of Aer's ``EstimatorV2``.
 
-    Values are exact unless the run needs trajectories, as noise on many qubits or a mid-circuit
-    measurement does. They are then means over the ``shots`` run option, and ``stds`` holds their
-    standard errors. As in Aer, a positive precision adds Gaussian noise of that width.
+    Values are exact unless the run needs trajectories, as a measurement does, or noise on more than
+    ten qubits. They are then means over the ``shots`` run option, and ``stds`` holds their standard
+    errors. As in Aer, a positive precision adds Gaussian noise of that width.
 
     Args:
         options: ``default_precision``, ``backend_options`` for the simulator, and ``run_options``.
@@ -254,8 +254,8 @@ def _pauli_values(run: _Run, pub: EstimatorPub, labels: Sequence[str]) -> NDArra
 
     values = []
     for task in run.tasks(pub, compile_one):
-        simulation, batches = Simulation(task.program, replace(run.options, shots=1)), 1
-        if not simulation.is_static:
+        simulation, batches = Simulation(task.program, replace(run.options, shots=1), exact=True), 1
+        if not simulation.is_static and not simulation.follows_density:
             batches = _ERROR_BATCHES
             options = replace(run.options, shots=max(1, -(-run.options.shots // batches)))
             simulation = Simulation(task.program, options)

@@ -56,7 +56,7 @@ def _experiment_metadata(simulation: Simulation, options: RunOptions) -> dict[st
         "remapped_qubits": active != list(range(len(active))),
         "measure_sampling": simulation.samples_one_state and program._measures,
         "noise": "circuit" if has_quantum_errors(model) else noise,
-        "shot_branching_enabled": True,
+        "shot_branching_enabled": not simulation.follows_density,
         "batched_shots_optimization": False,
         "runtime_parameter_bind": False,
         "num_bind_params": 1,

@@ -21,7 +21,7 @@ def random_gate(rng, num_qubits, names):
     while True:
         name = names[rng.integers(len(names))]
         if name == "unitary":
-            gate = UnitaryGate(random_unitary(2 ** rng.integers(1, 6), seed=rng), check_input=False)
+            gate = UnitaryGate(random_unitary(2 ** rng.integers(1, 7), seed=rng), check_input=False)
         elif name == "diagonal":
             gate = DiagonalGate(np.exp(1j * rng.uniform(0, 7, 2 ** rng.integers(1, 6))))
         else:

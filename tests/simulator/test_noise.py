@@ -5,12 +5,13 @@ import pytest
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Instruction, Parameter
 from qiskit.circuit.library import XGate
-from qiskit.quantum_info import DensityMatrix, Kraus, random_quantum_channel
+from qiskit.quantum_info import DensityMatrix, Kraus, random_hermitian, random_quantum_channel
+from qiskit.transpiler.passes import HighLevelSynthesis
 from qiskit_aer import AerError, AerSimulator, noise
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2, FakeTorino
 
 from qiskit_qstack.simulator import QStackSimulator
-from tests.simulator.support import assert_distribution, int_counts, random_pair, run
+from tests.simulator.support import TOLERANCE, assert_distribution, int_counts, random_pair, run
 from tests.simulator.test_gates import custom_gate
 
 FLIP = noise.pauli_error([("X", 1)])
@@ -51,16 +52,41 @@ def test_errors_against_the_density_matrix(name, precision):
         if item.name == "cx":
             expected = expected.evolve(ERRORS[name].to_quantumchannel(), qubits)
     options = {"noise_model": model_with((ERRORS[name], "cx")), "precision": precision}
-    counts = int_counts(run(circuit.measure_all(inplace=False), shots=20000, **options))
-    assert_distribution(counts, expected.probabilities())
-
     circuit.save_density_matrix()
+    result = run(circuit.measure_all(inplace=False), shots=20000, **options)
+    assert_distribution(int_counts(result), expected.probabilities())
+    actual = result.data()["density_matrix"].data
+    np.testing.assert_allclose(actual, expected.data, atol=TOLERANCE[precision])
+
     circuit.save_probabilities([0], pershot=True)  # Only trajectories can give this.
     circuit.measure_all()
     result = run(circuit, shots=6000, **options)
     assert_distribution(int_counts(result), expected.probabilities())
     # Each shot gives a pure state, so the mean's squared distance is about 1 / shots at most.
     assert np.linalg.norm(result.data()["density_matrix"].data - expected.data) < 2.5 / 6000**0.5
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_averages_over_many_shots_of_few_qubits_are_exact(simd, seed):
+    num_qubits, rng = 2 + seed, np.random.default_rng(seed)
+    circuit = QuantumCircuit(num_qubits)
+    for error in ERRORS["relaxation"], ERRORS["kraus"], ERRORS["reset"]:
+        circuit.compose(
+            random_pair(num_qubits, 4, int(rng.integers(99)), ("u", "cy", "swap"))[0], inplace=True
+        )
+        circuit.append(error, rng.permutation(num_qubits)[:2].tolist())
+        circuit.reset(int(rng.integers(num_qubits)))
+        circuit.sx(circuit.qubits)
+    plain = HighLevelSynthesis(qubits_initially_zero=False)(circuit)
+    expected, operator = DensityMatrix(plain), random_hermitian(4, seed=seed)
+    circuit.save_expectation_value(operator, [1, 0])
+    circuit.save_probabilities([num_qubits - 1, 0], unnormalized=True)
+    circuit.save_amplitudes_squared([2])
+    data = run(circuit, shots=1000).data()
+    assert data["expectation_value"] == pytest.approx(expected.expectation_value(operator, [1, 0]))
+    marginal = expected.probabilities([num_qubits - 1, 0])
+    np.testing.assert_allclose(data["probabilities"], 1000 * marginal, atol=1e-9)
+    assert data["amplitudes_squared"] == pytest.approx([expected.probabilities()[2]])
 
 
 def test_thousands_of_weak_errors_keep_the_norm():

@@ -132,6 +132,10 @@ def test_estimator_reports_the_error_of_trajectories():
     assert data.evs == pytest.approx(-0.4, abs=4 * error)
     assert data.stds == pytest.approx(error, rel=0.6)
 
+    del circuit.data[1]  # Without the measurement, the density matrix gives the exact value.
+    data = EstimatorV2(options=options).run([(circuit, observable)]).result()[0].data
+    assert (data.evs, data.stds) == pytest.approx((-0.4, 0), abs=1e-12)
+
 
 def test_estimator_precision_adds_noise():
     estimator = EstimatorV2(options={"run_options": {"seed_simulator": 1}})

@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "operations.hpp"
+#include "plan.hpp"
 #include "workspace.hpp"
 
 namespace qstack::simulator {
@@ -46,10 +46,10 @@ class Amplitudes {
   Buffer to_complex(Complex factor, bool in_place);
 
  private:
-  friend class PassRunner;
-
   void set(Mask index, Complex value);
   void make_live(Mask qubits);
+  void run_directly(const std::vector<Gate>& gates, Mask block);
+  void run_pass(const Pass& pass);
   char* cell(Mask index) const { return buffer_.data() + cell_offset(index, kernels_); }
 
   // Calls `task(outer, inner, part)` for parts of `mask`: `outer` is fixed, and `inner` is the

@@ -14,30 +14,9 @@ class Product {
 
   void append(const Gate& gate) {
     for_each_bit(gate.qubits() & ~qubits(), [&](int qubit) { widen(qubit); });
-    const Gate local = gate.relabelled(index_of_);
-    const std::size_t size = bit(shape_.width), rows = bit(gate.width);
-    Mask offsets[kSize];
-    for (std::size_t row = 0; row < rows; ++row) offsets[row] = spread(row, local.targets) * size;
-    for_each_subset((size - 1) & ~local.qubits(), [&](Mask rest) {
-      Complex* const start = matrix_ + (rest | local.values) * size;
-      for (Complex* column = start; column < start + size; ++column) {
-        if (gate.kind == Gate::kDiagonal) {
-          for (std::size_t row = 0; row < rows; ++row) column[offsets[row]] *= gate.matrix[row];
-          continue;
-        }
-        double re[kSize] = {}, im[kSize] = {};
-        for (std::size_t row = 0; row < rows; ++row) {
-          re[row] = column[offsets[row]].real(), im[row] = column[offsets[row]].imag();
-        }
-        for (std::size_t row = 0; row < rows; ++row) {
-          Complex sum = 0;
-          for (std::size_t i = 0; i < rows; ++i) {
-            sum += gate.matrix[row * rows + i] * Complex(re[i], im[i]);
-          }
-          column[offsets[row]] = sum;
-        }
-      }
-    });
+    std::uint8_t row_bits[kMaxQubits];
+    for (int i = 0; i < shape_.width; ++i) row_bits[shape_.targets[i]] = shape_.width + i;
+    apply_gate(gate.relabelled(row_bits), matrix_, 2 * shape_.width);
   }
 
   Gate gate() const {
@@ -57,12 +36,10 @@ class Product {
             (row ^ column) & size ? 0 : matrix_[(row & (size - 1)) * size + (column & (size - 1))];
       }
     }
-    index_of_[qubit] = shape_.width;
     shape_.add_target(qubit);
   }
 
   Gate shape_;
-  std::uint8_t index_of_[kMaxQubits];
   Complex matrix_[kSize * kSize];
 };
 
@@ -180,8 +157,7 @@ class BlockFuser {
     phase *= best->phase;
     for (Gate* gate = best->gates; gate < best->gates + best->count; ++gate) {
       if (gate->kind == Gate::kIdentity) continue;
-      const int entry_bits = gate->kind == Gate::kDiagonal ? gate->width : 2 * gate->width;
-      gate->matrix = arena_.copy(gate->matrix, bit(entry_bits));
+      gate->matrix = arena_.copy(gate->matrix, gate->entries());
       fused_.push_back(*gate);
     }
     return true;

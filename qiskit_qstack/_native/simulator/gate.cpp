@@ -97,7 +97,33 @@ Complex leading_phase(const Complex* entries, std::size_t count) {
   return 1;
 }
 
+template <int kWidth>
+void apply_of_width(const Gate& gate, Complex* values, int bits) {
+  constexpr int kSize = 1 << kWidth;
+  Mask offsets[kSize];
+  for (int row = 0; row < kSize; ++row) offsets[row] = spread(row, gate.targets) | gate.values;
+  for_each_subset(low_bits(bits) & ~gate.qubits(), [&](Mask rest) {
+    Complex old[kSize];
+    for (int row = 0; row < kSize; ++row) old[row] = values[rest | offsets[row]];
+    for (int row = 0; row < kSize; ++row) {
+      Complex sum = 0;
+      if (gate.kind <= Gate::kDiagonal) {
+        sum = gate.matrix[row] * old[row];
+      } else {
+        for (int i = 0; i < kSize; ++i) sum += gate.matrix[row * kSize + i] * old[i];
+      }
+      values[rest | offsets[row]] = sum;
+    }
+  });
+}
+
 }  // namespace
+
+void apply_gate(const Gate& gate, Complex* values, int bits) {
+  constexpr void (*kByWidth[])(const Gate&, Complex*, int) = {apply_of_width<0>, apply_of_width<1>,
+                                                              apply_of_width<2>, apply_of_width<3>};
+  kByWidth[gate.width](gate, values, bits);
+}
 
 Complex simplify(Gate& gate, Arena& arena) {
   const bool given_diagonal = gate.kind == Gate::kDiagonal;
@@ -142,17 +168,18 @@ bool split_by_control(const Gate& gate, Arena& arena, Gate (&halves)[2]) {
 }
 
 double cost(const Gate& gate, Mask lanes, double sweep) {
-  constexpr double kCall = 0.5, kLaneFlips = 1.25, kWideGather = 64;
+  constexpr double kCall = 0.5, kLaneFlips = 2;
   if (gate.kind == Gate::kIdentity) return 0;
   double share = 1.0 / bit(count_bits(gate.controls & ~lanes)), arithmetic = 0;
   if (gate.kind == Gate::kDiagonal) {
-    arithmetic = gate.width == 0 ? 4 : 5;
+    arithmetic = gate.width == 0 ? 4 : 8;
   } else if (gate.kind == Gate::kExchange && !(gate.qubits() & lanes)) {
-    share /= gate.width;
+    share *= 0.8 / gate.width;
   } else {
-    arithmetic = (gate.form == kComplex ? 4.0 : 2.0) * bit(gate.width);
-    if (gate.target_mask & lanes) arithmetic *= kLaneFlips;
-    if (gate.width > kMaxUnrolled) arithmetic += kWideGather;
+    const int lane_width = count_bits(gate.target_mask & lanes), size = 1 << gate.width;
+    const int parts =
+        parts_of(gate.width > kMaxUnrolled ? kComplex : gate.form, size >> lane_width, size);
+    arithmetic = 1 + (parts == 1 ? 2.2 : parts == 2 ? 4.2 : 3.3) * size + kLaneFlips * lane_width;
   }
   return kCall + share * std::max(sweep, arithmetic);
 }

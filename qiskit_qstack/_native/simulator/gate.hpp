@@ -28,6 +28,7 @@ struct Gate {
   void add_control(int qubit, bool value) {
     controls |= bit(qubit), values |= Mask{value} << qubit;
   }
+  std::size_t entries() const { return bit(kind <= kDiagonal ? width : 2 * width); }
   Mask qubits() const { return controls | target_mask; }
   // The qubits whose 0 and 1 it mixes. Only these must be inside a tile.
   Mask mixed() const { return kind == kDiagonal ? 0 : target_mask; }
@@ -43,6 +44,9 @@ struct Gate {
   }
 };
 
+// Applies a gate of at most three targets to 2^bits numbers, without vectors: for small matrices.
+void apply_gate(const Gate& gate, Complex* values, int bits);
+
 // Finds the cheapest form of a gate: diagonal, real, with hidden controls or idle targets, and so
 // on. Parts as small as rounding errors become zero. Returns the global phase that it took out.
 Complex simplify(Gate& gate, Arena& arena);
@@ -52,7 +56,7 @@ bool split_by_control(const Gate& gate, Arena& arena, Gate (&halves)[2]);
 
 // Costs are in multiply-adds for each amplitude of the state. These are the costs of merely
 // reading and writing every amplitude, by where it is.
-constexpr double kFirstCacheSweep = 4, kSecondCacheSweep = 14, kMemorySweep = 80;
+constexpr double kFirstCacheSweep = 6, kSecondCacheSweep = 16;
 
 double cost(const Gate& gate, Mask lanes, double sweep = kFirstCacheSweep);
 

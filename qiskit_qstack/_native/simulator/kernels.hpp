@@ -2,7 +2,7 @@
 //
 // Amplitudes are stored in cells: one vector of real parts, then one of imaginary parts. The lowest
 // bits of an amplitude's index select a lane of the cell, and the others select the cell. Kernels
-// address cells by byte offset, and visit every offset whose bits lie within a mask.
+// visit every number, or byte offset, whose bits lie within a mask.
 #pragma once
 
 #include <cstddef>
@@ -14,11 +14,20 @@ using Mask = std::uint64_t;
 
 constexpr int kMaxQubits = 58;      // Byte offsets must fit a mask.
 constexpr int kMaxLanes = 16;       // Single precision on AVX-512.
-constexpr int kMaxUnrolled = 3;     // Wider matrices go to the `wide` kernel.
+constexpr int kMaxUnrolled = 3;     // The widest matrix for the `dense` kernels.
+constexpr int kMaxLooped = 6;       // And for `looped`.
 constexpr int kPauliBlockBits = 7;  // `paulis` reads at most 2^7 cells a call.
 
 // Which parts of a matrix can be nonzero. The last two describe 2x2 matrices only.
 enum Form : std::uint8_t { kComplex, kReal, kRealDiagonal, kImaginaryDiagonal, kForms };
+
+// How many reals stand for an entry a + ib in a kernel's table. Two are a and b. Three are a, a + b
+// and b - a, which save a multiplication: (a + ib)(x + iy) = t - (a + b)y + i(t + (b - a)x), where
+// t = a(x + y).
+static constexpr int parts_of(Form form, int rows, int columns) {
+  if (form != kComplex) return 1;
+  return rows >= 2 && columns >= 4 && columns <= 1 << kMaxUnrolled ? 3 : 2;
+}
 
 struct Op;
 using Kernel = void (*)(char* cells, const Op& op, Mask outer);
@@ -31,10 +40,9 @@ struct TableWalk {
   std::uint8_t outer_shifts[kMaxQubits];
 };
 
-// What `wide` needs. It counts in reals, not bytes, as its targets may be any mix of lanes and
-// cells.
+// What `looped` and `wide` mix: cells by their bytes, and real parts counted in reals.
 struct WideLayout {
-  std::size_t size;
+  std::size_t size, flip_count;
   const Mask* offsets;
 };
 
@@ -42,10 +50,11 @@ struct WideLayout {
 struct Op {
   Kernel kernel;
   Mask outer_mask, outer_value;     // Controls outside the block, as bits of the amplitude's index.
-  Mask free;                        // The offsets to visit.
-  Mask base;                        // Added to each of them: the controls inside the block.
+  const Mask* places;               // The byte offset of each of the block's cells.
+  Mask free;                        // The numbers of the cells to visit.
+  Mask base;                        // Added to each offset: the controls inside the block.
   Mask offsets[1 << kMaxUnrolled];  // The cells that the matrix mixes.
-  std::uint8_t flips[1 << kMaxUnrolled];  // The lanes that it mixes, as XORs of a lane's number.
+  std::uint8_t flips[kMaxLanes];    // The lanes that it mixes, as XORs of a lane's number.
   const void* coefficients;
   const void* layout;  // A TableWalk or a WideLayout.
 };
@@ -57,6 +66,18 @@ struct PauliSigns {
   bool imaginary;  // Which part of the sum is wanted.
 };
 
+// Swaps one tile for another: `tile` goes to `sink`, and is refilled from `source`. Either may be
+// null.
+struct Transfer {
+  char* tile;
+  const char* source;
+  char* sink;
+  Mask mask;          // The tile's offsets in the source and the sink.
+  Mask fresh;         // Cells with one of these bits are zero, and are not read.
+  const Mask* steps;  // How far to move in `tile` when a carry reaches that bit of the mask.
+  bool bypass_cache;
+};
+
 struct Kernels {
   const char* name;
   int lane_bits;
@@ -66,12 +87,11 @@ struct Kernels {
   // [cell targets][lane targets][one coefficient per lane?][form]
   Kernel dense[kMaxUnrolled + 1][kMaxUnrolled + 1][2][kForms];
   Kernel diagonal[2];  // [one coefficient per lane?]
+  Kernel looped[2];    // Likewise.
   Kernel exchange;
   Kernel wide;
 
-  // Packs the cells at offsets within `mask`; those with a bit of `fresh` are zero, and not read.
-  void (*gather)(char* packed, const char* cells, Mask mask, Mask fresh);
-  void (*scatter)(const char* packed, char* cells, Mask mask, bool bypass_cache);
+  void (*transfer)(const Transfer& transfer);
   // Adds each lane's squared magnitudes to `sums`.
   void (*norms)(const char* cells, Mask mask, double* sums);
   // For each term, the signed sum of conj(partner's amplitude, lanes flipped) * amplitude.

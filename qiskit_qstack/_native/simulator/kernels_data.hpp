@@ -15,32 +15,32 @@ QSTACK_INLINE void clear_cell(char* cell) {
   cell_at<float>(cell).re = cell_at<float>(cell).im = Vector<float>{};
 }
 
-void gather(char* packed, const char* cells, Mask mask, Mask fresh) {
-  Mask offset = 0;
-  do {
-    if (offset & fresh) {
-      clear_cell(packed);
-    } else {
-      copy_cell(packed, cells + offset);
-    }
-    packed += kCellBytes;
-  } while ((offset = advance(offset, mask)) != 0);
+QSTACK_INLINE void prefetch_cell(const char* cell) {
+  QSTACK_UNROLL
+  for (int line = 0; line < kCellBytes; line += 64) __builtin_prefetch(cell + line, 0, 2);
 }
 
-void scatter(const char* packed, char* cells, Mask mask, bool bypass_cache) {
-  Mask offset = 0;
-  if (!bypass_cache) {
-    do {
-      copy_cell(cells + offset, packed);
-      packed += kCellBytes;
-    } while ((offset = advance(offset, mask)) != 0);
-    return;
+void transfer(const Transfer& given) {
+  constexpr int kPrefetchedCells = 4096 / kCellBytes;
+  const Transfer t = given;
+  char* cell = t.tile;
+  Mask offset = 0, ahead = 0;
+  for (int i = 0; i < kPrefetchedCells; ++i) ahead = advance(ahead, t.mask);
+  while (true) {
+    if (t.source != nullptr && !(ahead & t.fresh)) prefetch_cell(t.source + ahead);
+    if (t.sink != nullptr && t.bypass_cache) {
+      store_past_cache(t.sink + offset, (Words)cell_at<float>(cell).re);
+      store_past_cache(t.sink + offset + kVectorBytes, (Words)cell_at<float>(cell).im);
+    } else if (t.sink != nullptr) {
+      prefetch_cell(t.sink + ahead);
+      copy_cell(t.sink + offset, cell);
+    }
+    if (t.source != nullptr)
+      offset & t.fresh ? clear_cell(cell) : copy_cell(cell, t.source + offset);
+    if ((offset = advance(offset, t.mask)) == 0) break;
+    ahead = advance(ahead, t.mask);
+    cell += t.steps[__builtin_ctzll(offset)];
   }
-  do {
-    store_past_cache(cells + offset, (Words)cell_at<float>(packed).re);
-    store_past_cache(cells + offset + kVectorBytes, (Words)cell_at<float>(packed).im);
-    packed += kCellBytes;
-  } while ((offset = advance(offset, mask)) != 0);
   finish_stores_past_cache();
 }
 
@@ -51,6 +51,7 @@ void norms(const char* cells, Mask mask, double* sums) {
     Vector<Real> sum = {};  // Short runs, so that single precision loses little.
     int left = 64;
     do {
+      prefetch_cell(cells + offset + 8192);
       const Cell<Real>& cell = cell_at<Real>(cells + offset);
       Vector<Real> squares = cell.re * cell.re;
       squares += cell.im * cell.im;
@@ -122,6 +123,7 @@ void interleave(char* out, const char* cells, Mask begin, Mask end, Mask dead, d
       clear_cell(out + offset);
       continue;
     }
+    prefetch_cell(cells + offset + 8192);
     const Cell<Real>& cell = cell_at<Real>(cells + offset);
     const Vector<Real> re = a * cell.re - b * cell.im, im = a * cell.im + b * cell.re;
     Vector<Real> low, high;

@@ -15,6 +15,42 @@ QSTACK_INLINE Vector<Real> coefficient(const void* table, std::size_t index) {
   }
 }
 
+// re + i im = matrix (x + iy), where `entry` reads the table of coefficients.
+template <Form kForm, int kRows, int kColumns, class V, class Entry>
+QSTACK_INLINE void multiply_matrix(V (&re)[kRows], V (&im)[kRows], const V (&x)[kColumns],
+                                   const V (&y)[kColumns], Entry&& entry) {
+  constexpr int kParts = parts_of(kForm, kRows, kColumns);
+  QSTACK_UNROLL
+  for (int column = 0; column < kColumns; ++column) {
+    const V u = x[column], v = y[column];
+    QSTACK_UNROLL
+    for (int row = 0; row < kRows; ++row) {
+      const int index = (row * kColumns + column) * kParts;
+      const V a = entry(index);
+      if constexpr (kParts == 3) {
+        im[row] = re[row] = column == 0 ? a * (u + v) : re[row] + a * (u + v);
+      } else if (kForm == (row == column ? kImaginaryDiagonal : kRealDiagonal)) {
+        re[row] = column == 0 ? -a * v : re[row] - a * v;
+        im[row] = column == 0 ? a * u : im[row] + a * u;
+      } else {
+        re[row] = column == 0 ? a * u : re[row] + a * u;
+        im[row] = column == 0 ? a * v : im[row] + a * v;
+      }
+      if constexpr (kParts == 2) re[row] -= entry(index + 1) * v, im[row] += entry(index + 1) * u;
+    }
+  }
+  if constexpr (kParts == 3) {
+    QSTACK_UNROLL
+    for (int column = 0; column < kColumns; ++column) {
+      QSTACK_UNROLL
+      for (int row = 0; row < kRows; ++row) {
+        const int index = (row * kColumns + column) * kParts;
+        re[row] -= entry(index + 1) * y[column], im[row] += entry(index + 2) * x[column];
+      }
+    }
+  }
+}
+
 // A matrix on kCellTargets bits of the cell's number and kLaneTargets bits of the lane's. Column
 // `cell * kFlips + flip` multiplies that cell with its lanes flipped, so lanes cost no extra
 // arithmetic. Coefficients that differ by lane also express controls on lanes.
@@ -22,7 +58,7 @@ template <class Real, int kCellTargets, int kLaneTargets, bool kPerLane, Form kF
 void dense(char* cells, const Op& op, Mask) {
   using V = Vector<Real>;
   constexpr int kRows = 1 << kCellTargets, kFlips = 1 << kLaneTargets, kColumns = kRows * kFlips;
-  constexpr int kParts = kForm == kComplex ? 2 : 1, kCount = kRows * kColumns * kParts;
+  constexpr int kCount = kRows * kColumns * parts_of(kForm, kRows, kColumns);
   constexpr bool kInRegisters = kCount <= kRegisters / 2;
 
   const void* const table = op.coefficients;
@@ -45,40 +81,65 @@ void dense(char* cells, const Op& op, Mask) {
   QSTACK_UNROLL
   for (int flip = 1; flip < kFlips; ++flip) flips[flip] = LaneFlip<Real>(op.flips[flip]);
 
-  const Mask free = op.free;
-  Mask offset = 0;
+  const Mask free = op.free, *const places = op.places;
+  Mask number = 0;
   do {
-    V re[kRows], im[kRows];
+    const Mask offset = places[number];
+    V x[kColumns], y[kColumns], re[kRows], im[kRows];
     QSTACK_UNROLL
     for (int column = 0; column < kColumns; ++column) {
       const Cell<Real>& source = cell_at<Real>(rows[column / kFlips] + offset);
-      V x = source.re, y = source.im;
-      if (column % kFlips != 0) x = flips[column % kFlips](x), y = flips[column % kFlips](y);
-      QSTACK_UNROLL
-      for (int row = 0; row < kRows; ++row) {
-        const int index = (row * kColumns + column) * kParts;
-        const V a = entry(index);
-        const bool imaginary = kForm == (row == column ? kImaginaryDiagonal : kRealDiagonal);
-        if (column == 0) {
-          re[row] = imaginary ? -a * y : a * x;
-          im[row] = imaginary ? a * x : a * y;
-        } else if (imaginary) {
-          re[row] -= a * y, im[row] += a * x;
-        } else {
-          re[row] += a * x, im[row] += a * y;
-        }
-        if constexpr (kForm == kComplex) {
-          const V b = entry(index + 1);
-          re[row] -= b * y, im[row] += b * x;
-        }
-      }
+      x[column] = column % kFlips == 0 ? source.re : flips[column % kFlips](source.re);
+      y[column] = column % kFlips == 0 ? source.im : flips[column % kFlips](source.im);
     }
+    multiply_matrix<kForm>(re, im, x, y, entry);
     QSTACK_UNROLL
     for (int row = 0; row < kRows; ++row) {
       Cell<Real>& target = cell_at<Real>(rows[row] + offset);
       target.re = re[row], target.im = im[row];
     }
-  } while ((offset = advance(offset, free)) != 0);
+  } while ((number = advance(number, free)) != 0);
+}
+
+// The same for up to kMaxLooped targets, two rows at a time, with loops in place of unrolling.
+template <class Real, bool kPerLane>
+void looped(char* cells, const Op& op, Mask) {
+  using V = Vector<Real>;
+  constexpr int kGroup = 2, kChunk = 8;
+  const auto& layout = *static_cast<const WideLayout*>(op.layout);
+  const std::size_t rows = layout.size, flips = layout.flip_count, columns = rows * flips;
+  Mask number = 0;
+  do {
+    char* const start = cells + op.base + op.places[number];
+    V x[1 << kMaxLooped], y[1 << kMaxLooped];
+    for (std::size_t flip = 0; flip < flips; ++flip) {
+      const LaneFlip<Real> flipped(op.flips[flip]);
+      for (std::size_t row = 0; row < rows; ++row) {
+        const Cell<Real>& source = cell_at<Real>(start + layout.offsets[row]);
+        x[row * flips + flip] = kPerLane ? flipped(source.re) : source.re;
+        y[row * flips + flip] = kPerLane ? flipped(source.im) : source.im;
+      }
+    }
+    for (std::size_t row = 0; row < rows; row += kGroup) {
+      V sums[kGroup][4] = {};
+      for (std::size_t chunk = 0; chunk < columns; chunk += kChunk) {
+        QSTACK_UNROLL
+        for (int step = 0; step < kChunk * kGroup; ++step) {
+          const std::size_t column = chunk + step / kGroup, part = step % kGroup;
+          const std::size_t index = 2 * ((row + part) * columns + column);
+          const V a = coefficient<Real, kPerLane>(op.coefficients, index);
+          const V b = coefficient<Real, kPerLane>(op.coefficients, index + 1);
+          sums[part][0] += a * x[column], sums[part][1] += b * y[column];
+          sums[part][2] += a * y[column], sums[part][3] += b * x[column];
+        }
+      }
+      QSTACK_UNROLL
+      for (int part = 0; part < kGroup; ++part) {
+        Cell<Real>& target = cell_at<Real>(start + layout.offsets[row + part]);
+        target.re = sums[part][0] - sums[part][1], target.im = sums[part][2] + sums[part][3];
+      }
+    }
+  } while ((number = advance(number, op.free)) != 0);
 }
 
 template <class Real>
@@ -92,24 +153,24 @@ template <class Real, bool kPerLane>
 void diagonal(char* cells, const Op& op, Mask outer) {
   const char* const table = static_cast<const char*>(op.coefficients);
   const auto* const walk = static_cast<const TableWalk*>(op.layout);
-  const Mask free = op.free;
+  const Mask free = op.free, *const places = op.places;
   cells += op.base;
-  Mask offset = 0, entry = 0;
+  Mask number = 0, entry = 0;
   if (walk == nullptr) {
     const auto a = coefficient<Real, kPerLane>(table, 0), b = coefficient<Real, kPerLane>(table, 1);
     do {
-      multiply(cell_at<Real>(cells + offset), a, b);
-    } while ((offset = advance(offset, free)) != 0);
+      multiply(cell_at<Real>(cells + places[number]), a, b);
+    } while ((number = advance(number, free)) != 0);
     return;
   }
   for (int i = 0; i < walk->outer_count; ++i) {
     entry |= (outer >> walk->outer_positions[i] & 1) << walk->outer_shifts[i];
   }
   while (true) {
-    multiply(cell_at<Real>(cells + offset), coefficient<Real, kPerLane>(table + entry, 0),
+    multiply(cell_at<Real>(cells + places[number]), coefficient<Real, kPerLane>(table + entry, 0),
              coefficient<Real, kPerLane>(table + entry, 1));
-    if ((offset = advance(offset, free)) == 0) return;
-    entry ^= walk->steps[__builtin_ctzll(offset)];
+    if ((number = advance(number, free)) == 0) return;
+    entry ^= walk->steps[__builtin_ctzll(number)];
   }
 }
 
@@ -117,13 +178,14 @@ void diagonal(char* cells, const Op& op, Mask outer) {
 void exchange(char* cells, const Op& op, Mask) {
   char* const first = cells + op.base + op.offsets[0];
   char* const second = cells + op.base + op.offsets[1];
-  const Mask free = op.free;
-  Mask offset = 0;
+  const Mask free = op.free, *const places = op.places;
+  Mask number = 0;
   do {
+    const Mask offset = places[number];
     Cell<float>&a = cell_at<float>(first + offset), &b = cell_at<float>(second + offset);
     const Vector<float> a_re = a.re, a_im = a.im, b_re = b.re, b_im = b.im;
     a.re = b_re, a.im = b_im, b.re = a_re, b.im = a_im;
-  } while ((offset = advance(offset, free)) != 0);
+  } while ((number = advance(number, free)) != 0);
 }
 
 // A matrix of any width: one matrix-vector product at a time, with its rows across the lanes.
@@ -134,9 +196,11 @@ void wide(char* cells, const Op& op, Mask) {
   const auto& layout = *static_cast<const WideLayout*>(op.layout);
   const std::size_t size = layout.size;
   Real* const input = new Real[2 * size];
-  Mask offset = 0;
+  Mask number = 0;
   do {
-    Real* const reals = reinterpret_cast<Real*>(cells) + op.base + offset;
+    Real* const reals =
+        reinterpret_cast<Real*>(cells + op.base + op.places[number / kLanes<Real>]) +
+        number % kLanes<Real>;
     for (std::size_t i = 0; i < size; ++i) {
       input[2 * i] = reals[layout.offsets[i]];
       input[2 * i + 1] = reals[layout.offsets[i] + kLanes<Real>];
@@ -163,7 +227,7 @@ void wide(char* cells, const Op& op, Mask) {
         }
       }
     }
-  } while ((offset = advance(offset, op.free)) != 0);
+  } while ((number = advance(number, op.free)) != 0);
   delete[] input;
 }
 

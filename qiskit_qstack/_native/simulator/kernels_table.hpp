@@ -38,12 +38,13 @@ Kernels kernels_of(const char* name) {
   kernels.cell_shift = __builtin_ctz(kCellBytes);
   kernels.single = sizeof(Real) == sizeof(float);
   add_dense<Real, 1>(kernels);
+  kernels.looped[0] = looped<Real, false>;
+  kernels.looped[1] = looped<Real, true>;
   kernels.diagonal[0] = diagonal<Real, false>;
   kernels.diagonal[1] = diagonal<Real, true>;
   kernels.exchange = exchange;
   kernels.wide = wide<Real>;
-  kernels.gather = gather;
-  kernels.scatter = scatter;
+  kernels.transfer = transfer;
   kernels.norms = norms<Real>;
   kernels.paulis = paulis<Real>;
   kernels.interleave = interleave<Real>;

@@ -7,6 +7,7 @@
 #include <numeric>
 
 #include "common/arrays.hpp"
+#include "density.hpp"
 #include "shots.hpp"
 
 namespace nb = nanobind;
@@ -29,7 +30,7 @@ nb::tuple to_python(Record& record) {
 nb::tuple run(const Program& program, InputArray<Complex> constants, InputArray<Complex, 2> bound,
               InputArray<std::uint64_t> seeds, Shot shots, const std::string& simd, bool single,
               unsigned threads, int tile_qubits, int fusion_width, std::size_t spare_bytes,
-              const Cancellation& cancellation) {
+              bool density, const Cancellation& cancellation) {
   const std::size_t count = seeds.size(), row = bound.shape(1);
   require(bound.shape(0) == count, "bound must have one row for each seed");
   require(static_cast<std::int64_t>(constants.size()) == program.sizes.fixed_constants &&
@@ -37,6 +38,7 @@ nb::tuple run(const Program& program, InputArray<Complex> constants, InputArray<
           "the tables must have the sizes that the program was loaded with");
   require(shots > 0 && threads > 0, "shots and threads must be positive");
   require(program.qubit_count() < kMaxQubits, "the program has too many qubits");
+  require(!density || has_density_form(program), "the program needs trajectories");
 
   const std::size_t shot_bytes = (program.sizes.clbits + 7) / 8;
   std::vector<std::uint8_t> memory(count * shots * shot_bytes);
@@ -53,6 +55,7 @@ nb::tuple run(const Program& program, InputArray<Complex> constants, InputArray<
                           tile_qubits,
                           fusion_width,
                           spare_bytes,
+                          density,
                           &interrupt,
                           &cancellation};
   {
@@ -141,8 +144,9 @@ NB_MODULE(_simulator, module) {
       .def_ro("active_qubits", &Program::active_qubits)
       .def_ro("is_static", &Program::is_static)
       .def_ro("ends_with_state", &Program::ends_with_state)
+      .def_prop_ro("has_density_form", has_density_form)
       .def("run", run, "constants"_a, "bound"_a, "seeds"_a, nb::kw_only(), "shots"_a, "simd"_a,
-           "single"_a, "threads"_a, "tile_qubits"_a, "fusion_width"_a, "spare_bytes"_a,
+           "single"_a, "threads"_a, "tile_qubits"_a, "fusion_width"_a, "spare_bytes"_a, "density"_a,
            "cancellation"_a);
 
   module.def("available_simd", available_simd);

@@ -6,10 +6,12 @@ namespace {
 template <class Real>
 class OpBuilder {
  public:
-  OpBuilder(const Gate& gate, Mask block, Mask live, const Kernels& kernels, Arena& arena)
+  OpBuilder(const Gate& gate, const Block& block, const Kernels& kernels, Arena& arena)
       : gate_(gate),
-        block_(block),
-        free_(block & live & ~gate.controls & ~gate.mixed()),
+        block_(block.qubits),
+        layout_(block.layout),
+        places_(block.places),
+        free_(block.qubits & block.live & ~gate.controls & ~gate.mixed()),
         kernels_(kernels),
         arena_(arena),
         lane_mask_(low_bits(kernels.lane_bits)),
@@ -28,7 +30,8 @@ class OpBuilder {
   Op build() {
     op_.outer_mask = gate_.controls & ~block_;
     op_.outer_value = gate_.values & ~block_;
-    op_.free = offset(free_);
+    op_.places = places_;
+    op_.free = number(free_);
     op_.base = offset(gate_.values);
     op_.layout = nullptr;
     if (gate_.kind == Gate::kDiagonal) {
@@ -37,7 +40,7 @@ class OpBuilder {
       op_.kernel = kernels_.exchange;
       op_.offsets[0] = offset(bit(gate_.targets[0]));
       op_.offsets[1] = gate_.width == 1 ? 0 : offset(bit(gate_.targets[1]));
-    } else if (gate_.width <= kMaxUnrolled) {
+    } else if (gate_.width <= kMaxUnrolled || (gate_.width <= kMaxLooped && cell_width_ > 0)) {
       build_dense();
     } else {
       build_wide();
@@ -46,7 +49,8 @@ class OpBuilder {
   }
 
  private:
-  Mask offset(Mask index) const { return cell_offset(extract(index, block_), kernels_); }
+  Mask offset(Mask index) const { return layout_.offset(index & block_ & ~lane_mask_); }
+  Mask number(Mask index) const { return extract(index, block_) >> kernels_.lane_bits; }
 
   void build_diagonal() {
     op_.kernel = kernels_.diagonal[per_lane_];
@@ -77,7 +81,7 @@ class OpBuilder {
     }
     Mask carried = 0;
     for_each_bit(free_ & ~lane_mask_, [&](int position) {
-      walk.steps[lowest(offset(bit(position)))] = carried ^= steps[position];
+      walk.steps[lowest(number(bit(position)))] = carried ^= steps[position];
     });
   }
 
@@ -86,16 +90,24 @@ class OpBuilder {
     Form form = gate_.form;
     // Lanes that a control disables hold the identity, whose diagonal is real.
     if (form == kImaginaryDiagonal && gate_.controls & lane_mask_) form = kComplex;
-    op_.kernel = kernels_.dense[cell_width_][lane_width][per_lane_][form];
-    Mask row_entries[1 << kMaxUnrolled];
-    for (int row = 0; row < rows; ++row) {
-      row_entries[row] = spread(row, cell_targets_);
-      op_.offsets[row] = offset(spread(row_entries[row], gate_.targets));
-    }
     int flips = 0;
     for_each_subset(gate_.target_mask & lane_mask_, [&](Mask flip) { op_.flips[flips++] = flip; });
+    Mask* offsets = op_.offsets;
+    if (gate_.width <= kMaxUnrolled) {
+      op_.kernel = kernels_.dense[cell_width_][lane_width][per_lane_][form];
+    } else {
+      op_.kernel = kernels_.looped[per_lane_], form = kComplex;
+      offsets = arena_.allocate<Mask>(rows);
+      op_.layout = new (arena_.allocate<WideLayout>(1))
+          WideLayout{bit(cell_width_), bit(lane_width), offsets};
+    }
+    Mask row_entries[1 << kMaxLooped];
+    for (int row = 0; row < rows; ++row) {
+      row_entries[row] = spread(row, cell_targets_);
+      offsets[row] = offset(spread(row_entries[row], gate_.targets));
+    }
 
-    const int parts = form == kComplex ? 2 : 1;
+    const int parts = parts_of(form, rows, rows * flips);
     Real* out = arena_.allocate<Real>(rows * rows * flips * parts * lanes_);
     op_.coefficients = out;
     for (int row = 0; row < rows; ++row) {
@@ -106,11 +118,10 @@ class OpBuilder {
             const Mask from = row_entries[source] | lane_entry_[lane ^ op_.flips[flip]];
             const Complex value =
                 lane_enabled_[lane] ? gate_.matrix[to << gate_.width | from] : Complex(to == from);
-            if (form == kComplex) {
-              out[lane] = value.real(), out[lanes_ + lane] = value.imag();
-            } else {
-              out[lane] = value.real() + value.imag();  // One of the two is zero.
-            }
+            const double a = value.real(), b = value.imag();
+            out[lane] = parts == 1 ? a + b : a;  // With one part, a or b is zero.
+            if (parts == 2) out[lanes_ + lane] = b;
+            if (parts == 3) out[lanes_ + lane] = a + b, out[2 * lanes_ + lane] = b - a;
           }
         }
       }
@@ -118,14 +129,14 @@ class OpBuilder {
   }
 
   void build_wide() {
-    const auto in_reals = [&](Mask index) { return real_offset(extract(index, block_), kernels_); };
+    const auto in_reals = [&](Mask index) { return layout_.offset(index & block_) / sizeof(Real); };
     const std::size_t size = bit(gate_.width), lanes = bit(kernels_.lane_bits);
     op_.kernel = kernels_.wide;
-    op_.free = in_reals(free_);
-    op_.base = in_reals(gate_.values);
+    op_.free = extract(free_, block_);
+    op_.base = in_reals(gate_.values) * sizeof(Real);
     Mask* const offsets = arena_.allocate<Mask>(size);
     for (Mask row = 0; row < size; ++row) offsets[row] = in_reals(spread(row, gate_.targets));
-    op_.layout = new (arena_.allocate<WideLayout>(1)) WideLayout{size, offsets};
+    op_.layout = new (arena_.allocate<WideLayout>(1)) WideLayout{size, 1, offsets};
     Real* out = arena_.allocate<Real>(2 * size * size);
     op_.coefficients = out;
     for (std::size_t row = 0; row < size; row += lanes) {
@@ -139,7 +150,10 @@ class OpBuilder {
   }
 
   const Gate& gate_;
-  const Mask block_, free_;
+  const Mask block_;
+  const Layout& layout_;
+  const Mask* const places_;
+  const Mask free_;
   const Kernels& kernels_;
   Arena& arena_;
   const Mask lane_mask_;
@@ -154,9 +168,49 @@ class OpBuilder {
 
 }  // namespace
 
-Op make_op(const Gate& gate, Mask block, Mask live, const Kernels& kernels, Arena& arena) {
-  if (kernels.single) return OpBuilder<float>(gate, block, live, kernels, arena).build();
-  return OpBuilder<double>(gate, block, live, kernels, arena).build();
+Layout Layout::natural(const Kernels& kernels) {
+  Layout layout;
+  for (int qubit = 0; qubit < kMaxQubits; ++qubit) {
+    layout.strides_[qubit] = real_offset(bit(qubit), kernels) * (kernels.single ? 4 : 8);
+  }
+  return layout;
+}
+
+Layout Layout::padded(Mask tile, const Kernels& kernels) {
+  // Past the first way of the cache, each stride is a different odd number of units modulo a way.
+  constexpr Mask kWay = 4096, kUnit = 128, kUnitsInWay = kWay / kUnit, kOddResidues = 0xAAAA;
+  Layout layout = natural(kernels);
+  Mask span = bit(kernels.cell_shift), unused = kOddResidues;
+  for_each_bit(tile & ~low_bits(kernels.lane_bits), [&](int qubit) {
+    Mask stride = span;
+    for (; span >= kWay; stride += kUnit) {
+      const Mask residue = stride / kUnit % kUnitsInWay;
+      const Mask either_sign = bit(std::min(residue, kUnitsInWay - residue));
+      if (!(unused & either_sign)) continue;
+      unused = unused == either_sign ? kOddResidues : unused & ~either_sign;
+      break;
+    }
+    layout.strides_[qubit] = stride, span += stride;
+  });
+  return layout;
+}
+
+const Mask* Layout::places(Mask block, const Kernels& kernels, Arena& arena) const {
+  const Mask cells = block & ~low_bits(kernels.lane_bits);
+  Mask* const places = arena.allocate<Mask>(bit(count_bits(cells)));
+  std::size_t count = 1;
+  places[0] = 0;
+  for_each_bit(cells, [&](int qubit) {
+    const Mask stride = strides_[qubit];
+    for (std::size_t i = 0; i < count; ++i) places[count + i] = places[i] + stride;
+    count *= 2;
+  });
+  return places;
+}
+
+Op make_op(const Gate& gate, const Block& block, const Kernels& kernels, Arena& arena) {
+  if (kernels.single) return OpBuilder<float>(gate, block, kernels, arena).build();
+  return OpBuilder<double>(gate, block, kernels, arena).build();
 }
 
 }  // namespace qstack::simulator

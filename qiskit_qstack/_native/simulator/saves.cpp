@@ -20,6 +20,13 @@ std::vector<double> read_paulis(const Instruction& save, State& state) {
 
 }  // namespace
 
+std::array<double, 2> mean_and_variance(const std::vector<double>& paulis,
+                                        const Complex* coefficients) {
+  Complex sum = 0;
+  for (const double value : paulis) sum += value * *coefficients++;
+  return {sum.real(), sum.imag() - sum.real() * sum.real()};
+}
+
 void Recorder::get_ready(const Instruction& save, State& state) {
   if (save.save_kind() == SaveKind::kState) {
     state.put_in_order(save.qubits);
@@ -62,13 +69,10 @@ void Recorder::read(const Instruction& save, State& state, const Binding& bindin
       std::copy(values.begin(), values.end(), allocate<double>(record, values.size()));
       break;
     }
-    default: {  // A coefficient's real part is in the operator, and its imaginary part in the
-                // square.
-      const Complex* coefficient = binding.constants(save.save_coefficients());
-      Complex sum = 0;
-      for (const double value : read_paulis(save, state)) sum += value * *coefficient++;
-      double* const out = allocate<double>(record, 2);
-      out[0] = sum.real(), out[1] = sum.imag() - sum.real() * sum.real();
+    default: {
+      const auto moments =
+          mean_and_variance(read_paulis(save, state), binding.constants(save.save_coefficients()));
+      std::copy(moments.begin(), moments.end(), allocate<double>(record, moments.size()));
     }
   }
 }

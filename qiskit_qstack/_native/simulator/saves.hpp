@@ -29,6 +29,11 @@ struct Record {
   std::size_t bytes;
 };
 
+// Given each Pauli's expectation. A coefficient's real part is that of the operator, and its
+// imaginary part that of the operator's square.
+std::array<double, 2> mean_and_variance(const std::vector<double>& paulis,
+                                        const Complex* coefficients);
+
 class Recorder {
  public:
   Recorder(const Program& program, const Kernels& kernels, Shot shot_count)

@@ -31,6 +31,16 @@ void Schedule::scan(Accept&& accept) const {
   }
 }
 
+Mask Schedule::next_growth(Mask live) const {
+  Mask fewest = 0;
+  scan([&](const Entry& entry) {
+    const Mask added = entry.mixed & ~live;
+    if (added != 0 && (fewest == 0 || count_bits(added) < count_bits(fewest))) fewest = added;
+    return added == 0;
+  });
+  return fewest;
+}
+
 Tile Schedule::evaluate(Mask tile) const {
   return fill_in_order(tile, {tile, tile, count_bits(tile), 0});
 }
@@ -103,12 +113,11 @@ Tile Schedule::choose(const TileRequest& request) const {
   return grown.work > tile.work ? grown : tile;
 }
 
-std::vector<Gate> Schedule::take(Mask tile) {
-  std::vector<Gate> taken;
+void Schedule::take(Mask tile, std::vector<Gate>* taken) {
   std::size_t end = start_;
   scan([&](const Entry& entry) {
     if (entry.mixed & ~tile) return false;
-    taken.push_back(gates_[entry.index]);
+    if (taken != nullptr) taken->push_back(gates_[entry.index]);
     end = &entry - waiting_.data();
     waiting_[end++].work = -1;
     return true;
@@ -119,7 +128,6 @@ std::vector<Gate> Schedule::take(Mask tile) {
     if (waiting_[at].work >= 0) waiting_[--kept] = waiting_[at];
   }
   start_ = kept;
-  return taken;
 }
 
 }  // namespace qstack::simulator

@@ -28,8 +28,11 @@ class Schedule {
   bool done() const { return start_ == waiting_.size(); }
   // The qubits that the first waiting gate needs.
   Mask next_needs() const { return waiting_[start_].mixed; }
+  // The fewest qubits to add to `live` for a gate to run that cannot run now.
+  Mask next_growth(Mask live) const;
   Tile choose(const TileRequest& request) const;
-  std::vector<Gate> take(Mask tile);
+  // Removes the gates that can run on the tile, and appends them to `taken` unless it is null.
+  void take(Mask tile, std::vector<Gate>* taken);
 
  private:
   struct Entry {

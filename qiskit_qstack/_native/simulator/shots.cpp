@@ -3,6 +3,8 @@
 #include <memory>
 #include <numeric>
 
+#include "density.hpp"
+
 namespace qstack::simulator {
 namespace {
 
@@ -49,6 +51,7 @@ class ShotRunner {
       : program_(program),
         workspace_(settings),
         binding_(program),
+        density_(program, binding_, workspace_),
         shot_count_(shot_count),
         copies_left_(settings.spare / Amplitudes::bytes(program.qubit_count(), *settings.kernels)) {
   }
@@ -59,13 +62,20 @@ class ShotRunner {
     binding_.bind(experiment.table);
     std::vector<Shot> shots(last - first);
     std::iota(shots.begin(), shots.end(), first);
-    explore(
-        {shots.data(), shots.data() + shots.size()}, 0,
-        [&] {
-          return Branch{
-              State(program_.qubit_count(), workspace_), Bits(program_.sizes.bits), {}, {}};
-        },
-        [](Branch&) {});
+    const Shots all{shots.data(), shots.data() + shots.size()};
+    const auto start = [&] {
+      return Branch{State(program_.qubit_count(), workspace_), Bits(program_.sizes.bits), all, {}};
+    };
+    if (workspace_.density) {
+      const std::vector<Complex> amplitudes = density_.run(shot_count_, recorder.records);
+      std::vector<int> qubits(program_.qubit_count());
+      std::iota(qubits.begin(), qubits.end(), 0);
+      Branch branch = start();
+      branch.state.prepare(qubits, amplitudes.data());
+      finish(branch);
+    } else {
+      explore(all, 0, start, [](Branch&) {});
+    }
     return std::move(recorder.records);
   }
 
@@ -353,6 +363,7 @@ class ShotRunner {
   const Program& program_;
   Workspace workspace_;
   Binding binding_;
+  DensityRunner density_;
   const Shot shot_count_;
   std::size_t copies_left_, steps_ = 0;
   Recorder* recorder_ = nullptr;
@@ -370,19 +381,19 @@ void run_experiments(const Program& program, std::vector<Experiment>& experiment
   // Small states go one to a thread; large ones take all the threads, one after another.
   constexpr int kMostQubitsForOwnState = 18;
   constexpr std::size_t kFewestStepsForThreads = 1 << 13, kFewestShotsForThread = 16;
-  const std::size_t state_bytes = Amplitudes::bytes(program.qubit_count(), *settings.kernels);
+  const int qubits = program.qubit_count() * (settings.density ? 2 : 1);
+  const bool one_history = program.is_static || settings.density;
+  const std::size_t state_bytes = Amplitudes::bytes(qubits, *settings.kernels);
   const std::size_t threads = settings.threads, count = experiments.size();
   const std::size_t parts =  // Of each experiment's shots.
-      program.is_static || count >= threads
+      one_history || count >= threads
           ? 1
           : std::clamp<std::size_t>(shot_count / kFewestShotsForThread, 1, threads);
-  const double steps = 1.0 * count *
-                       (program.main_length * (program.is_static ? 1.0 : shot_count) *
-                            std::max<std::size_t>(1, state_bytes >> 12) +
-                        shot_count);
-  const bool apart = count * parts > 1 && steps >= kFewestStepsForThreads &&
-                     program.qubit_count() <= kMostQubitsForOwnState &&
-                     settings.spare >= 2 * threads * state_bytes;
+  const double steps_each = program.main_length * (one_history ? 1.0 : shot_count) *
+                            std::max<std::size_t>(1, state_bytes >> 12);
+  const bool apart =
+      count * parts > 1 && count * (steps_each + shot_count) >= kFewestStepsForThreads &&
+      qubits <= kMostQubitsForOwnState && settings.spare >= 2 * threads * state_bytes;
   if (threads == 1 || !apart) {
     ShotRunner runner(program, settings, shot_count);
     for (Experiment& experiment : experiments) {

@@ -31,6 +31,7 @@ struct Settings {
   int tile_qubits;    // Zero: as many as suit the cache.
   int fusion_width;   // Below 2: no fusion.
   std::size_t spare;  // Bytes that copies of the state may take.
+  bool density;       // Whether to follow the density matrix instead of the shots.
   Interrupt* interrupt;
   const Cancellation* cancellation;
 };
@@ -67,6 +68,7 @@ class Workspace : public Settings {
 
   // States come and go with the branches of shots; reusing their memory saves page faults.
   Buffer borrow(std::size_t bytes) {
+    if (returned_.empty() || returned_.back().size() != bytes) returned_.clear();
     if (returned_.empty()) return Buffer(bytes);
     Buffer buffer = std::move(returned_.back());
     returned_.pop_back();

@@ -1,0 +1,92 @@
+"""Markdown tables and a plot of the results."""
+
+from collections import defaultdict
+from pathlib import Path
+from statistics import geometric_mean
+
+from simulator_support.peers import PEERS
+
+NAMES = {"aer": "Aer, double", "qulacs": "Qulacs, double", "qsim": "qsim, single"}
+
+
+def _table(header, rows) -> None:
+    for row in [header, ["---"] * len(header), *rows]:
+        print("|", " | ".join(map(str, row)), "|")
+    print()
+
+
+def _short(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def speedups(results: dict) -> dict[str, dict[str, float]]:
+    """By peer and family, the geometric mean of the peer's time over ours."""
+    ratios = {peer: defaultdict(list) for peer in PEERS}
+    for row in results["large"].values():
+        for peer, (_, precision, _) in PEERS.items():
+            ratios[peer][row["family"]].append(row[peer] / row[precision])
+    return {
+        peer: {family: geometric_mean(values) for family, values in families.items()}
+        for peer, families in ratios.items()
+    }
+
+
+def print_tables(results: dict) -> None:
+    if "large" in results:
+        means = speedups(results)
+        _table(
+            ["Against", *means["aer"], "Geometric mean"],
+            [
+                [NAMES[peer], *(f"{x:.1f}×" for x in (*row.values(), geometric_mean(row.values())))]
+                for peer, row in means.items()
+            ],
+        )
+        columns = "double", "aer", "qulacs", "single", "qsim"
+        _table(
+            ["Circuit", "Gates", "Ours, double", "Aer", "Qulacs", "Ours, single", "qsim"],
+            [
+                [name, row["gates"], *(_short(1000 * row[column]) for column in columns)]
+                for name, row in results["large"].items()
+            ],
+        )
+    if "overheads" in results:
+        _table(
+            ["Case", "Ours", "Aer, statevector", "Aer, automatic"],
+            [
+                [name, *(_short(1000 * row[key]) for key in ("qstack", "aer", "aer automatic"))]
+                for name, row in results["overheads"].items()
+            ],
+        )
+    if "kernels" in results:
+
+        def share(row, key):
+            rate, peak = row[key], row[f"peak {key}"]
+            return f"{rate / 1e9:.0f} of {peak / 1e9:.0f} ({rate / peak:.0%})"
+
+        _table(
+            ["Kernels", "GFLOP/s", "GB/s", "paper 24, ms"],
+            [
+                [name, share(row, "flops"), share(row, "bandwidth"), _short(1000 * row["paper"])]
+                for name, row in results["kernels"].items()
+            ],
+        )
+    for qubits, row in results.get("memory", {}).items():
+        print(f"{qubits} qubits: {row}")
+
+
+def plot(results: dict, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(8, 3.6), layout="constrained")
+    axes = figure.subplots()
+    for place, (peer, row) in enumerate(speedups(results).items()):
+        centres = [index + (place - 1) * 0.27 for index in range(len(row))]
+        bars = axes.bar(centres, [x - 1 for x in row.values()], 0.25, bottom=1, label=NAMES[peer])
+        axes.bar_label(bars, [f"{x:.0f}" if x >= 10 else f"{x:.1f}" for x in row.values()], size=8)
+    axes.set(yscale="log", ylabel="Peer's time / ours, at the same precision")
+    axes.set_xticks(range(len(row)), list(row))
+    axes.yaxis.set_major_formatter("{x:g}×")
+    axes.margins(y=0.15)
+    axes.spines[["top", "right"]].set_visible(False)
+    figure.legend(loc="outside upper center", ncols=3, frameon=False)
+    figure.savefig(path, dpi=110)
