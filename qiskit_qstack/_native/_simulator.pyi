@@ -30,6 +30,10 @@ class Executable:
     @property
     def is_static(self) -> bool: ...
     @property
+    def used_qubits(self) -> list[int]: ...
+    @property
+    def is_static_in_aer(self) -> bool: ...
+    @property
     def ends_with_state(self) -> bool: ...
     @property
     def has_density_form(self) -> bool: ...
@@ -47,6 +51,7 @@ class Executable:
         threads: int,
         tile_qubits: int,
         fusion_width: int,
+        fusion_threshold: int,
         spare_bytes: int,
         density: bool,
         cancellation: Cancellation,

@@ -16,7 +16,7 @@ from qiskit_aer.noise import NoiseModel
 from qiskit_qstack import __version__
 from qiskit_qstack._checks import check_choice
 from qiskit_qstack._native import _simulator
-from qiskit_qstack.simulator._binds import Binds, make_tasks, value_table
+from qiskit_qstack.simulator._binds import Binds, from_parameterizations, make_tasks, value_table
 from qiskit_qstack.simulator._builder import Builder
 from qiskit_qstack.simulator._compile import Compiler
 from qiskit_qstack.simulator._isa import SaveKind
@@ -128,7 +128,13 @@ class QStackSimulator(AerSimulator):
         options, job_id = RunOptions.resolve(self.options, run_options), str(uuid.uuid4())
         work: Callable[[_simulator.Cancellation], Result]
         try:
-            tasks = self._make_tasks(listed, parameter_binds, options)
+            sources = listed
+            if not parameter_binds and (older := run_options.get("parameterizations")):
+                restated = [
+                    from_parameterizations(*pair) for pair in zip(listed, older, strict=True)
+                ]
+                sources, parameter_binds = map(list, zip(*restated, strict=True))
+            tasks = self._make_tasks(sources, parameter_binds, options)
             work = partial(run_tasks, tasks, options, **self._identity(job_id))
         except AerError as error:
             work = partial(_fail, error)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from qiskit.circuit import Parameter, QuantumCircuit
 from qiskit_aer import AerError
+from qiskit_aer.backends.controller_wrappers import AerConfig
 
 from qiskit_qstack.simulator._gates import NeedsValuesError
 from qiskit_qstack.simulator._program import Program
@@ -35,6 +36,26 @@ def value_table(parameters: Sequence[Parameter], binds: Binds) -> NDArray[np.flo
     if table.ndim != 2 or table.dtype.kind not in "biuf":
         raise AerError(f"{expected}, got {binds[parameters[0]]!r} for {parameters[0].name}")
     return table.T.astype(np.float64)
+
+
+def from_parameterizations(circuit: QuantumCircuit, entries: Any) -> tuple[QuantumCircuit, Binds]:
+    """Restate Aer's older form of bindings: values by instruction number and parameter number."""
+    circuit = circuit.copy()
+    binds: dict[Parameter, Any] = {}
+    numbered = [index for index, item in enumerate(circuit.data) if item.name != "barrier"]
+    for (number, place), values in entries:
+        parameter = Parameter(f"parameterization[{len(binds)}]")
+        binds[parameter] = values
+        if number == AerConfig.GLOBAL_PHASE_POS:
+            circuit.global_phase = parameter
+            continue
+        item = circuit.data[numbered[number]] if 0 <= number < len(numbered) else None
+        if item is None or not 0 <= place < len(item.params):
+            raise AerError(f"parameterizations: instruction {number} has no parameter {place}")
+        operation = item.operation.to_mutable()
+        operation.params = [*item.params[:place], parameter, *item.params[place + 1 :]]
+        circuit.data[numbered[number]] = item.replace(operation=operation)
+    return circuit, binds
 
 
 def make_tasks(

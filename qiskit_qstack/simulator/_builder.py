@@ -41,6 +41,7 @@ class Builder:
         self._size = 0
         self._bound_arguments: list[int] = []
         self._labels = 0
+        self._named_labels: dict[str, int] = {}
 
     def constants(self, values: ArrayLike) -> int:
         """Append to the table, and return where the values start."""
@@ -85,6 +86,10 @@ class Builder:
         """Return a number that no label has yet."""
         self._labels += 1
         return self._labels
+
+    def named_label(self, name: str) -> int:
+        """Return the number of the label that has this name."""
+        return self._named_labels.setdefault(name, self.new_label())
 
     def new_bits(self, count: int) -> range:
         """Return classical bits for a variable."""

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from qiskit.circuit import Barrier, Delay, Measure, Reset
+from qiskit.circuit import Barrier, Delay, Gate, Measure, Reset
 from qiskit.circuit.library import Initialize
 from qiskit_aer import AerError
 from qiskit_aer.library import SetStatevector
@@ -18,13 +18,15 @@ if TYPE_CHECKING:
     from qiskit_qstack.simulator._compile import Compiler
 
 
-def _measure(compiler: "Compiler", operation: Any, site: Site) -> None:
+def measure(compiler: "Compiler", operation: Any, site: Site) -> None:
+    """Append a measurement of each qubit."""
     compiler.builder.measures = True
     for qubit, clbit in zip(site.qubits, site.clbits, strict=True):
         compiler.builder.emit(Opcode.MEASURE, clbit, (qubit,))
 
 
-def _reset(compiler: "Compiler", operation: Any, site: Site) -> None:
+def reset(compiler: "Compiler", operation: Any, site: Site) -> None:
+    """Append a reset of each qubit."""
     for qubit in site.qubits:
         compiler.builder.emit(Opcode.RESET, 0, (qubit,))
 
@@ -83,8 +85,8 @@ def _nothing(compiler: "Compiler", operation: Any, site: Site) -> None:
 
 
 HANDLERS: dict[type, Callable[["Compiler", Any, Site], None]] = {
-    Measure: _measure,
-    Reset: _reset,
+    Measure: measure,
+    Reset: reset,
     Initialize: _initialize,
     SetStatevector: _set_statevector,
     QuantumChannelInstruction: _quantum_channel,
@@ -92,14 +94,24 @@ HANDLERS: dict[type, Callable[["Compiler", Any, Site], None]] = {
     Delay: _nothing,
 }
 
-# For plain instructions that have only a name to go by.
-HANDLERS_BY_NAME: dict[str, Callable[["Compiler", Any, Site], None]] = {
-    "measure": _measure,
-    "reset": _reset,
+_HANDLERS_BY_NAME: dict[str, Callable[["Compiler", Any, Site], None]] = {
+    "measure": measure,
+    "reset": reset,
     "kraus": _kraus,
     "roerror": _readout_error,
     "set_statevector": _set_statevector,
     "qerror_loc": _nothing,
 }
 
-IRREVERSIBLE = {*HANDLERS.values(), *HANDLERS_BY_NAME.values()} - {_nothing}
+IRREVERSIBLE = {*HANDLERS.values(), *_HANDLERS_BY_NAME.values()} - {_nothing}
+
+
+def handler_by_name(operation: Any) -> Callable[["Compiler", Any, Site], None] | None:
+    """Return the handler, if any, of a plain instruction that has only its name to go by."""
+    name = operation.name
+    if name.startswith(("measure_", "reset_")):  # A device's other ways to do these: measure_2.
+        name = name.partition("_")[0]
+    handler = _HANDLERS_BY_NAME.get(name)
+    if handler is None or isinstance(operation, Gate) or operation.definition is not None:
+        return None
+    return handler

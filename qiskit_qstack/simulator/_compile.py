@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Sequence
 from functools import cache
 from typing import Any
 
-from qiskit.circuit import CircuitInstruction, Delay, Gate, QuantumCircuit
+from qiskit.circuit import CircuitInstruction, ControlledGate, Delay, QuantumCircuit
 from qiskit_aer import AerError
 from qiskit_aer.library.save_instructions.save_data import SaveData
 from qiskit_aer.noise import NoiseModel
@@ -26,6 +26,7 @@ _HANDLERS: dict[type, _Handler] = {
     **_control_flow.HANDLERS,
     SaveData: compile_save,
 }
+_NOISELESS = {compile_save, *_control_flow.HANDLERS.values()}
 _OPCODES_BY_WIDTH = tuple(map(int, (Opcode.PHASE, Opcode.Q1, Opcode.Q2, Opcode.QN, Opcode.QN)))
 
 
@@ -103,7 +104,7 @@ class Compiler:
         if is_unbound(circuit.global_phase) or circuit.global_phase != 0:
             _gates.global_phase(builder, circuit.global_phase, scope.controls)
 
-        checks_device = self._device_gates is not None and not self.noise.is_inside_channel
+        checks_device = self._device_gates is not None and scope.noisy
         for item in circuit.data:
             qubits = tuple(map(qubit_of, item.qubits))
             is_standard = item.is_standard_gate()
@@ -138,7 +139,11 @@ class Compiler:
         return True
 
     def _check_device_has(self, name: str) -> None:
-        if name != "global_phase" and name not in (self._device_gates or ()):
+        if (
+            self._device_gates is not None
+            and name not in self._device_gates
+            and name != "global_phase"
+        ):
             raise AerError(
                 f"unknown instruction: {name}. The simulated device has no such gate, so it would "
                 "run without noise: transpile the circuit for this backend first"
@@ -147,21 +152,21 @@ class Compiler:
     def operation(self, operation: Any, site: Site) -> None:
         """Append any operation, with its noise."""
         name, handler = operation.name, _handler_of(type(operation))  # type: ignore[arg-type]
-        if handler is None:
-            by_name = None if isinstance(operation, Gate) else _channels.HANDLERS_BY_NAME.get(name)
-            handler = by_name or _gates.other
+        handler = handler or _channels.handler_by_name(operation) or _gates.other
         if site.scope.controls.qubits and handler in _channels.IRREVERSIBLE:
             raise AerError(f"{name!r} is not unitary, so it cannot be controlled")
-        if not site.scope.noisy or name == "barrier":
+        if not site.scope.noisy or handler in _NOISELESS:
             handler(self, operation, site)
-        elif name == "measure":
+        elif handler is _channels.measure:
             self.noise.apply_to_each(name, site.qubits)
             handler(self, operation, site)
             self.noise.apply_readout(site.qubits, site.clbits)
-        elif name == "reset":
+        elif handler is _channels.reset:
             handler(self, operation, site)
             self.noise.apply_to_each(name, site.qubits)
         else:
+            if isinstance(operation, ControlledGate):
+                self._check_device_has(name)
             error = self.noise.find(getattr(operation, "label", None) or name, site.qubits)
             # An operation's own error stands for those of the gates that define it.
             quiet = site if error is None else site._replace(scope=site.scope._replace(noisy=False))

@@ -16,6 +16,7 @@ from qiskit.circuit import (
     WhileLoopOp,
 )
 from qiskit_aer import AerError
+from qiskit_aer.library.control_flow_instructions import AerJump, AerMark, AerStore
 
 from qiskit_qstack.simulator._expressions import constant, on_bits, width_of
 from qiskit_qstack.simulator._isa import Opcode, Step
@@ -117,6 +118,20 @@ def _store(compiler: "Compiler", operation: Store, site: Site) -> None:
     compiler.builder.emit(Opcode.STORE, 0, (), words)
 
 
+def _mark(compiler: "Compiler", operation: AerMark, site: Site) -> None:
+    compiler.builder.emit(Opcode.LABEL, compiler.builder.named_label(operation.params[0]))
+
+
+def _jump(compiler: "Compiler", operation: AerJump, site: Site) -> None:
+    builder, label = compiler.builder, compiler.builder.named_label(operation.params[0])
+    condition = operation.condition or operation.condition_expr
+    if condition is None:
+        builder.emit(Opcode.JUMP, label)
+    else:
+        negated = [*site.scope.expressions.condition(condition), Step.NOT, 1]
+        builder.emit(Opcode.JUMP_UNLESS, label, (), negated)
+
+
 HANDLERS: dict[type, Callable[["Compiler", Any, Site], None]] = {
     IfElseOp: _if_else,
     SwitchCaseOp: _switch,
@@ -126,4 +141,7 @@ HANDLERS: dict[type, Callable[["Compiler", Any, Site], None]] = {
     ContinueLoopOp: _leave_iteration,
     BoxOp: lambda compiler, operation, site: compiler.circuit(operation.blocks[0], site),
     Store: _store,
+    AerStore: lambda compiler, operation, site: _store(compiler, operation.store, site),
+    AerMark: _mark,
+    AerJump: _jump,
 }

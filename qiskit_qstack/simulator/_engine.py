@@ -62,8 +62,9 @@ class Simulation:
             raise SimulationError(str(error)) from None
         self.active_qubits = self._executable.active_qubits
         self.is_static = self._executable.is_static
-        self.samples_one_state = self.is_static and not has_quantum_errors(options.noise_model)
-        self.fuses = options.fusion_width > 0 and len(self.active_qubits) > options.fusion_threshold
+        self.used_qubits = self._executable.used_qubits
+        is_noisy = has_quantum_errors(options.noise_model)
+        self.samples_one_state = self._executable.is_static_in_aer and not is_noisy
         self._state_bytes = (8 if options.single else 16) << len(self.active_qubits)
         self.required_bytes = self._state_bytes + self._saved_bytes()
         self.required_bytes += options.shots * (_BYTES_PER_SHOT + program.num_clbits // 8)
@@ -138,7 +139,8 @@ class Simulation:
                     single=options.single,
                     threads=options.threads,
                     tile_qubits=options.tile_qubits,
-                    fusion_width=options.fusion_width if self.fuses else 0,
+                    fusion_width=options.fusion_width,
+                    fusion_threshold=options.fusion_threshold,
                     spare_bytes=spare_bytes,
                     density=self.follows_density,
                     cancellation=cancellation,

@@ -17,6 +17,7 @@ from qiskit_qstack._native import _simulator
 
 _MOST_SHOTS = 2**32 - 1
 _MOST_FUSED_QUBITS = 3
+_FUSION_THRESHOLD = 11  # Up to here, fusing takes longer than it saves.
 
 
 def check_method_and_device(name: str, value: object) -> None:
@@ -82,6 +83,7 @@ class RunOptions:
         cpus = available_cpus()
         threads = _integer("max_parallel_threads", get("max_parallel_threads", 0), 0)
         width = _integer("fusion_max_qubit", get("fusion_max_qubit", _MOST_FUSED_QUBITS), 1)
+        threshold = _integer("fusion_threshold", get("fusion_threshold", _FUSION_THRESHOLD), 0)
         return cls(
             shots=_integer("shots", get("shots"), 0, _MOST_SHOTS),
             memory=bool(get("memory")),
@@ -94,6 +96,6 @@ class RunOptions:
             truncate=bool(get("enable_truncation")),
             zero_threshold=check_real("zero_threshold", get("zero_threshold")),
             fusion_width=min(width, _MOST_FUSED_QUBITS) if get("fusion_enable") else 0,
-            fusion_threshold=_integer("fusion_threshold", get("fusion_threshold", 0), 0),
+            fusion_threshold=min(threshold, 64),
             tile_qubits=_integer("blocking_qubits", get("blocking_qubits", 0), 0, 64),
         )

@@ -44,6 +44,8 @@ def job_metadata(options: RunOptions) -> dict[str, Any]:
 def _experiment_metadata(simulation: Simulation, options: RunOptions) -> dict[str, Any]:
     program, active, model = simulation.program, simulation.active_qubits, options.noise_model
     noise = "ideal" if model is None or model.is_ideal() else "readout"
+    # Threads may divide the shots of a small state, and otherwise divide its amplitudes.
+    shares_shots = not simulation.is_static and len(active) <= 18
     metadata = {
         "method": "statevector",
         "device": "CPU",
@@ -51,7 +53,7 @@ def _experiment_metadata(simulation: Simulation, options: RunOptions) -> dict[st
         "precision": "single" if options.single else "double",
         "num_qubits": len(active),
         "num_clbits": program.num_clbits,
-        "active_input_qubits": active,
+        "active_input_qubits": simulation.used_qubits,
         "input_qubit_map": [[qubit, index] for index, qubit in enumerate(active)],
         "remapped_qubits": active != list(range(len(active))),
         "measure_sampling": simulation.samples_one_state and program._measures,
@@ -60,13 +62,13 @@ def _experiment_metadata(simulation: Simulation, options: RunOptions) -> dict[st
         "batched_shots_optimization": False,
         "runtime_parameter_bind": False,
         "num_bind_params": 1,
-        "parallel_shots": 1,
-        "parallel_state_update": options.threads,
+        "parallel_shots": options.threads if shares_shots else 1,
+        "parallel_state_update": 1 if shares_shots else options.threads,
         "max_memory_mb": job_metadata(options)["max_memory_mb"],
         "required_memory_mb": max(1, simulation.required_bytes // MEBIBYTE),
         "fusion": {
             "enabled": options.fusion_width > 0,
-            "applied": simulation.fuses,
+            "applied": options.fusion_width > 0 and len(active) > options.fusion_threshold,
             "threshold": options.fusion_threshold,
             "max_fused_qubits": options.fusion_width,
         },

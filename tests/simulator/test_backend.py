@@ -144,7 +144,9 @@ def test_qubits_that_do_not_matter_are_dropped():
     result = run(circuit, shots=4)
     assert result.get_counts() == {"1": 4}
     assert result.results[0].metadata["active_input_qubits"] == [2, 5, 6, 7]
-    assert not QStackSimulator().run(circuit, enable_truncation=False).result().success
+    whole = QStackSimulator().run(circuit, enable_truncation=False).result().results[0]
+    assert (whole.success, whole.metadata["num_qubits"]) == (False, 200)
+    assert whole.metadata["active_input_qubits"] == [2, 5, 6, 7, *range(100, 200)]
 
 
 def test_a_circuit_that_cannot_fit_fails_alone():

@@ -10,6 +10,7 @@ from qiskit.circuit import Parameter
 from qiskit.circuit.classical import expr, types
 from qiskit.quantum_info import Statevector
 from qiskit_aer import AerError
+from qiskit_aer.library.control_flow_instructions import AerJump, AerMark
 
 from qiskit_qstack.simulator import QStackSimulator
 from tests.simulator.support import assert_distribution, assert_state, int_counts, run
@@ -186,6 +187,20 @@ def test_blocks_with_their_own_bits_and_parameters():
     circuit.if_test((circuit.clbits[0], 0), body, [2, 0], [2])
     result = run(circuit, [{angle: [0, np.pi]}], shots=5)
     assert result.get_counts() == [{"000": 5}, {"100": 5}]
+
+
+def test_aers_marks_and_jumps():
+    circuit = QuantumCircuit(2, 2)
+    circuit.append(AerMark("again", 2), [0, 1])
+    circuit.h(0)
+    circuit.measure(0, 0)
+    circuit.append(AerJump("again", 2).set_conditional((circuit.clbits[0], 0)), [0, 1])
+    circuit.append(AerJump("end", 2), [0, 1])
+    circuit.x(1)
+    assert "a jump has no label" in QStackSimulator().run(circuit).result().status
+    circuit.append(AerMark("end", 2), [0, 1])
+    circuit.measure(1, 1)
+    assert int_counts(run(circuit)) == {0b01: 1024}
 
 
 def test_errors_at_run_time_fail_the_circuit():

@@ -68,6 +68,12 @@ def test_fusion_limits(precision, width):
     assert_state(circuit, state, precision, fusion_max_qubit=width, blocking_qubits=8)
 
 
+def test_fusion_of_small_states(simd, precision):
+    for num_qubits in 2, 4, 7:
+        circuit, state = cached_pair(num_qubits, 120, num_qubits, window=3)
+        assert_state(circuit, state, precision, fusion_threshold=0)
+
+
 def test_gate_wider_than_a_tile(simd, precision):
     circuit, state = cached_pair(12, 150, 1, window=2)
     circuit, matrix, qubits = circuit.copy(), random_unitary(2**7, seed=2), [11, 0, 9, 5, 6, 7, 8]

@@ -128,6 +128,13 @@ def test_errors_come_before_a_measurement_and_after_a_reset():
     assert outcome(circuit, model_with((FLIP, "measure", 1))) == 0b10
 
 
+def test_a_devices_second_measurement_has_its_own_errors():
+    circuit = QuantumCircuit(2, 1)
+    circuit.append(Instruction("measure_2", 1, 1, []), [0], [0])
+    circuit.save_probabilities([1], label="x")  # A save's label names no gate.
+    assert outcome(circuit, model_with((FLIP, "measure_2"), (FLIP, "x"))) == 0b011
+
+
 def test_errors_reach_into_definitions_and_branches():
     inner, circuit = QuantumCircuit(1, name="inner"), QuantumCircuit(2, 1)
     inner.id(0)

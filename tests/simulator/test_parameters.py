@@ -90,6 +90,20 @@ def test_experiments_come_circuit_by_circuit():
     assert [item.seed_simulator for item in result.results] == [7 + 2113 * i for i in range(4)]
 
 
+def test_aers_parameterizations():
+    circuit = QuantumCircuit(1)
+    circuit.barrier()
+    circuit.h(0)
+    circuit.u(0.1, 0.2, 0.3, 0)
+    circuit.save_statevector()
+    options = {"parameterizations": [[[[1, 1], [1.0, 2.0]], [[-1, -1], [0.5, 0.6]]], []]}
+    result = run([circuit] * 2, **options)
+    assert len(result.results) == 3
+    for index, (phi, phase) in enumerate([(1.0, 0.5), (2.0, 0.6), (0.2, 0)]):
+        expected = Statevector.from_label("+").evolve(lib.UGate(0.1, phi, 0.3)) * np.exp(1j * phase)
+        np.testing.assert_allclose(result.get_statevector(index).data, expected.data, atol=1e-12)
+
+
 @pytest.mark.parametrize(
     ("binds", "message"),
     [

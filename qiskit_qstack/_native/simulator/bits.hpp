@@ -44,6 +44,8 @@ inline Mask extract(Mask value, Mask mask) {
 
 // The inverse of `extract`.
 inline Mask deposit(Mask packed, Mask mask) {
+  const Mask first = mask & -mask;
+  if (((mask + first) & mask) == 0) return packed * first & mask;  // One run of bits.
   Mask value = 0;
   for (; packed != 0 && mask != 0; packed >>= 1, mask &= mask - 1) {
     if (packed & 1) value |= mask & -mask;

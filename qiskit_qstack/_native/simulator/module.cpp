@@ -29,8 +29,8 @@ nb::tuple to_python(Record& record) {
 
 nb::tuple run(const Program& program, InputArray<Complex> constants, InputArray<Complex, 2> bound,
               InputArray<std::uint64_t> seeds, Shot shots, const std::string& simd, bool single,
-              unsigned threads, int tile_qubits, int fusion_width, std::size_t spare_bytes,
-              bool density, const Cancellation& cancellation) {
+              unsigned threads, int tile_qubits, int fusion_width, int fusion_threshold,
+              std::size_t spare_bytes, bool density, const Cancellation& cancellation) {
   const std::size_t count = seeds.size(), row = bound.shape(1);
   require(bound.shape(0) == count, "bound must have one row for each seed");
   require(static_cast<std::int64_t>(constants.size()) == program.sizes.fixed_constants &&
@@ -54,6 +54,7 @@ nb::tuple run(const Program& program, InputArray<Complex> constants, InputArray<
                           threads,
                           tile_qubits,
                           fusion_width,
+                          fusion_threshold,
                           spare_bytes,
                           density,
                           &interrupt,
@@ -143,11 +144,13 @@ NB_MODULE(_simulator, module) {
           "fixed_constants"_a, "bound_constants"_a, "truncate"_a)
       .def_ro("active_qubits", &Program::active_qubits)
       .def_ro("is_static", &Program::is_static)
+      .def_ro("used_qubits", &Program::used_qubits)
+      .def_ro("is_static_in_aer", &Program::is_static_in_aer)
       .def_ro("ends_with_state", &Program::ends_with_state)
       .def_prop_ro("has_density_form", has_density_form)
       .def("run", run, "constants"_a, "bound"_a, "seeds"_a, nb::kw_only(), "shots"_a, "simd"_a,
-           "single"_a, "threads"_a, "tile_qubits"_a, "fusion_width"_a, "spare_bytes"_a, "density"_a,
-           "cancellation"_a);
+           "single"_a, "threads"_a, "tile_qubits"_a, "fusion_width"_a, "fusion_threshold"_a,
+           "spare_bytes"_a, "density"_a, "cancellation"_a);
 
   module.def("available_simd", available_simd);
   module.def("tally", tally, "memory"_a, "list_shots"_a);

@@ -94,7 +94,7 @@ Complex Amplitudes::apply(std::vector<Gate>& gates) {
   const int size = workspace_.tile_qubits != 0 ? kMaxQubits : count_bits(final_live);
   const int width = std::min(workspace_.fusion_width, size >= kFewestForTriples ? 3 : 2);
   Complex phase = 1;
-  if (width >= 2 && size >= kFewestForPairs && gates.size() > 1) {
+  if (width >= 2 && size > workspace_.fusion_threshold && gates.size() > 1) {
     phase = fuse_blocks(gates, width, workspace_.lanes(), workspace_.matrices);
   }
 

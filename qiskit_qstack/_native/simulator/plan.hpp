@@ -12,7 +12,7 @@
 namespace qstack::simulator {
 
 // Below these numbers of live qubits, the planning would take longer than it saves.
-constexpr int kFewestForPairs = 12, kFewestForTables = 13, kFewestForTriples = 19;
+constexpr int kFewestForTables = 13, kFewestForTriples = 19;
 
 struct Stage {
   Mask outer;  // The tile's qubits that are not in the block, and can be 1.

@@ -107,7 +107,8 @@ Instructions decode(const std::int64_t* code, std::size_t length, Sizes sizes) {
 std::unordered_map<std::int64_t, std::size_t> find_labels(const Instructions& instructions) {
   std::unordered_map<std::int64_t, std::size_t> labels;
   for (std::size_t at = 0; at < instructions.size(); ++at) {
-    if (instructions[at].opcode == Opcode::kLabel) labels[instructions[at].argument] = at;
+    if (instructions[at].opcode != Opcode::kLabel) continue;
+    check(labels.emplace(instructions[at].argument, at).second, "a label is repeated");
   }
   return labels;
 }
@@ -183,17 +184,21 @@ Instructions take_deferred(Instructions& instructions, Sizes sizes) {
   return deferred;
 }
 
-bool has_one_history(const Instructions& instructions, std::size_t qubit_count) {
-  std::vector<bool> touched(qubit_count);
+// A reset makes no difference between shots while its qubit cannot be entangled. Aer relies on
+// this only where an initialize begins the qubit's life.
+bool has_one_history(const Instructions& instructions, std::size_t qubit_count, bool as_in_aer) {
+  std::vector<bool> involved(qubit_count);
   for (const Instruction& instruction : instructions) {
     const Opcode opcode = instruction.opcode;
-    const bool starts_initialize =
-        opcode == Opcode::kReset && instruction.argument != 0 && !touched[instruction.qubits[0]];
-    if (opcode > Opcode::kPhase && opcode != Opcode::kPrepare && opcode != Opcode::kSave &&
-        opcode != Opcode::kStore && !starts_initialize) {
+    if (opcode == Opcode::kReset) {
+      if (involved[instruction.qubits[0]] || (as_in_aer && instruction.argument == 0)) return false;
+    } else if (opcode > Opcode::kPrepare && opcode != Opcode::kSave && opcode != Opcode::kStore &&
+               opcode != Opcode::kLabel) {
       return false;
     }
-    for (const int qubit : instruction.qubits) touched[qubit] = true;
+    if (as_in_aer || instruction.qubits.size() > 1) {
+      for (const int qubit : instruction.qubits) involved[qubit] = true;
+    }
   }
   return true;
 }
@@ -244,8 +249,9 @@ Program::Program(const std::int64_t* code, std::size_t length, const std::int64_
     renumbered[qubit] = active_qubits.size();
     if (needed[qubit]) active_qubits.push_back(qubit);
   }
+  std::vector<bool> used(sizes.qubits);
   for (Instruction& instruction : instructions) {
-    for (int& qubit : instruction.qubits) qubit = renumbered[qubit];
+    for (int& qubit : instruction.qubits) used[qubit] = true, qubit = renumbered[qubit];
     if (instruction.opcode == Opcode::kSave && instruction.save_kind() < SaveKind::kProbabilities &&
         instruction.qubits.size() != active_qubits.size()) {
       throw std::invalid_argument("a saved state or amplitude must cover all " +
@@ -253,9 +259,13 @@ Program::Program(const std::int64_t* code, std::size_t length, const std::int64_
                                   std::to_string(instruction.qubits.size()));
     }
   }
+  for (int qubit = 0; qubit < sizes.qubits; ++qubit) {
+    if (used[qubit]) used_qubits.push_back(qubit);
+  }
 
   deferred = take_deferred(instructions, sizes);
-  is_static = has_one_history(instructions, sizes.qubits);
+  is_static = has_one_history(instructions, sizes.qubits, false);
+  is_static_in_aer = has_one_history(instructions, sizes.qubits, true);
   ends_with_state = !instructions.empty() && instructions.back().opcode == Opcode::kSave &&
                     instructions.back().save_kind() == SaveKind::kState;
   const auto labels = find_labels(instructions);

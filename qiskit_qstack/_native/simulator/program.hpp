@@ -79,13 +79,15 @@ struct Program {
 
   Sizes sizes;
   std::vector<int> active_qubits;  // The instructions number these from zero.
+  std::vector<int> used_qubits;    // Those of them that some instruction names.
   // The main part, and then the cases. A jump's argument is an index here.
   std::vector<Instruction> instructions;
   std::size_t main_length = 0;
   std::vector<std::vector<Case>> channels;
   // Measurements and readout errors on which nothing depends. They are sampled at the end.
   std::vector<Instruction> deferred;
-  bool is_static = true;  // Whether every shot has the same history until then.
+  bool is_static = true;         // Whether every shot has the same history until then.
+  bool is_static_in_aer = true;  // Whether Aer would know that; its saves then count one shot.
   // Whether the main part ends by saving the state, which then needs no copy.
   bool ends_with_state = false;
 };

@@ -28,10 +28,11 @@ struct Cancelled : std::exception {
 struct Settings {
   const Kernels* kernels;
   unsigned threads;
-  int tile_qubits;    // Zero: as many as suit the cache.
-  int fusion_width;   // Below 2: no fusion.
-  std::size_t spare;  // Bytes that copies of the state may take.
-  bool density;       // Whether to follow the density matrix instead of the shots.
+  int tile_qubits;       // Zero: as many as suit the cache.
+  int fusion_width;      // Zero: not even one-qubit gates are merged.
+  int fusion_threshold;  // Wider gates are fused only above this many live qubits.
+  std::size_t spare;     // Bytes that copies of the state may take.
+  bool density;          // Whether to follow the density matrix instead of the shots.
   Interrupt* interrupt;
   const Cancellation* cancellation;
 };
