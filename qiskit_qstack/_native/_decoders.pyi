@@ -4,6 +4,10 @@ from numpy.typing import NDArray
 MAX_DETECTORS: int
 MAX_WEIGHT: int
 
+_Lists = tuple[NDArray[np.int64], NDArray[np.int32]]
+
+def read_model(text: str) -> tuple[NDArray[np.float64], _Lists, NDArray[np.int32], _Lists]: ...
+
 class Matcher:
     def __init__(
         self,

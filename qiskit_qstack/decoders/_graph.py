@@ -1,7 +1,5 @@
 """The matching graph of a detector error model."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -11,13 +9,14 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ._arrays import Bits, PackedBits, pack, unpack
-from ._error_model import Symptom, check_model, parse_symptom, read_errors
+from ._error_model import incidence, read_edges
 
 
 class MatchingGraph:
     """The edges of a graph-like detector error model, as the built-in decoders see them.
 
     Each distinct set of detectors and observables that a piece of an error flips is one edge.
+    A piece without detectors gives its observables to the error's first piece that has some.
     An error that is more likely than not is taken to have happened, and the decoder decides
     whether to undo it. Of parallel edges with different observables, matching uses the likeliest,
     with the probability that an odd number of them fire.
@@ -45,29 +44,18 @@ class MatchingGraph:
     """
 
     def __init__(self, dem: stim.DetectorErrorModel) -> None:
-        check_model(dem)
+        model = read_edges(dem)
         self.num_detectors: int = dem.num_detectors
         self.num_observables: int = dem.num_observables
 
-        self._symptoms: list[Symptom] = []
-        self._edge_of_piece: dict[str, int] = {}
-        self._edge_of_symptom: dict[Symptom, int] = {}
-        fired: list[int] = []
-        chances: list[float] = []
-        for probability, edges in self._errors(dem):
-            fired += edges
-            chances += [probability] * len(edges)
+        self.edges: NDArray[np.int32] = model.ends
+        is_detector = self.edges >= 0
+        starts = np.concatenate([[0], np.cumsum(is_detector.sum(axis=1))])
+        self.check_matrix = incidence(starts, self.edges[is_detector], self.num_detectors)
+        self.observable_matrix = model.observables
 
-        count = len(self._symptoms)
-        self.edges: NDArray[np.int32] = np.array(
-            [(*symptom.detectors, -1, -1)[:2] for symptom in self._symptoms], dtype=np.int32
-        ).reshape(count, 2)
-        self.check_matrix = _incidence([s.detectors for s in self._symptoms], self.num_detectors)
-        self.observable_matrix = _incidence(
-            [s.observables for s in self._symptoms], self.num_observables
-        )
-
-        edge, chance = np.array(fired, dtype=np.int64), np.array(chances)
+        count, edge = len(self.edges), model.pieces.indices
+        chance = np.repeat(model.probabilities, np.diff(model.pieces.indptr))
         self._assumed: Bits = np.bincount(edge[chance > 0.5], minlength=count) % 2 == 1
         surprise = _odd_probability(edge, np.minimum(chance, 1 - chance), count)
         self.probabilities: NDArray[np.float64] = np.where(self._assumed, 1 - surprise, surprise)
@@ -75,23 +63,6 @@ class MatchingGraph:
         self._assumed_events = pack(self.check_matrix @ assumed % 2)
         self._assumed_flips = pack(self.observable_matrix @ assumed % 2)
         self._choose_among_parallel_edges(surprise)
-
-    def _errors(self, dem: stim.DetectorErrorModel) -> Iterator[tuple[float, list[int]]]:
-        """Yield each error's probability and edges, numbering the edges as they appear."""
-        known = self._edge_of_piece
-        for probability, pieces in read_errors(dem):
-            edges = [known[piece] if piece in known else self._add_edge(piece) for piece in pieces]
-            if len(edges) > 1 and len(set(edges)) < len(edges):
-                edges = [edge for edge, times in Counter(edges).items() if times % 2]
-            yield probability, edges
-
-    def _add_edge(self, piece: str) -> int:
-        symptom = parse_symptom(piece)
-        edge = self._edge_of_symptom.setdefault(symptom, len(self._symptoms))
-        if edge == len(self._symptoms):
-            self._symptoms.append(symptom)
-        self._edge_of_piece[piece] = edge
-        return edge
 
     def _choose_among_parallel_edges(self, surprise: NDArray[np.float64]) -> None:
         keys = self.edges[:, 0].astype(np.int64) * (self.num_detectors + 1) + self.edges[:, 1]
@@ -137,7 +108,7 @@ class MatchingGraph:
     def _refuse_unmatchable(self, surprises: PackedBits) -> None:
         """Raise for the first shot that no set of edges explains, if there is one."""
         closed = np.flatnonzero(self._closed)
-        membership = _incidence([(part,) for part in self._parts[closed]], self.num_detectors)
+        membership = incidence(np.arange(len(closed) + 1), self._parts[closed], self.num_detectors)
         step = max(1, (1 << 22) // max(1, self.num_detectors))
         for start in range(0, len(surprises), step):
             fired = unpack(surprises[start : start + step], self.num_detectors)[:, closed]
@@ -166,16 +137,6 @@ class UnmatchableError(ValueError):
             f"shot {self.shot} cannot be matched: no errors of the model explain the events around "
             f"D{self.detector}, which has no path to a boundary. Are the events from this model?"
         )
-
-
-def _incidence(columns: Sequence[Iterable[int]], num_rows: int) -> sparse.csc_array:
-    rows: list[int] = []
-    starts = [0]
-    for column in columns:
-        rows += column
-        starts.append(len(rows))
-    ones = np.ones(len(rows), dtype=np.uint8)
-    return sparse.csc_array((ones, rows, starts), shape=(num_rows, len(columns)))
 
 
 def _odd_probability(

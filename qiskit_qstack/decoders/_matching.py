@@ -3,6 +3,7 @@
 import threading
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import pymatching
@@ -12,6 +13,7 @@ from scipy import sparse
 
 from ._arrays import PackedBits, check_flag, packed_width
 from ._compiled import CompiledDecoder
+from ._error_model import read_edges
 from ._graph import MatchingGraph
 from ._matcher import match
 
@@ -77,9 +79,13 @@ def _normalised_model(
 ) -> stim.DetectorErrorModel:
     """Rewrite a model without what PyMatching refuses or misreads, keeping its correlations."""
     leaders = graph._leader_of_edge.tolist()
-    texts = {edge: str(graph._symptoms[edge]) for edge in graph._usable.tolist()}
+    texts = _edge_texts(graph)
+    model = read_edges(dem)
+    all_edges = model.pieces.indices.tolist()
+    spans = pairwise(model.pieces.indptr.tolist())
     lines = []
-    for probability, edges in graph._errors(dem):
+    for probability, (start, stop) in zip(model.probabilities.tolist(), spans, strict=True):
+        edges = all_edges[start:stop]
         pieces = dict.fromkeys(texts[leaders[edge]] for edge in edges if leaders[edge] in texts)
         if pieces and probability < 1:
             lines.append(f"error({min(probability, 1 - probability)!r}) {' ^ '.join(pieces)}")
@@ -88,3 +94,17 @@ def _normalised_model(
     if graph.num_observables:
         lines.append(f"logical_observable L{graph.num_observables - 1}")
     return stim.DetectorErrorModel("\n".join(lines))
+
+
+def _edge_texts(graph: MatchingGraph) -> dict[int, str]:
+    """Write each usable edge as stim's targets."""
+    ends = graph.edges.tolist()
+    starts = graph.observable_matrix.indptr.tolist()
+    observables = [f"L{index}" for index in graph.observable_matrix.indices.tolist()]
+    return {
+        edge: " ".join(
+            [f"D{end}" for end in ends[edge] if end >= 0]
+            + observables[starts[edge] : starts[edge + 1]]
+        )
+        for edge in graph._usable.tolist()
+    }

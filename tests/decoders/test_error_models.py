@@ -52,6 +52,8 @@ def build(request):
         ("error(0.3) D0 L0 ^ D0 L0; error(0.1) D0", [1], [0]),
         ("error(0.9) L0; error(0.1) D0", [0], [1]),
         ("error(0.1) L0; error(0.1) D0", [1], [0]),
+        ("error(0.1) D0 ^ L0", [1], [1]),
+        ("error(0.1) L0 ^ D0 L0 ^ L1; error(0.01) D0", [1], [0, 1]),
         ("error(0.9) L0", [], [1]),
         ("error(0.1) D0 D1", [1, 1], []),
         ("", [], []),
@@ -65,6 +67,7 @@ def build(request):
             [1],
         ),
         ("repeat 2 {; detector D0; shift_detectors 1; }; error(0.1) D0 L0", [0, 0, 1], [1]),
+        ("repeat 2 {; error(0) D0; shift_detectors 1; }; error(0.1) D0 L0", [0, 0, 1], [1]),
         ("repeat 1000000000000 {; shift_detectors(1) 0; }; error(0.1) D0 L0", [1], [1]),
     ],
 )
@@ -131,3 +134,39 @@ def test_the_graph_merges_probabilities():
     assert graph.edges.tolist() == [[0, 1], [2, -1], [-1, -1]]
     assert graph.probabilities == pytest.approx([0.1 * 0.8 + 0.9 * 0.2, 0.2, 0.7])
     assert graph.observable_matrix.toarray().tolist() == [[0, 1, 1]]
+
+
+def _random_block(random, depth):
+    block = stim.DetectorErrorModel()
+    for kind in random.choice(["error", "shift", "loop"], 5, p=[0.5, 0.25, 0.25]):
+        if kind == "error":
+            first, second = random.choice(6, 2, replace=False)
+            p = random.choice([0, 1e-30, random.random()])
+            block += model(f"error({p}) D{first} D{second} ^ D{first} L{second}")
+        elif kind == "shift":
+            block += model(f"shift_detectors(1.5, 2) {random.integers(3)}")
+        elif depth:
+            body = _random_block(random, depth - 1)
+            block += model(f"repeat {random.integers(4)} {{; {body}; }}")
+    return block
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_loops_unroll_as_in_stim(seed):
+    dem = _random_block(np.random.default_rng(seed), 3)
+    expected = {}
+    for error in dem.flattened():
+        if error.type == "error" and (p := error.args_copy()[0]) > 0:
+            for piece in error.target_groups():
+                key = frozenset(map(str, piece))
+                earlier = expected.get(key, 0)
+                expected[key] = earlier * (1 - p) + p * (1 - earlier)
+    graph = MatchingGraph(dem)
+    columns = zip(graph.check_matrix.T.toarray(), graph.observable_matrix.T.toarray(), strict=True)
+    keys = [
+        frozenset([*(f"D{d}" for d in seen.nonzero()[0]), *(f"L{o}" for o in flipped.nonzero()[0])])
+        for seen, flipped in columns
+    ]
+    assert dict(zip(keys, graph.probabilities, strict=True)) == pytest.approx(
+        expected, rel=1e-9, abs=0
+    )

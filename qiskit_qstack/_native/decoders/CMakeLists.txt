@@ -1,1 +1,1 @@
-qstack_add_module(_decoders bindings.cpp graph.cpp neighbourhoods.cpp)
+qstack_add_module(_decoders bindings.cpp error_model.cpp graph.cpp neighbourhoods.cpp)

@@ -9,6 +9,7 @@
 #include "common/arrays.hpp"
 #include "common/interrupt.hpp"
 #include "decoders/batch.hpp"
+#include "decoders/error_model.hpp"
 #include "decoders/online.hpp"
 
 namespace nb = nanobind;
@@ -43,6 +44,20 @@ using PackedShots = InputArray<std::uint8_t, 2>;
 
 std::vector<Index> copy(const InputArray<Index>& array) {
   return {array.data(), array.data() + array.size()};
+}
+
+nb::tuple lists_to_numpy(Lists&& lists) {
+  return nb::make_tuple(to_numpy(std::move(lists.starts)), to_numpy(std::move(lists.items)));
+}
+
+nb::tuple read_model(const char* text) {
+  Interrupt interrupt;
+  ErrorModel model = read_error_model(text, interrupt);
+  const std::size_t num_edges = model.ends.size() / 2;
+  return nb::make_tuple(to_numpy(std::move(model.probabilities)),
+                        lists_to_numpy(std::move(model.edges)),
+                        to_numpy(std::move(model.ends), {num_edges, 2}),
+                        lists_to_numpy(std::move(model.observables)));
 }
 
 void make_matcher(Matcher* self, InputArray<Index, 2> ends, InputArray<Index> weights,
@@ -162,6 +177,7 @@ auto flush(Queue& self) {
 NB_MODULE(_decoders, module) {
   module.attr("MAX_DETECTORS") = 1 << kNodeBits;
   module.attr("MAX_WEIGHT") = kMaxWeight;
+  module.def("read_model", read_model, "text"_a);
   nb::class_<Matcher>(module, "Matcher")
       .def("__init__", make_matcher, nb::kw_only(), "ends"_a, "weights"_a, "starts"_a, "indices"_a,
            "num_observables"_a, "parts"_a, "relevant"_a, "iterative"_a, "refine"_a,

@@ -1,0 +1,34 @@
+// Reads the text of a stim error model as edges. Stim's Python objects take ten times as long.
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "common/interrupt.hpp"
+#include "decoders/graph.hpp"
+
+namespace qstack::decoders {
+
+// Lists of varying length: list k is `items[starts[k]]` up to `items[starts[k + 1]]`.
+struct Lists {
+  std::vector<std::int64_t> starts{0};
+  std::vector<Index> items;
+
+  void append(const std::vector<Index>& list) {
+    items.insert(items.end(), list.begin(), list.end());
+    starts.push_back(static_cast<std::int64_t>(items.size()));
+  }
+};
+
+// Each distinct set of detectors and observables is an edge, numbered as it first appears.
+struct ErrorModel {
+  std::vector<double> probabilities;  // Of each error that can happen, with loops unrolled.
+  Lists edges;                        // Of each of those errors.
+  std::vector<Index> ends;            // Two for each edge, with kBoundary for a missing one.
+  Lists observables;                  // Of each edge.
+};
+
+// `text` is as stim prints a model without tags. A hyperedge is refused. Needs the GIL.
+ErrorModel read_error_model(const char* text, Interrupt& interrupt);
+
+}  // namespace qstack::decoders
