@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from qiskit.circuit import Instruction
+from qiskit.circuit.library import PauliGate
 from qiskit.quantum_info import Chi, pauli_basis
 from qiskit_aer.noise import NoiseModel, PauliError, PauliLindbladError, QuantumError
 
@@ -25,7 +26,7 @@ class PauliNoise:
 
     def __init__(self, model: NoiseModel | None, *, twirl: bool) -> None:
         self._model = NoiseModel() if model is None else model
-        self._twirl = twirl
+        self.twirl = twirl
         self._channels: dict[str, _Channel] = {}
 
     def on_operation(self, operation: Instruction, qubits: list[int]) -> list[str]:
@@ -35,13 +36,25 @@ class PauliNoise:
                 "the noise model relaxes qubits during 'delay', which cannot be read as a Pauli "
                 "error: remove the delays, or replace them with 'id' gates that carry an error"
             )
-        key = operation.name
-        if key not in ("measure", "reset"):
-            key = operation.label or key
+        error = self.find(operation, qubits)
+        return [] if error is None else self.write_error(error, qubits, _key_of(operation))
+
+    def find(self, operation: Instruction, qubits: list[int]) -> Any:
+        """Return the error that the model attaches to an operation, or None."""
+        error = self._look_up(_key_of(operation), qubits)
+        if isinstance(operation, PauliGate):
+            # Aer looks this gate up by its letters, and passes over its name and its label.
+            letters = operation.params[0]
+            if self._look_up(letters, qubits) is not error:
+                raise ValueError(
+                    f"simulators disagree on which error belongs to the 'pauli' gate at qubits "
+                    f"{qubits}: label it {letters!r} and put the error on that, or use x, y and z"
+                )
+        return error
+
+    def _look_up(self, key: str, qubits: list[int]) -> Any:
         error = self._model._local_quantum_errors.get(key, {}).get(tuple(qubits))
-        if error is None:
-            error = self._model._default_quantum_errors.get(key)
-        return [] if error is None else self.write_error(error, qubits, key)
+        return self._model._default_quantum_errors.get(key) if error is None else error
 
     def write_error(self, error: Any, qubits: list[int], place: str) -> list[str]:
         """Write the stim instructions for one of Aer's errors."""
@@ -61,7 +74,7 @@ class PauliNoise:
         if error is None:
             return 0
         (_, zero_to_one), (one_to_zero, _) = error.probabilities
-        if abs(zero_to_one - one_to_zero) > _TOLERANCE and not self._twirl:
+        if abs(zero_to_one - one_to_zero) > _TOLERANCE and not self.twirl:
             raise ValueError(
                 f"the readout error of qubit {qubit} is asymmetric ({zero_to_one:.3g} against "
                 f"{one_to_zero:.3g}), so it is not a Pauli error: {_ADVICE}"
@@ -75,7 +88,7 @@ class PauliNoise:
                 raise ValueError(f"{where} is not written as a mixture of Paulis")
             chi = Chi(error.to_quantumchannel()).data / 2**error.num_qubits
             diagonal = np.diag(chi)
-            if np.abs(chi - np.diag(diagonal)).max() > _TOLERANCE and not self._twirl:
+            if np.abs(chi - np.diag(diagonal)).max() > _TOLERANCE and not self.twirl:
                 raise ValueError(f"{where} is not a Pauli error: {_ADVICE}")
             labels = pauli_basis(error.num_qubits).to_labels()
             terms = [
@@ -86,6 +99,12 @@ class PauliNoise:
             if set(label) != {"I"} and probability > 0:
                 channel[label[::-1]] += float(probability)
         return dict(channel)
+
+
+def _key_of(operation: Instruction) -> str:
+    if operation.name in ("measure", "reset"):
+        return str(operation.name)
+    return str(operation.label or operation.name)
 
 
 def _pauli_terms(error: Any) -> list[tuple[str, float]] | None:

@@ -1,13 +1,14 @@
 """Writes a Qiskit Clifford circuit and its noise as a stim circuit."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import stim
 from qiskit import QuantumCircuit
-from qiskit.circuit import Clbit, Gate, IfElseOp, Operation
+from qiskit.circuit import Clbit, Gate, IfElseOp, Instruction, Operation
 from qiskit.circuit.classical import expr
+from qiskit.circuit.library import DiagonalGate, PauliGate, UnitaryGate
 from qiskit.exceptions import QiskitError
-from qiskit.quantum_info import Clifford
+from qiskit.quantum_info import Clifford, Operator
 
 from ._pauli_noise import PauliNoise
 
@@ -27,6 +28,12 @@ _STIM_NAMES = {
     "swap": "SWAP",
     "iswap": "ISWAP",
 }
+# The most qubits of a gate that is recognised by its matrix.
+_MAX_MATRIX_QUBITS = 8
+
+
+class _NotCliffordError(ValueError):
+    """A gate is not Clifford, though a gate that contains it may be."""
 
 
 class StimWriter:
@@ -59,10 +66,12 @@ class StimWriter:
 
     def _write(self, operation: Operation, qubits: list[int], clbits: list[int]) -> None:
         name = operation.name
-        if name == "barrier":
-            self._lines.append("TICK")
-        elif name == "quantum_channel":
+        if hasattr(operation, "_quantum_error"):
             self._lines += self._noise.write_error(operation._quantum_error, qubits, name)
+        elif _is_composite(operation):
+            self._write_composite(operation, qubits, clbits)
+        elif name == "barrier":
+            self._lines.append("TICK")
         elif isinstance(operation, IfElseOp):
             self._write_feedback(operation, qubits)
         elif name == "measure":
@@ -80,13 +89,41 @@ class StimWriter:
                 self._lines += _write_gate(operation, qubits)
             self._lines += self._noise.on_operation(operation, qubits)
 
+    def _write_composite(
+        self, operation: Instruction, qubits: list[int], clbits: list[int]
+    ) -> None:
+        """Write a definition with its gates' noise, unless the whole has an error of its own."""
+        noise, start = self._noise, len(self._lines)
+        own_error = noise.on_operation(operation, qubits)
+        if noise.find(operation, qubits) is not None:
+            self._noise = PauliNoise(None, twirl=noise.twirl)
+        try:
+            for step in _steps(operation, qubits, clbits):
+                if isinstance(step[0], IfElseOp):
+                    raise ValueError(f"an 'if_else' must not lie inside {operation.name!r}")
+                self._write(*step)
+        except _NotCliffordError:
+            if not isinstance(operation, Gate) or self._has_noise_inside(operation, qubits):
+                raise
+            self._lines[start:] = _write_gate(operation, qubits)
+        finally:
+            self._noise = noise
+        self._lines += own_error
+
+    def _has_noise_inside(self, gate: Gate, qubits: list[int]) -> bool:
+        return _is_composite(gate) and any(
+            (isinstance(inner, Instruction) and self._noise.find(inner, targets) is not None)
+            or self._has_noise_inside(inner, targets)
+            for inner, targets, _ in _steps(gate, qubits, [])
+        )
+
     def _write_feedback(self, operation: IfElseOp, qubits: list[int]) -> None:
         clbit, wanted = _read_condition(operation.condition)
         record = self._record(self._clbits[clbit], "an 'if_else'")
         for block, value in zip(operation.blocks, (wanted, not wanted), strict=False):
             for step in block.data:
                 targets = [qubits[block.find_bit(qubit).index] for qubit in step.qubits]
-                if step.name not in ("x", "y", "z"):
+                if step.name not in ("x", "y", "z") or not _is_standard(step.operation):
                     raise ValueError(f"an 'if_else' may hold only x, y and z, got {step.name!r}")
                 if self._noise.on_operation(step.operation, targets):
                     raise ValueError(
@@ -96,6 +133,32 @@ class StimWriter:
                 if not value:
                     self._lines.append(f"{step.name.upper()} {targets[0]}")
                 self._lines.append(f"C{step.name.upper()} {record} {targets[0]}")
+
+
+def _is_standard(operation: Operation) -> bool:
+    """Tell by its class, since a user's own gate may bear a standard name."""
+    module: str = getattr(operation, "base_class", type(operation)).__module__
+    return module.startswith("qiskit.circuit.library.standard_gates")
+
+
+def _is_composite(operation: Operation) -> bool:
+    """Tell whether simulators run an operation through its definition."""
+    if _is_standard(operation) or isinstance(operation, DiagonalGate | PauliGate | UnitaryGate):
+        return False
+    return getattr(operation, "definition", None) is not None
+
+
+def _steps(
+    operation: Instruction, qubits: list[int], clbits: list[int]
+) -> Iterator[tuple[Operation, list[int], list[int]]]:
+    """Yield the operations of a definition, each with its qubits and clbits in the circuit."""
+    body = operation.definition
+    for step in body.data:
+        yield (
+            step.operation,
+            [qubits[body.find_bit(qubit).index] for qubit in step.qubits],
+            [clbits[body.find_bit(clbit).index] for clbit in step.clbits],
+        )
 
 
 def _read_condition(condition: object) -> tuple[Clbit, bool]:
@@ -119,20 +182,20 @@ def _write_gate(operation: Operation, qubits: list[int]) -> list[str]:
             f"the instruction {operation.name!r} is not supported: use Clifford gates, measure, "
             "reset, barrier, delay, Aer's errors, and 'if_else' around Pauli gates"
         )
-    # A user's own gate may bear a standard name.
-    if operation.name in _STIM_NAMES and operation.base_class.__module__.startswith(
-        "qiskit.circuit.library.standard_gates"
-    ):
+    if operation.name in _STIM_NAMES and _is_standard(operation):
         return [f"{_STIM_NAMES[operation.name]} {' '.join(map(str, qubits))}"]
     if operation.is_parameterized():
         raise ValueError(f"the gate {operation.name!r} at qubits {qubits} has unbound parameters")
+    where = f"the gate {operation.name!r} at qubits {qubits}"
+    # Qiskit's Clifford goes by names, so a gate of the user's own is read from its matrix.
+    by_name = operation.base_class.__module__.startswith("qiskit.circuit.library")
+    if not by_name and len(qubits) > _MAX_MATRIX_QUBITS:
+        raise _NotCliffordError(f"{where} is not made of Clifford gates")
     try:
-        own = operation.name in _STIM_NAMES and operation.definition is not None
-        return _write_clifford(Clifford(operation.definition if own else operation), qubits)
+        clifford = Clifford(operation) if by_name else Clifford.from_operator(Operator(operation))
     except QiskitError:
-        raise ValueError(
-            f"the gate {operation.name!r} at qubits {qubits} is not a Clifford gate"
-        ) from None
+        raise _NotCliffordError(f"{where} is not a Clifford gate") from None
+    return _write_clifford(clifford, qubits)
 
 
 def _write_clifford(clifford: Clifford, qubits: list[int]) -> list[str]:

@@ -3,7 +3,7 @@ import pytest
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.circuit import Gate, Parameter
 from qiskit.circuit.classical import expr
-from qiskit.circuit.library import CXGate, GlobalPhaseGate
+from qiskit.circuit.library import CXGate, GlobalPhaseGate, PauliGate
 from qiskit.primitives import BackendSamplerV2, BitArray
 from qiskit.quantum_info import Kraus, Statevector, random_clifford
 from qiskit_aer import AerSimulator
@@ -155,6 +155,73 @@ def test_noise_lands_where_aer_puts_it():
     theirs = code.detection_events(result)[0].astype(float)
     ours = code.to_stim().compile_detector_sampler(seed=1).sample(100_000).astype(float)
     assert theirs.T @ theirs / 6000 == pytest.approx(ours.T @ ours / 100_000, abs=0.025)
+
+
+def _chances(circuit, model):
+    """Give each clbit's chance of being flipped."""
+    chances = [0] * circuit.num_clbits
+    for error in each_clbit(circuit, noise_model=model).error_model():
+        if error.type == "error":
+            for target in error.targets_copy():
+                chances[target.val] = error.args_copy()[0]
+    return chances
+
+
+@pytest.mark.parametrize("name", ["v", "w", "dcx", "delay", "barrier", "reset", "quantum_channel"])
+@pytest.mark.parametrize("nested", [False, True])
+def test_a_gate_of_ones_own_goes_by_its_definition_and_not_its_name(name, nested):
+    body = QuantumCircuit(2, name=name)
+    body.x(1)
+    if nested:
+        body, inner = QuantumCircuit(2), body
+        body.append(inner.to_gate(), [0, 1])
+    circuit = QuantumCircuit(2)
+    circuit.append(body.to_gate(), [1, 0])
+    circuit.measure_all()
+    assert each_clbit(circuit).to_stim().reference_sample().tolist() == [1, 0]
+
+
+def test_noise_inside_a_subcircuit_counts_unless_it_has_its_own():
+    gate = QuantumCircuit(2, name="step")
+    gate.x(1)
+    one_round = QuantumCircuit(2, 2)
+    one_round.append(gate.to_gate(), [0, 1])
+    one_round.measure([0, 1], [0, 1])
+    circuit = QuantumCircuit(3, 2)
+    circuit.append(one_round, [2, 0], [1, 0])
+    model = NoiseModel()
+    model.add_quantum_error(flip(0.1), "x", [0])
+    assert _chances(circuit, model) == pytest.approx([0.1, 0])
+    model.add_all_qubit_quantum_error(flip(0.2, "IX"), "step")
+    assert _chances(circuit, model) == pytest.approx([0, 0.2])
+
+
+def test_a_clifford_gate_of_other_parts_is_read_whole_unless_they_are_noisy():
+    body = QuantumCircuit(1)
+    body.h(0)
+    body.t([0] * 4)
+    body.h(0)
+    circuit = QuantumCircuit(1)
+    circuit.append(body.to_gate(), [0])
+    circuit.measure_all()
+    assert each_clbit(circuit).to_stim().reference_sample().tolist() == [1]
+    with pytest.raises(ValueError, match=r"'t' .* is not a Clifford gate"):
+        each_clbit(circuit, noise_model=noise_on("t", flip(0.1)))
+
+
+def test_noise_on_a_pauli_gate_is_read_only_where_aer_applies_it():
+    gate = PauliGate("Z")
+    circuit = QuantumCircuit(1)
+    circuit.append(gate, [0])
+    circuit.measure_all()
+    for key in ("pauli", "Z"):
+        with pytest.raises(ValueError, match="label it 'Z'"):
+            each_clbit(circuit, noise_model=noise_on(key, flip(1)))
+    gate.label = "Z"
+    circuit.data[0] = circuit.data[0].replace(operation=gate)
+    model = noise_on("Z", flip(1))
+    assert AerSimulator(noise_model=model).run(circuit, shots=2).result().get_counts() == {"1": 2}
+    assert _chances(circuit, model) == [1]
 
 
 @pytest.mark.parametrize("form", ["clbit", "zero", "register", "not", "else"])
