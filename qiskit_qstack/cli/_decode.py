@@ -96,10 +96,10 @@ def command(
             if out and target:
                 write_shots(target, format_of(out, out_format), flips)
             progress.update(len(shots))
-        if summary.shots == 0:
-            raise UserError(f"{events} holds no shots")
         if answers and len(answers.read(1)):
             raise UserError(f"{events} has {summary.shots:,} shots, and {observables} has more")
+    if summary.shots == 0:
+        click.echo(f"{events} holds no shots", err=True)
     if out != "-":
         summary.print(decoder, as_json)
 
@@ -133,13 +133,14 @@ class _Summary:
         fields: dict[str, object] = {"decoder": name, "shots": self.shots}
         if self._scored:
             fields["failures"] = self._failures
-            fields["logical_error_rate"] = self._failures / self.shots
+            fields["logical_error_rate"] = self._failures / self.shots if self.shots else None
         fields["seconds"] = self._seconds
         if as_json:
             print_json(fields | {"predicted_flips": self._flips.tolist()})
         else:
             fields["predicted_flips"] = int(self._flips.sum())
-            print_table([key.replace("_", " ") for key in fields], [list(fields.values())])
+            row = ["-" if value is None else value for value in fields.values()]
+            print_table([key.replace("_", " ") for key in fields], [row])
 
 
 def _open(stack: ExitStack, path: str, mode: str = "rb") -> BinaryIO:

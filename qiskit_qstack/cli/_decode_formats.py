@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
+import click
 import numpy as np
 import stim
 from numpy.typing import NDArray
@@ -126,7 +127,11 @@ class ShotReader:
     def _read_hits(self) -> Iterator[Bits]:
         for batch in self._lines():
             yield self._from_lists(
-                [(n, line, line.split(",") if line.strip() else []) for n, line in batch],
+                [
+                    (n, line, line.split(",") if line.strip() else [])
+                    for n, line in batch
+                    if line.strip() or line.endswith("\n")
+                ],
                 {"": range(self._width)},
             )
 
@@ -145,8 +150,9 @@ class ShotReader:
         bits = np.zeros((len(rows), self._width), dtype=np.bool_)
         for shot, (number, line, words) in zip(bits, rows, strict=True):
             if not line.endswith("\n"):
-                raise self._error(
-                    f"line {number} has no line break, so it may be truncated. If not, add one"
+                # Editors drop the last line break, but a cut-off file looks just the same.
+                click.echo(
+                    f"{self._name}: line {number} has no line break; took it as whole", err=True
                 )
             for word in map(str.strip, words):
                 prefix = word.rstrip("0123456789")

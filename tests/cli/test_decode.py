@@ -77,12 +77,31 @@ def test_files_as_people_save_them(folder, encoding, form, text):
     assert qstack("decode", "model.txt", f"events.{form}", "-o", "-").stdout == "1\n0\n0\n"
 
 
+@pytest.mark.parametrize(("form", "text"), [("hits", "\n0"), ("dets", "shot\nshot D0")])
+def test_a_last_line_without_its_break_is_read_with_a_note(form, text):
+    arguments = ["decode", "line.dem", "-", "--format", form, "-o", "-"]
+    cut, whole = qstack(*arguments, stdin=text), qstack(*arguments, stdin=text + "\n ")
+    assert cut.stdout == whole.stdout == "0\n1\n"
+    assert "line 2 has no line break" in cut.stderr
+    assert whole.stderr == ""
+
+
+@pytest.mark.parametrize("form", FORMATS)
+def test_an_empty_file_is_no_shots(folder, form):
+    (folder / f"events.{form}").touch()
+    summary = report("decode", "line.dem", f"events.{form}", "--appended", "-o", f"out.{form}")
+    assert (summary["shots"], summary["failures"], summary["logical_error_rate"]) == (0, 0, None)
+    assert (folder / f"out.{form}").read_bytes() == b""
+    result = qstack("decode", "line.dem", f"events.{form}", "--appended")
+    assert result.stdout.splitlines()[1].split()[1:4] == ["0", "0", "-"]
+    assert "holds no shots" in result.stderr
+
+
 @pytest.mark.parametrize(
     ("form", "content", "message"),
     [
         ("01", b"100\n" * 70 + b"10", "line 71 must have 3 bits, got 2"),
         ("01", b"10\n1000\n", "line 1 must have 3 bits, got 2"),
-        ("b8", b"", "holds no shots"),
         ("01", b"1x0\n", "line 1 holds 'x'"),
         ("b8", b"\x01\x09", "shot 1 has more than 3 bits"),
         ("ptb64", bytes(25), "25 bytes are not a whole number of 64-shot groups"),
@@ -90,7 +109,8 @@ def test_files_as_people_save_them(folder, encoding, form, text):
         ("r8", b"\x03\x04\x02", "shot 1 does not end after 3 bits"),
         ("hits", b"0\n3\n", "line 2 must list 0 to 2, got '3'"),
         ("hits", b"-1\n", "got '-1'"),
-        ("hits", b"0\n1", "line 2 has no line break"),
+        ("hits", b"0\n1,", "line 2 must list 0 to 2, got ''"),
+        ("dets", b"shot D0\nshot D", "got 'D'"),
         ("hits", b"1,1\n", "lists 1 twice"),
         ("dets", b"shot M0\n", "D0 to D2 or L0 to L0, got 'M0'"),
         ("dets", b"D0\n", "must start with 'shot'"),
@@ -117,6 +137,7 @@ def test_damaged_events_leave_the_old_output(folder, form, content, message):
         (LINE, "100\n", "--decoder greedy:refine=yes", "refine must be True or False"),
         (LINE, "100\n", "--observables two.01", "events has 1 shots, and two.01 has more"),
         (LINE, "100\n" * 3, "--observables two.01", "two.01 has 2 shots, and events has more"),
+        (LINE, "", "--observables two.01", "events has 0 shots, and two.01 has more"),
         (LINE, "100\n", "-o out.ptb64", "multiple of 64"),
         (LINE, "100\n", "-o events", "would overwrite the input"),
         (LINE, "100\n", "-o absent/out.01", "No such file"),
