@@ -6,7 +6,7 @@ from itertools import permutations
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import QFTGate, UnitaryGate
+from qiskit.circuit.library import DiagonalGate, QFTGate, UnitaryGate
 from qiskit.quantum_info import Operator, Statevector, random_statevector, random_unitary
 from qiskit.synthesis import synth_qft_full
 from scipy.stats import ortho_group
@@ -72,6 +72,14 @@ def test_fusion_of_small_states(simd, precision):
     for num_qubits in 2, 4, 7:
         circuit, state = cached_pair(num_qubits, 120, num_qubits, window=3)
         assert_state(circuit, state, precision, fusion_threshold=0)
+
+
+@pytest.mark.parametrize("qubits", [(4, 5, 8), (8, 7, 6), (2, 5, 8)])
+def test_fusion_onto_a_qubit_that_no_gate_mixes(simd, precision, qubits):
+    circuit = QuantumCircuit(9)
+    circuit.append(DiagonalGate(np.exp(1j * np.arange(8) ** 3)), qubits)
+    circuit.u(0.3, 0.5, 0.7, qubits[:2])
+    assert_state(circuit, None, precision, blocking_qubits=10)
 
 
 def test_gate_wider_than_a_tile(simd, precision):

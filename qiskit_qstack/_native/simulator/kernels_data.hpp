@@ -129,8 +129,8 @@ void interleave(char* out, const char* cells, Mask begin, Mask end, Mask dead, d
     Vector<Real> low, high;
     QSTACK_UNROLL
     for (int lane = 0; lane < kLanes<Real>; ++lane) {
-      low[lane] = (lane % 2 ? im : re)[lane / 2];
-      high[lane] = (lane % 2 ? im : re)[(kLanes<Real> + lane) / 2];
+      low[lane] = lane % 2 ? im[lane / 2] : re[lane / 2];
+      high[lane] = lane % 2 ? im[(kLanes<Real> + lane) / 2] : re[(kLanes<Real> + lane) / 2];
     }
     cell_at<Real>(out + offset).re = low;
     cell_at<Real>(out + offset).im = high;

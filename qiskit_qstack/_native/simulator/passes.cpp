@@ -88,16 +88,20 @@ void Amplitudes::run_directly(const std::vector<Gate>& gates, Mask block) {
 }
 
 Complex Amplitudes::apply(std::vector<Gate>& gates) {
-  Mask final_live = live_;
-  for (const Gate& gate : gates) final_live |= gate.mixed();
+  const auto live_afterwards = [&] {
+    Mask live = live_;
+    for (const Gate& gate : gates) live |= gate.mixed();
+    return live;
+  };
   // A tile size that the user chose is a request to plan as for a large state.
-  const int size = workspace_.tile_qubits != 0 ? kMaxQubits : count_bits(final_live);
+  const int size = workspace_.tile_qubits != 0 ? kMaxQubits : count_bits(live_afterwards());
   const int width = std::min(workspace_.fusion_width, size >= kFewestForTriples ? 3 : 2);
   Complex phase = 1;
   if (width >= 2 && size > workspace_.fusion_threshold && gates.size() > 1) {
     phase = fuse_blocks(gates, width, workspace_.lanes(), workspace_.matrices);
   }
 
+  const Mask final_live = live_afterwards();  // A fused matrix mixes all its qubits.
   const Planner planner(workspace_, final_live);
   if (planner.fits_one_block()) {
     run_directly(gates, final_live);
