@@ -35,6 +35,8 @@ def read_circuit(file: str, index: int | None = None) -> QuantumCircuit:
             circuits = [parse_qasm(decode_text(data), Path(file).parent)]
         except QasmError as error:
             raise UserError(f"{name}{f':{error.line}' if error.line else ''}: {error}") from error
+    if not circuits:
+        raise UserError(f"{name} holds no circuit")
     if index is None and len(circuits) != 1:
         raise UserError(f"{name} holds {len(circuits)} circuits: choose one with --index")
     if (index or 0) >= len(circuits):
@@ -76,8 +78,19 @@ def _encode(circuit: QuantumCircuit, file_format: str | None) -> bytes:
         return buffer.getvalue()
     if file_format != "qasm3":
         try:
+            _check_delays_for_version_2(circuit)
             return f"{qasm2.dumps(circuit)}\n".encode()
         except qasm2.QASM2ExportError:
             if file_format == "qasm2":
                 raise
     return str(qasm3.dumps(circuit)).encode()
+
+
+def _check_delays_for_version_2(circuit: QuantumCircuit) -> None:
+    """Qiskit's writer drops a delay's unit, and its reader takes every delay to be in dt."""
+    for instruction in circuit.data:
+        if instruction.name == "delay" and instruction.operation.unit != "dt":
+            raise qasm2.QASM2ExportError("OpenQASM 2 can hold a delay only in units of dt")
+        if instruction.is_control_flow():
+            for block in instruction.operation.blocks:
+                _check_delays_for_version_2(block)

@@ -9,6 +9,7 @@ from typing import Any
 
 from qiskit import QuantumCircuit, qasm2
 from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.transpiler.passes.synthesis.plugin import HighLevelSynthesisPluginManager
 
 from qiskit_qstack._files import decode_text
 
@@ -21,7 +22,11 @@ _ONLY_IN_VERSION_3 = re.compile(r"stdgates\.inc|\b(?:qu)?bit\s*\[|\bqubit\s+\w+\
 _INCLUDE = re.compile(r"""\binclude[ \t]*["']([^"'\n]*)["'][ \t]*;""")
 _STANDARD_INCLUDES = ("qelib1.inc", "stdgates.inc")
 _REGISTER = re.compile(r"\b(?:[qc]reg\s+\w+|qubit|bit)\s*\[\s*(\d+)\s*\]")
-_HUGE_INDEX = re.compile(r"\[\s*\d{10}")
+_PHYSICAL_QUBIT = re.compile(r"\$(\d+)")
+_HUGE_INDEX = re.compile(r"[\[$]\s*\d{10}")
+# Besides the standard gates, and those that have a synthesis plugin.
+_SPECIAL_NAMES = ("unitary", "diagonal", "multiplexer", "initialize", "store")
+_SPECIAL_PREFIXES = ("mc", "save_", "set_", "pauli_product_")
 
 
 class QasmError(ValueError):
@@ -42,6 +47,7 @@ def parse_qasm(text: str, folder: Path) -> QuantumCircuit:
     version = _VERSION.match(text)
     is_version_3 = version[1] != "2" if version else _ONLY_IN_VERSION_3.search(text)
     circuit = _parse_version_3(text) if is_version_3 else _parse_version_2(text)
+    _check_total(circuit.width())  # A size may be an expression, which the text does not show.
     _check_angles(circuit)
     return circuit
 
@@ -73,18 +79,27 @@ def _check_sizes(text: str) -> None:
     total = 0
     for found in _REGISTER.finditer(text):
         total += int(found[1])
-        if total > MAX_BITS:
-            cause = f"registers may hold {MAX_BITS:,} bits and qubits in all, got {total:,}"
-            raise QasmError(cause, _line_of(found))
+        _check_total(total, found)
+    for found in _PHYSICAL_QUBIT.finditer(text):
+        _check_total(total + int(found[1]) + 1, found)
+
+
+def _check_total(total: int, place: re.Match[str] | None = None) -> None:
+    if total > MAX_BITS:
+        cause = f"a circuit may have {MAX_BITS:,} bits and qubits in all, got {total:,}"
+        raise QasmError(cause, _line_of(place) if place else None)
 
 
 def _rename_redefined_gates(text: str) -> str:
     """Qiskit goes by a gate's name, and would take a file's own ``swap`` for the standard one."""
-    known = {*get_standard_gate_name_mapping(), "unitary", "diagonal", "multiplexer", "initialize"}
-    known |= {instruction.name for instruction in qasm2.LEGACY_CUSTOM_INSTRUCTIONS}
     defined = set(re.findall(r"\bgate\s+(\w+)", text))
+    if not defined:
+        return text
+    known = {*get_standard_gate_name_mapping(), *_SPECIAL_NAMES}
+    known |= {instruction.name for instruction in qasm2.LEGACY_CUSTOM_INSTRUCTIONS}
+    plugins = HighLevelSynthesisPluginManager()
     for name in sorted(defined):
-        if name in known or name.startswith(("mc", "save_", "set_")):
+        if name in known or name.startswith(_SPECIAL_PREFIXES) or plugins.method_names(name):
             fresh = f"own_{name}"
             while fresh in text:
                 fresh += "_"
@@ -93,11 +108,14 @@ def _rename_redefined_gates(text: str) -> str:
 
 
 def _parse_version_2(text: str) -> QuantumCircuit:
+    # Qiskit's additions to qelib1.inc, such as p and u, are valid names for a file's registers.
+    registers = set(re.findall(r"\b[qc]reg\s+(\w+)", text))
+    gates = [gate for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if gate.name not in registers]
     try:
         return qasm2.loads(
             text,
             include_path=(),
-            custom_instructions=qasm2.LEGACY_CUSTOM_INSTRUCTIONS,
+            custom_instructions=gates,
             custom_classical=qasm2.LEGACY_CUSTOM_CLASSICAL,
         )
     except qasm2.QASM2ParseError as error:
@@ -125,7 +143,17 @@ def _parse_version_3(text: str) -> QuantumCircuit:
             program = openqasm3.parse(text)
         return converter.convert(program).circuit
     except Exception as error:  # The importer lets IndexError, TypeError and others through.
-        raise _located(printed.getvalue().strip() or _cause(error), converter.line) from error
+        message = printed.getvalue().strip() or _unexpected_token(error) or _cause(error)
+        raise _located(message, converter.line) from error
+
+
+def _unexpected_token(error: Exception) -> str | None:
+    """For a missing bracket or the like, ANTLR prints nothing and the error says "parse failed"."""
+    for mismatch in getattr(error.__cause__, "args", ()):
+        if token := getattr(mismatch, "offendingToken", None):
+            found = "end of file" if token.text == "<EOF>" else repr(token.text)
+            return f"line {token.line}:{token.column} unexpected {found}"
+    return None
 
 
 def _cause(error: BaseException) -> str:

@@ -70,7 +70,7 @@ def route(circuit: QuantumCircuit, device: Device, method: str, level: int, seed
             f"and {device.name} has only {device.target.num_qubits}"
         )
     settings = {"optimization_level": level, "target": device.target, "seed_transpiler": seed}
-    with reported(QiskitError, prefix=f"cannot transpile for {device.name}: "):
+    with reported(QiskitError, RecursionError, prefix=f"cannot transpile for {device.name}: "):
         if method == QISKIT:
             manager = generate_preset_pass_manager(**settings)
         else:

@@ -2,9 +2,11 @@
 
 import secrets
 import time
+from itertools import groupby
 from typing import Any
 
 import click
+from click.core import ParameterSource
 from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.exceptions import QiskitError
 
@@ -53,6 +55,9 @@ def command(
     FILE is OpenQASM 2, OpenQASM 3 or QPY, or - for standard input. If it measures nothing, every
     qubit is measured at the end.
     """
+    source_of = click.get_current_context().get_parameter_source
+    if device_name is None and ParameterSource.COMMANDLINE in map(source_of, ("method", "level")):
+        raise UserError("--method and --optimization-level need a --device to route onto")
     circuit = read_circuit(file, index)
     if circuit.parameters:
         names = ", ".join(parameter.name for parameter in circuit.parameters)
@@ -72,8 +77,7 @@ def command(
         click.echo(f"Routed onto {device.name} by {method}: {gates:,} two-qubit gates.", err=True)
 
     started = time.perf_counter()
-    with reported(QiskitError, ValueError, MemoryError, prefix="cannot simulate: "):
-        found = simulator.run(circuit, shots=shots, seed_simulator=seed).result().get_counts()
+    found = _sample(simulator, circuit, shots, seed)
     counts = sorted(found.items(), key=lambda item: (-item[1], item[0]))
     if as_json:
         print_json({**report, "seconds": time.perf_counter() - started, "counts": dict(counts)})
@@ -90,6 +94,21 @@ def _simulator(device: Device | None, noise: bool, precision: str) -> QStackSimu
     if device is None or device.backend is None:
         raise UserError("--noise needs a fake backend as --device, such as fake_torino")
     return QStackSimulator.from_backend(device.backend, precision=precision)
+
+
+def _sample(
+    simulator: QStackSimulator, circuit: QuantumCircuit, shots: int, seed: int
+) -> dict[str, int]:
+    with reported(QiskitError, ValueError, MemoryError, RecursionError, prefix="cannot simulate: "):
+        result = simulator.run(circuit, shots=shots, seed_simulator=seed).result()
+        if not result.success:
+            raise QiskitError(result.results[0].status.removeprefix("ERROR: "))
+    raw = result.data(0).get("counts", {"0x0": shots})  # No shot may have reached a measurement.
+    # Qiskit's get_counts cuts outcomes up wrongly unless every bit is in exactly one register.
+    owners = [circuit.find_bit(bit).registers[:1] for bit in reversed(circuit.clbits)]
+    runs = groupby([register for register, _ in owner] for owner in owners)
+    template = " ".join("{}" * len(list(bits)) for _, bits in runs)
+    return {template.format(*f"{int(key, 16):0{len(owners)}b}"): n for key, n in raw.items()}
 
 
 def _measures(circuit: QuantumCircuit) -> bool:

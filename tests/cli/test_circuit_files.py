@@ -48,6 +48,10 @@ def test_files_as_people_save_them(tmp_path, save, version):
         (HEADER_3 + "qubit[2] q;\nfoo q[0];", r"in\.qasm:4: gate 'foo' is not defined"),
         (HEADER_3 + "qubit[2] q;\nh q[0];\nh q[5];", r"in\.qasm:5: index out of range"),
         (HEADER_3 + "qubit[2] q;\ncx q[0], q[0];", r"in\.qasm:4: duplicate"),
+        (HEADER_3 + "qubit q;\nqubit[2 r;", r"in\.qasm:4: unexpected 'r'"),
+        (HEADER_3 + "qubit q;\nif (true) {\nx q;", r"in\.qasm:5: unexpected end of file"),
+        (HEADER_3 + "x $0;\nx $200000;", r"in\.qasm:4: .*got 200,001"),
+        (HEADER_3 + "qubit[100_001] q;", "got 100,001"),
         ("// nothing\n", "empty file"),
         (b"\x89PNG\r\n\x1a\n\0\0", r"in\.qasm:1: "),
         (b"QISKIT\x0d\x02", "QPY file is damaged"),
@@ -99,3 +103,19 @@ def test_one_of_several_qpy_circuits_must_be_chosen(tmp_path):
         read_circuit(str(path))
     with pytest.raises(UserError, match="below 2"):
         read_circuit(str(path), 2)
+
+
+def test_registers_may_have_the_names_of_qiskits_extra_gates(tmp_path):
+    circuit = read(tmp_path, HEADER + "qreg p[1];\ncreg u[1];\nsx p;\nmeasure p -> u;")
+    assert [register.name for register in circuit.qregs + circuit.cregs] == ["p", "u"]
+    write_circuit(circuit, str(tmp_path / "out.qasm"))
+    assert dict(read_circuit(str(tmp_path / "out.qasm")).count_ops()) == {"sx": 1, "measure": 1}
+
+
+@pytest.mark.parametrize("unit", ["dt", "ns", "s"])
+def test_a_delay_keeps_its_unit(tmp_path, unit):
+    circuit = QuantumCircuit(1)
+    circuit.delay(16, 0, unit)
+    write_circuit(circuit, str(tmp_path / "out.qasm"))
+    delay = read_circuit(str(tmp_path / "out.qasm")).data[0].operation
+    assert (delay.duration, delay.unit) == (16, unit)

@@ -57,6 +57,7 @@ def test_a_fake_backends_noise():
     ("arguments", "text", "message"),
     [
         (["--noise"], TOFFOLI, "--noise needs a fake backend"),
+        (["-O", 2], TOFFOLI, "need a --device"),
         (["--shots", 0], TOFFOLI, "--shots"),
         ([], HEADER, "no qubits"),
         ([], HEADER_3 + "input float theta;\nqubit q;\nrx(theta) q;", "need values before"),
@@ -66,3 +67,41 @@ def test_a_fake_backends_noise():
 )
 def test_mistakes_get_one_message(arguments, text, message):
     assert message in mistake("run", "-", *arguments, stdin=text)
+
+
+@pytest.mark.parametrize("routing", [[], ["-d", "line:3"]])
+@pytest.mark.parametrize(
+    ("bits", "outcome"),
+    [
+        ("bit[1] a; bit b;", "1 0"),
+        ("bit b; bit[2] a; bit[1] d;", "0 00 1"),
+        ("bit[2] a; bit b; bit d;", "01 00"),
+        ("bit[3] a; let low = a[0:1]; bit b;", "1 000"),
+    ],
+)
+def test_bits_outside_registers_and_aliases_keep_their_places(bits, outcome, routing):
+    text = HEADER_3 + f"qubit[2] q; {bits} x q[0]; b = measure q[0]; a[0] = measure q[1];"
+    assert report("run", "-", *routing, stdin=text)["counts"] == {outcome: 1024}
+
+
+def test_registers_are_printed_as_qiskit_prints_them():
+    text = HEADER + "qreg q[1]; creg a[3]; creg b[2]; x q; measure q[0] -> a[0];"
+    assert report("run", "-", stdin=text)["counts"] == {"00 001": 1024}
+
+
+@pytest.mark.parametrize("name", ["permutation", "store", "IntComp", "pauli_product_rotation"])
+def test_a_files_gate_may_have_any_name_that_qiskit_treats_specially(name):
+    text = HEADER_3 + f"gate {name} a, b {{ x a; cx a, b; }}\nqubit[2] q;\n{name} q[0], q[1];"
+    assert report("run", "-", "-d", "line:3", stdin=text)["counts"] == {"11": 1024}
+
+
+def test_a_lack_of_memory_is_reported_once():
+    text = HEADER + "qreg q[50];\nrx(1) q;\nrzz(1) q[0], q[1];\nt q;"
+    assert mistake("run", "-", stdin=text).count("Insufficient memory") == 1
+
+
+@pytest.mark.parametrize("routing", [[], ["-d", "line:2"]])
+def test_gates_nested_too_deeply_get_one_message(routing):
+    gates = "".join(f"gate g{depth + 1} a {{ g{depth} a; }}" for depth in range(1500))
+    text = HEADER + f"gate g0 a {{ x a; }} {gates} qreg q[1]; g1500 q[0];"
+    assert "recursion" in mistake("run", "-", *routing, stdin=text)
