@@ -61,6 +61,8 @@ def from_bqm(bqm: dimod.BinaryQuadraticModel) -> tuple[Objective, float]:
     linear, (heads, tails, biases), offset = bqm.change_vartype(
         dimod.BINARY, inplace=False
     ).to_numpy_vectors(variable_order=variables(layers, size))[:3]
+    if not (np.isfinite(linear).all() and np.isfinite(biases).all()):
+        raise ValueError("bqm must have finite biases, got an infinity or a NaN")
     shape = (layers, size, size)
     layer, wire, qubit = np.unravel_index(np.minimum(heads, tails), shape)
     layer2, wire2, qubit2 = np.unravel_index(np.maximum(heads, tails), shape)

@@ -143,3 +143,10 @@ def test_repair_keeps_what_the_sample_decided():
 def test_bad_layers_are_refused(layers):
     with pytest.raises(ValueError, match=r"must .* got"):
         PlacementModel(layers, SwapCostModel(line(3)))
+
+
+def test_the_annealer_refuses_a_bias_that_is_not_finite():
+    bqm = PlacementModel([[(0, 2)]], SwapCostModel(line(3))).to_bqm(penalty=10)
+    bqm.set_linear((0, 0, 0), float("nan"))
+    with pytest.raises(ValueError, match="finite biases"):
+        PermutationAnnealer().sample(bqm)
