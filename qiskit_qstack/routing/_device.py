@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import rustworkx
 from numpy.typing import NDArray
+from qiskit.circuit import Gate
 from qiskit.transpiler import CouplingMap, Target, TranspilerError
 
 from qiskit_qstack._native import _routing
@@ -18,7 +19,7 @@ Edge = tuple[int, int]
 _DEAD_ERROR = 0.5
 # How many CX the search would spend to save the error of one typical CX. Below 1, because the
 # gate count is certain and a calibration drifts.
-_ERROR_WEIGHT = 0.15
+_ERROR_WEIGHT = 0.08
 _MAX_TOLL = 10.0
 _DEAD_TOLL = 30.0
 
@@ -116,14 +117,22 @@ class Device:
 
 
 def _read_errors(target: Target) -> dict[Edge, float]:
-    """Give a coupler its best gate's error, and a qubit its worst operation's: its readout's."""
+    """Give a qubit its worst operation's error, and a coupler that of its best gate in use."""
     errors: dict[Edge, float] = {}
+    rotation: dict[int, float] = {}
     for name in target.operation_names:
+        is_gate = isinstance(target.operation_from_name(name), Gate)
         for qargs, properties in target[name].items():
             error = getattr(properties, "error", None)
             if error is None or not qargs or len(qargs) > 2 or not error >= 0:
                 continue
             key = (min(qargs), max(qargs))
             pick = min if len(qargs) == 2 else max
-            errors[key] = pick(errors.get(key, error), min(error, 1.0))
-    return errors
+            errors[key] = pick(errors.get(key, error), error)
+            if is_gate and len(qargs) == 1:
+                rotation[qargs[0]] = max(rotation.get(qargs[0], 0), error)
+    # Translation puts about one noisy one-qubit gate on each side of a two-qubit gate.
+    return {
+        (a, b): min(1.0, error + (a != b) * (rotation.get(a, 0) + rotation.get(b, 0)))
+        for (a, b), error in errors.items()
+    }

@@ -11,8 +11,9 @@ from qiskit_qstack.routing._planner import Planner
 from qiskit_qstack.routing._reading import Program
 
 # By optimization level: VF2's steps to find a first layout, and to improve on it. From level 1
-# on they are those of Qiskit's own stage, so no layout that it finds is missed.
+# on they are those of Qiskit's own stage.
 _CALL_LIMITS = ((50_000, 1_000), (50_000, 1_000), (5_000_000, 10_000), (30_000_000, 100_000))
+_CALLS_WITH_DEAD_COUPLERS = 1_000_000
 _CALLS_PER_SECOND = 1_000_000
 
 
@@ -27,6 +28,9 @@ def find_perfect_layout(dag: DAGCircuit, program: Program, planner: Planner) -> 
         coupling_map.add_physical_qubit(qubit)
     coupling_map.graph.add_edges_from_no_data(list(couplers.edge_list()))
     first, further = _CALL_LIMITS[planner.settings.level]
+    if len(device.graphs) > 1:
+        # Dead couplers leave many near misses, each of which VF2 explores to the end.
+        first = min(first, _CALLS_WITH_DEAD_COUPLERS)
     first = int(min(first, 1_000 + planner.seconds_left() * _CALLS_PER_SECOND))
     search = VF2Layout(coupling_map, seed=-1, call_limit=(first, further))
     if device.errors:

@@ -100,9 +100,10 @@ def layout_stage(method: str, config: PassManagerConfig, level: int | None) -> P
     if not routes:
         return stage + common.generate_embed_passmanager(device)
 
-    # Qiskit leaves out its own noise-aware step once a layout method is named.
+    # Qiskit leaves out its own noise-aware step once a layout method is named. `isaaq` has its own.
     limits = _POST_LAYOUT_LIMITS[keywords["optimization_level"]]
-    if limits and keywords["options"].use_error_rates and _has_error_rates(device):
+    wanted = method == "isaaq_layered" and keywords["options"].use_error_rates
+    if limits and wanted and _has_error_rates(device):
         search = VF2PostLayout(
             device, seed=-1, call_limit=limits[0], max_trials=limits[1], strict_direction=False
         )

@@ -1,1 +1,1 @@
-qstack_add_module(_routing module.cpp anneal.cpp beam.cpp circuit.cpp emit.cpp portfolio.cpp)
+qstack_add_module(_routing module.cpp anneal.cpp beam.cpp circuit.cpp emit.cpp plan.cpp portfolio.cpp)

@@ -6,6 +6,8 @@
 #include <utility>
 #include <vector>
 
+#include "routing/snake.hpp"
+
 namespace qstack::routing {
 namespace {
 
@@ -13,7 +15,7 @@ constexpr float kLeastWeight = 0.02f;
 
 using Partners = std::vector<std::vector<Frontier::Partner>>;
 
-void bind(Partners& partners, int a, int b, float weight) {
+void attract(Partners& partners, int a, int b, float weight) {
   for (const auto& [wire, other] : {std::pair{a, b}, std::pair{b, a}}) {
     auto& own = partners[wire];
     const auto found = std::find_if(own.begin(), own.end(), [other = other](const auto& partner) {
@@ -28,8 +30,7 @@ void bind(Partners& partners, int a, int b, float weight) {
 }
 
 // Weighs each block by its layer, as if no wire ever moved.
-Partners weigh_by_layer(const Task& task, float decay) {
-  Partners partners(task.num_placed);
+void weigh_by_layer(const Task& task, float decay, Partners& partners) {
   std::vector<Cursor> cursors;
   std::vector<int> layer, next;
   task.start(cursors, layer);
@@ -38,21 +39,19 @@ Partners weigh_by_layer(const Task& task, float decay) {
       const int a = task.gates[id].seat[0].wire, b = task.gates[id].seat[1].wire;
       // A wire that starts late should still wait near its first partners.
       if (weight > kLeastWeight || std::min(partners[a].size(), partners[b].size()) < 3) {
-        bind(partners, a, b, weight);
+        attract(partners, a, b, weight);
       }
       task.retire(id, cursors.data(), next);
     }
     layer.swap(next);
     next.clear();
   }
-  return partners;
 }
 
 // A wire that has met several others has left its start, and is near its latest partner. Its next
 // partner should start there. This lays a ladder of gates on one control out as a path.
-Partners weigh_by_journey(const Task& task, float decay) {
+void weigh_by_journey(const Task& task, float decay, Partners& partners) {
   const std::size_t settled = TUNE("TRAVEL", 3);
-  Partners partners(task.num_placed);
   std::vector<int> whereabouts(task.num_placed);
   std::iota(whereabouts.begin(), whereabouts.end(), 0);
   std::vector<std::vector<int>> met(task.num_placed);
@@ -64,8 +63,8 @@ Partners weigh_by_journey(const Task& task, float decay) {
     if (weight < kLeastWeight) continue;
     const bool again = std::count(met[younger].begin(), met[younger].end(), older);
     if (whereabouts[older] != whereabouts[younger]) {
-      bind(partners, whereabouts[older], whereabouts[younger],
-           again ? TUNE("TREP", 0.3) * weight : weight);
+      attract(partners, whereabouts[older], whereabouts[younger],
+              again ? TUNE("TREP", 0.15) * weight : weight);
     }
     if (again) continue;
     met[older].push_back(younger);
@@ -74,104 +73,152 @@ Partners weigh_by_journey(const Task& task, float decay) {
       whereabouts[older] = whereabouts[younger];
     }
   }
-  return partners;
 }
 
 class Annealer {
  public:
-  Annealer(const Task& task, const Device& device, const Placement& home, const Weighing& weighing,
-           std::uint64_t seed)
+  Annealer(Partners partners, const Device& device, const Placement& home, const Region& region,
+           std::uint64_t seed, const Poll& poll)
       : device_(device),
-        partners_((weighing.journeys ? weigh_by_journey : weigh_by_layer)(task, weighing.decay)),
+        partners_(std::move(partners)),
+        home_(home),
+        poll_(poll),
         random_(seed),
-        position_(home),
-        occupant_(device.size(), -1) {
-    grow(home);
-  }
+        position_(home.size()),
+        occupant_(device.size(), -1),
+        region_(region) {}
 
-  Placement run(std::uint64_t work, const Poll& poll) {
-    if (work == 0) return position_;
+  Placement run(bool chain, std::uint64_t work) {
     float total = 0;
     std::size_t count = 0;
     for (const auto& own : partners_) {
       count += own.size();
       for (const Frontier::Partner& partner : own) total += partner.weight;
     }
-    constexpr int kStages = 24;
-    const std::uint64_t step_work = 40 + 3 * count / position_.size();
-    const std::uint64_t steps = work / step_work / kStages + 1;
-    const float hot = TUNE("HOT", 0.6) * total / position_.size(), cold = hot * TUNE("COLD", 0.05);
-    for (int stage = 0; stage < kStages; ++stage) {
-      const float temperature = hot * std::pow(cold / hot, stage / (kStages - 1.0f));
-      for (std::uint64_t done = 0; done < steps;) {
-        const std::uint64_t batch = std::min<std::uint64_t>(steps - done, 16384);
-        for (std::uint64_t i = 0; i < batch; ++i) step(temperature);
-        done += batch;
-        if (poll(batch * step_work)) return position_;
-      }
+    const float scale = total / position_.size();
+    const auto step_work = 30 + 4 * count / position_.size();
+    const auto step = [&](float temperature) { move_wire(temperature); };
+    const bool in_one_part = std::all_of(home_.begin(), home_.end(), [&](int qubit) {
+      return device_.hops(home_[0], qubit) != Device::kUnreachable;
+    });
+    chain &= in_one_part;
+    for (int qubit = 0; qubit < device_.size(); ++qubit) {
+      const float outside = std::max(0.0f, device_.gaps(region_.centre)[qubit] - region_.radius);
+      const bool confined = in_one_part && !chain;
+      rent_.push_back(device_.qubit_toll(qubit) / kSwapCost +
+                      confined * TUNE("CONF", 0.1) * scale * outside);
+    }
+    if (chain) {
+      thread_chain(work * 3 / 4);
+      cool(TUNE("CHOT", 0.15) * scale, 0.04 * scale, work / 4, step_work, step);
+    } else {
+      grow();
+      cool(TUNE("HOT", 0.7) * scale, TUNE("COLD", 0.08) * scale, work, step_work, step);
     }
     return position_;
   }
 
  private:
-  // Starts from a random centre, adding the wire most bound to those placed on its best free qubit.
-  void grow(const Placement& home) {
-    const int wires = static_cast<int>(home.size());
-    const int centre = random_.below(device_.size());
-    std::vector<float> bond(wires), cost(device_.size());
+  template <class Step>
+  void cool(float hot, float cold, std::uint64_t work, std::uint64_t step_work, Step&& step) {
+    constexpr std::uint64_t kBatch = 64;
+    const std::uint64_t batches = work / step_work / kBatch;
+    for (std::uint64_t batch = 0; batch < batches; ++batch) {
+      const float time = static_cast<float>(batch) / batches;
+      // The last few batches only descend.
+      const float temperature = time > 0.96f ? 0 : hot * std::pow(cold / hot, time);
+      for (std::uint64_t i = 0; i < kBatch; ++i) step(temperature);
+      if (batch % 32 == 31 && poll_(32 * kBatch * step_work)) return;
+    }
+  }
+
+  // Lists the wires from `first`, each next one being the most bound to those before.
+  std::vector<int> order_from(int first) {
+    std::vector<float> bond(position_.size());
     for (float& value : bond) value = 1e-4f * random_.unit();
-    for (int placed = 0; placed < wires; ++placed) {
-      const int wire = static_cast<int>(std::max_element(bond.begin(), bond.end()) - bond.begin());
+    std::vector<int> order;
+    for (int wire = first; order.size() < bond.size();) {
+      order.push_back(wire);
+      bond[wire] = -1;
+      for (const auto [partner, weight] : partners_[wire]) {
+        if (bond[partner] >= 0) bond[partner] += weight;
+      }
+      wire = static_cast<int>(std::max_element(bond.begin(), bond.end()) - bond.begin());
+    }
+    return order;
+  }
+
+  // A wire at the rim of the interaction graph: the last that a breadth-first walk reaches.
+  int farthest_from(int first) const {
+    std::vector<bool> reached(position_.size());
+    std::vector<int> queue{first};
+    reached[first] = true;
+    for (std::size_t i = 0; i < queue.size(); ++i) {
+      for (const Frontier::Partner& partner : partners_[queue[i]]) {
+        if (!reached[partner.wire]) queue.push_back(partner.wire);
+        reached[partner.wire] = true;
+      }
+    }
+    return queue.back();
+  }
+
+  void thread_chain(std::uint64_t work) {
+    const int wires = static_cast<int>(position_.size());
+    Snake snake(device_, region_.centre, wires, random_);
+    cool(TUNE("SHOT", 0.6), TUNE("SCOLD", 0.15), work, 45,
+         [&](float temperature) { snake.step(temperature); });
+    const std::vector<int> order = order_from(farthest_from(random_.below(wires)));
+    for (int i = 0; i < wires; ++i) occupant_[position_[order[i]] = snake.tour()[i]] = order[i];
+  }
+
+  // Starts at the region's centre, and puts each wire on the free qubit nearest its placed
+  // partners.
+  void grow() {
+    std::vector<float> cost(device_.size());
+    std::fill(position_.begin(), position_.end(), -1);
+    for (const int wire : order_from(random_.below(position_.size()))) {
       for (int qubit = 0; qubit < device_.size(); ++qubit) {
         const bool free =
-            occupant_[qubit] < 0 && device_.hops(home[wire], qubit) != Device::kUnreachable;
-        cost[qubit] = free ? 1e-3f * std::min(device_.hops(centre, qubit), device_.size()) : 1e30f;
+            occupant_[qubit] < 0 && device_.hops(home_[wire], qubit) != Device::kUnreachable;
+        cost[qubit] =
+            free ? 1e-3f * std::min(device_.hops(region_.centre, qubit), device_.size()) : 1e30f;
       }
       for (const auto [partner, weight] : partners_[wire]) {
-        if (bond[partner] >= 0) {
-          bond[partner] += weight;
-          continue;
-        }
+        if (position_[partner] < 0) continue;
         const float* gaps = device_.gaps(position_[partner]);
         for (int qubit = 0; qubit < device_.size(); ++qubit) cost[qubit] += weight * gaps[qubit];
       }
       position_[wire] = static_cast<int>(std::min_element(cost.begin(), cost.end()) - cost.begin());
       occupant_[position_[wire]] = wire;
-      bond[wire] = -1;
     }
   }
 
   float shift(int wire, int other, int from, int to) const {
     if (wire < 0) return 0;
     const float *before = device_.gaps(from), *after = device_.gaps(to);
-    float change = (device_.qubit_toll(to) - device_.qubit_toll(from)) / kSwapCost;
+    float change = rent_[to] - rent_[from];
     for (const auto [partner, weight] : partners_[wire]) {
       const int qubit = position_[partner];
-      change += partner == other ? 0 : weight * (after[qubit] - before[qubit]);
+      change += weight * (partner != other) * (after[qubit] - before[qubit]);
     }
     return change;
   }
 
-  // Proposes to move a wire a short walk from itself or from a partner.
-  void step(float temperature) {
-    std::uint64_t bits = random_.next();
-    const auto draw = [&](std::size_t bound) {
-      const auto value = (bits & 0xFFF) * bound >> 12;
-      bits >>= 12;
-      return value;
+  // Proposes to move a wire to a qubit near itself or near a partner.
+  void move_wire(float temperature) {
+    const std::uint64_t bits = random_.next();
+    const auto draw = [&](int field, std::size_t bound) {
+      return (bits >> 20 * field & 0xFFFFF) * bound >> 20;
     };
-    const int wire = random_.below(position_.size()), from = position_[wire];
+    const int wire = static_cast<int>(draw(0, position_.size())), from = position_[wire];
     const auto& own = partners_[wire];
-    const auto choice = draw(4);
-    int to = choice == 0 || own.empty() ? from : position_[own[draw(own.size())].wire];
-    for (int hop = choice == 1 ? 2 : 1; hop > 0; --hop) {
-      to = device_.neighbours(to)[draw(device_.neighbours(to).size())];
-    }
+    const std::size_t choice = draw(1, own.size() + TUNE("SELF", 1));
+    const auto& near =
+        device_.surroundings(choice < own.size() ? position_[own[choice].wire] : from);
+    const int to = near[draw(2, near.size())], other = occupant_[to];
     if (to == from) return;
-    const int other = occupant_[to];
-    const float change = shift(wire, other, from, to) + shift(other, wire, to, from);
-    if (change > 0 &&
-        (change > 10 * temperature || random_.unit() >= std::exp(-change / temperature))) {
+    if (!random_.accepts(shift(wire, other, from, to) + shift(other, wire, to, from),
+                         temperature)) {
       return;
     }
     occupant_[from] = other;
@@ -182,17 +229,25 @@ class Annealer {
 
   const Device& device_;
   const Partners partners_;
+  const Placement& home_;
+  const Poll& poll_;
   Random random_;
   Placement position_;
   std::vector<int> occupant_;
+  const Region region_;
+  std::vector<float> rent_;  // For each qubit, what any wire pays to start there.
 };
 
 }  // namespace
 
-Placement anneal_placement(const Task& task, const Device& device, const Placement& home,
-                           const Weighing& weighing, std::uint64_t work, std::uint64_t seed,
-                           const Poll& poll) {
-  return Annealer(task, device, home, weighing, seed).run(work, poll);
+Placement anneal_placement(const std::vector<const Task*>& tasks, const Device& device,
+                           const Placement& home, const Region& region, const Weighing& weighing,
+                           std::uint64_t work, std::uint64_t seed, const Poll& poll) {
+  Partners partners(home.size());
+  for (const Task* task : tasks) {
+    (weighing.journeys ? weigh_by_journey : weigh_by_layer)(*task, weighing.decay, partners);
+  }
+  return Annealer(std::move(partners), device, home, region, seed, poll).run(weighing.chain, work);
 }
 
 }  // namespace qstack::routing

@@ -69,7 +69,7 @@ class Search {
     for (const Task::Gate& gate : task_.gates)
       if (gate.form != Form::kFence)
         total += device_.gaps(starts[0][gate.seat[0].wire])[starts[0][gate.seat[1].wire]];
-    usual_gap_ = total / task_.num_blocks * TUNE("CENTER", 1);
+    usual_gap_ = total / std::max(task_.num_blocks, 1) * TUNE("CENTER", 1);
     reward_ = style_.reward + style_.pull * (usual_gap_);
     Frontier* first = walker_.frontiers.first();
     for (std::size_t index = 0; index < starts.size(); ++index) {
@@ -467,8 +467,6 @@ class Search {
     }
     run_rounds(kAllRounds);
     plan.end = finished_[0].end;
-    plan.added = state.added;
-    plan.price = price(state);
     for (std::size_t i = 0; i < std::min(kMaxEnds, finished_.size()); ++i) {
       outcome.ends.push_back(std::move(finished_[i].end));
     }

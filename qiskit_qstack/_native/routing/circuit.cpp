@@ -123,6 +123,7 @@ void form_groups(const Operations& input, const Features& features, Circuit& cir
   struct Open {
     Axes axes = 0;
     int group = 0, prelude = 0, seen = 0;
+    int first_layer = 0, last_layer = 0;
   };
   std::vector<Open> open(circuit.num_wires);
   std::vector<GateFacts> facts;
@@ -138,10 +139,14 @@ void form_groups(const Operations& input, const Features& features, Circuit& cir
       if (wire.axes) {
         wire.axes &= axes_of_run(input, circuit.loose[slot.wire], wire.seen, slot.prelude);
       }
-      if (!wire.axes) wire = {own, wire.group + 1, slot.prelude, 0};
+      if (!wire.axes) wire = {own, wire.group + 1, slot.prelude, 0, wire.last_layer + 1, 0};
       wire.seen = slot.prelude;
       slot.group = wire.group;
       slot.prelude = wire.prelude;
+      node.layer = std::max(node.layer, wire.first_layer);
+    }
+    for (const Slot& slot : node.slots) {
+      open[slot.wire].last_layer = std::max(open[slot.wire].last_layer, node.layer);
     }
   }
 }

@@ -53,6 +53,7 @@ struct Node {
   int cost = 0;
   int merge_cost = kSwapCost;  // What a SWAP adds to `cost`; it can be negative.
   Writing alone = Writing::kAsGiven, merged = Writing::kAsGiven;
+  int layer = 0;    // Its depth, when blocks that commute count as one layer.
   int matrix = -1;  // In `Circuit::matrices`, if it may be written as one.
 
   bool is_fence() const { return form == Form::kFence; }

@@ -10,7 +10,6 @@
 #include <vector>
 
 #include "common/interrupt.hpp"
-#include "routing/random.hpp"
 
 namespace qstack::routing {
 
@@ -30,6 +29,7 @@ class Device {
          Interrupt& interrupt)
       : size_(num_qubits),
         neighbours_(num_qubits),
+        surroundings_(num_qubits),
         qubit_tolls_(std::move(qubit_tolls)),
         hops_(size_ * size_, kUnreachable),
         gaps_(size_ * size_, kUnreachable) {
@@ -47,8 +47,11 @@ class Device {
   }
 
   int size() const { return static_cast<int>(size_); }
+  bool noisy() const { return noisy_; }
   int diameter() const { return diameter_; }
   const std::vector<int>& neighbours(int qubit) const { return neighbours_[qubit]; }
+  // The neighbours twice, and the qubits two hops away once.
+  const std::vector<int>& surroundings(int qubit) const { return surroundings_[qubit]; }
   int hops(int a, int b) const { return hops_[a * size_ + b]; }
   // Roughly the SWAPs that bring two qubits together, tolls included; a coupler's is its toll.
   const float* gaps(int qubit) const { return &gaps_[qubit * size_]; }
@@ -65,6 +68,8 @@ class Device {
         if (row[next] != kUnreachable) continue;
         row[next] = row[queue[i]] + 1;
         queue.push_back(next);
+        if (row[next] < 3)
+          surroundings_[source].insert(surroundings_[source].end(), 3 - row[next], next);
       }
     }
     diameter_ = std::max<int>(diameter_, row[queue.back()]);
@@ -88,15 +93,13 @@ class Device {
       }
     }
     for (int qubit = 0; qubit < size(); ++qubit) {
-      if (hops(source, qubit) > 1)
-        gaps_[source * size_ + qubit] =
-            (std::pow(length[qubit], TUNE("POW", 1)) - 1) / (std::pow(2, TUNE("POW", 1)) - 1);
+      if (hops(source, qubit) > 1) gaps_[source * size_ + qubit] = length[qubit] - 1;
     }
     gaps_[source * size_ + source] = 0;
   }
 
   std::size_t size_;
-  std::vector<std::vector<int>> neighbours_;
+  std::vector<std::vector<int>> neighbours_, surroundings_;
   std::vector<float> qubit_tolls_;
   std::vector<std::uint16_t> hops_;
   std::vector<float> gaps_;

@@ -6,29 +6,6 @@
 namespace qstack::routing {
 namespace {
 
-// Where the circuit's active qubits are.
-struct Tracker {
-  Tracker(const Circuit& circuit, int num_physical, const Placement& start)
-      : position(circuit.num_qubits, -1), occupant(num_physical, -1) {
-    for (std::size_t i = 0; i < start.size(); ++i) {
-      position[circuit.active[i]] = start[i];
-      occupant[start[i]] = circuit.active[i];
-    }
-  }
-
-  void exchange(int p, int q) {
-    std::swap(occupant[p], occupant[q]);
-    if (occupant[p] >= 0) position[occupant[p]] = p;
-    if (occupant[q] >= 0) position[occupant[q]] = q;
-  }
-
-  std::pair<int, int> qubits(const Node& block) const {
-    return {position[block.slots[0].wire], position[block.slots[1].wire]};
-  }
-
-  std::vector<int> position, occupant;
-};
-
 class Emitter {
  public:
   Emitter(const Circuit& circuit, int num_physical, const Placement& start)
@@ -182,39 +159,6 @@ class Emitter {
 };
 
 }  // namespace
-
-void fold_leading_swaps(const Circuit& circuit, int num_physical, Plan& plan) {
-  Tracker now(circuit, num_physical, plan.start), start = now;
-  std::vector<bool> used(num_physical);
-  const auto use = [&](int node) {
-    const auto [p, q] = now.qubits(circuit.nodes[node]);
-    used[p] = used[q] = true;
-  };
-  for (Move& move : plan.moves) {
-    if (move.action == Action::kNone) continue;
-    if (move.action != Action::kSwap && move.action != Action::kMerge) {
-      use(move.a);
-      if (move.action == Action::kBridge) used[move.b] = true;
-      if (move.action == Action::kRelay) use(move.b);
-      continue;
-    }
-    const bool merged = move.action == Action::kMerge;
-    const auto [p, q] = merged ? now.qubits(circuit.nodes[move.a]) : std::pair{move.a, move.b};
-    const int cost = merged ? circuit.nodes[move.a].merge_cost : kSwapCost;
-    const bool folds = !used[p] && !used[q] && cost > 0;
-    if (folds) {
-      start.exchange(p, q);
-      plan.added -= cost;
-      plan.price -= cost;
-      move.action = merged ? Action::kRun : Action::kNone;
-    }
-    if (merged || !folds) used[p] = used[q] = true;
-    now.exchange(p, q);
-  }
-  for (std::size_t i = 0; i < plan.start.size(); ++i) {
-    plan.start[i] = start.position[circuit.active[i]];
-  }
-}
 
 Steps emit(const Circuit& circuit, int num_physical, const Plan& plan) {
   return Emitter(circuit, num_physical, plan.start).run(plan);

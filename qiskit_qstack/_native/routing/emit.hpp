@@ -24,9 +24,6 @@ struct Steps {
   std::vector<Complex> matrices;
 };
 
-// Moves the SWAPs that precede every block on their qubits into the plan's start.
-void fold_leading_swaps(const Circuit& circuit, int num_physical, Plan& plan);
-
 Steps emit(const Circuit& circuit, int num_physical, const Plan& plan);
 
 }  // namespace qstack::routing

@@ -119,21 +119,21 @@ nb::tuple route(InputArray<std::int32_t, 2> ops, InputArray<std::int32_t> fence_
   std::vector<std::int32_t> start(home.size(), -1);
   Steps steps;
   Plan plan;
-  std::int64_t own_cost = 0;
+  std::int64_t own_cost = 0, added = 0;
   {
     nb::gil_scoped_release released;
     const Circuit circuit(input, {merges, bridges, commutation, resynthesis});
     if (circuit.num_blocks) {
       plan = find_plan(circuit, device, read_home(home, circuit, device), settings, interrupt);
     }
+    added = appraise(circuit, device, plan).added;
     steps = emit(circuit, device.size(), plan);
     for (std::size_t i = 0; i < plan.start.size(); ++i) start[circuit.active[i]] = plan.start[i];
     for (const Node& node : circuit.nodes) own_cost += node.cost;
   }
   const std::size_t rows = steps.rows.size() / 3, matrices = steps.matrices.size() / 16;
   return nb::make_tuple(to_numpy(std::move(start)), to_numpy(std::move(steps.rows), {rows, 3}),
-                        to_numpy(std::move(steps.matrices), {matrices, 4, 4}), own_cost,
-                        plan.added);
+                        to_numpy(std::move(steps.matrices), {matrices, 4, 4}), own_cost, added);
 }
 
 }  // namespace

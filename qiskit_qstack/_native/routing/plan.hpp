@@ -3,9 +3,11 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <functional>
 #include <utility>
 #include <vector>
 
+#include "routing/circuit.hpp"
 #include "routing/device.hpp"
 
 namespace qstack::routing {
@@ -37,8 +39,6 @@ inline double return_price(const Device& device, const Placement& from, const Pl
 struct Plan {
   Placement start, end;
   std::vector<Move> moves;
-  int added = 0;     // The CX that routing adds.
-  double price = 0;  // The same with the charges for errors and depth.
 
   void reverse() {
     std::swap(start, end);
@@ -48,9 +48,57 @@ struct Plan {
   void append(const Plan& next) {
     moves.insert(moves.end(), next.moves.begin(), next.moves.end());
     end = next.end;
-    added += next.added;
-    price += next.price;
   }
 };
+
+// Where the circuit's active qubits are.
+struct Tracker {
+  Tracker(const Circuit& circuit, int num_physical, const Placement& start)
+      : position(circuit.num_qubits, -1), occupant(num_physical, -1) {
+    for (std::size_t i = 0; i < start.size(); ++i) {
+      position[circuit.active[i]] = start[i];
+      occupant[start[i]] = circuit.active[i];
+    }
+  }
+
+  void exchange(int p, int q) {
+    std::swap(occupant[p], occupant[q]);
+    if (occupant[p] >= 0) position[occupant[p]] = p;
+    if (occupant[q] >= 0) position[occupant[q]] = q;
+  }
+
+  std::pair<int, int> qubits(const Node& block) const {
+    return {position[block.slots[0].wire], position[block.slots[1].wire]};
+  }
+
+  Placement placement(const Circuit& circuit) const {
+    Placement result;
+    for (const int wire : circuit.active) result.push_back(position[wire]);
+    return result;
+  }
+
+  std::vector<int> position, occupant;
+};
+
+// Calls `spend(p, q, count)` for each run of CX on a coupler, and returns the CX that routing adds.
+int walk(const Circuit& circuit, const Device& device, const Plan& plan,
+         const std::function<void(int, int, int)>& spend);
+
+struct Appraisal {
+  int added = 0;     // The CX that routing adds.
+  int depth = 0;     // In CX.
+  double tolls = 0;  // Of the couplers.
+};
+
+Appraisal appraise(const Circuit& circuit, const Device& device, const Plan& plan);
+
+// Cuts a plan before move `cut`: it keeps the moves before, and the rest are returned.
+Plan split_off(const Circuit& circuit, const Device& device, Plan& plan, std::size_t cut);
+
+// The plan's blocks and all fences, in increasing order.
+std::vector<int> nodes_of(const Circuit& circuit, const Plan& plan);
+
+// Moves the SWAPs that precede every block on their qubits into the plan's start.
+void fold_leading_swaps(const Circuit& circuit, const Device& device, Plan& plan);
 
 }  // namespace qstack::routing

@@ -1,6 +1,7 @@
 // SplitMix64, for hashes and for random numbers that are the same with every standard library.
 #pragma once
 
+#include <cmath>
 #include <cstdint>
 
 namespace qstack::routing {
@@ -19,6 +20,11 @@ class Random {
   std::uint64_t next() { return mix(state_++); }
   int below(std::size_t bound) { return static_cast<int>((next() >> 32) * bound >> 32); }
   float unit() { return static_cast<float>(next() >> 40) * 0x1p-24f; }
+
+  // The Metropolis rule.
+  bool accepts(float change, float temperature) {
+    return change <= 0 || (change < 8 * temperature && unit() < std::exp(-change / temperature));
+  }
 
  private:
   std::uint64_t state_;

@@ -17,6 +17,9 @@ struct Cursor {
 
 class Task {
  public:
+  // A longer run of commuting blocks is cut into several groups.
+  static constexpr int kMaxGroup = 64;
+
   struct Seat {
     int wire, group, bit;
   };
@@ -29,52 +32,52 @@ class Task {
     Form form;
   };
 
-  // Covers the nodes from `begin` to `end`. Wires are numbered as in `circuit.active`.
-  Task(const Circuit& circuit, int begin, int end, bool backward)
-      : num_placed(static_cast<int>(circuit.active.size())), backward(backward) {
+  // Covers `nodes`, given in increasing order. Wires are numbered as in `circuit.active`.
+  Task(const Circuit& circuit, const std::vector<int>& nodes, bool backward)
+      : num_placed(static_cast<int>(circuit.active.size())) {
     // Classical and idle wires only order the fences. Sharing a few lanes among them keeps the
     // cursors short, at the price of some needless order.
     constexpr int kLanes = 64;
     std::vector<int> index(circuit.num_wires, -1);
     for (int wire = 0; wire < num_placed; ++wire) index[circuit.active[wire]] = wire;
-    std::vector<std::vector<std::vector<int>>> groups(num_placed + kLanes);
-    std::vector<int> open_group(groups.size(), -1);
+    struct Open {
+      int id = -1, count = 0, size = 0, last_gate = -1;
+    };
+    std::vector<Open> open(num_placed + kLanes);
     int others = 0;
 
-    for (int step = 0; step < end - begin; ++step) {
-      const int id = backward ? end - 1 - step : begin + step;
+    gates.reserve(nodes.size());
+    for (int step = 0; step < static_cast<int>(nodes.size()); ++step) {
+      const int id = nodes[backward ? nodes.size() - 1 - step : step];
       const Node& node = circuit.nodes[id];
       Gate gate{{},
                 id,
                 static_cast<std::int16_t>(std::min(node.cost, 999)),
                 static_cast<std::int8_t>(std::max(node.merge_cost, -kSwapCost)),
                 node.form};
-      const int first_seat = static_cast<int>(fence_seats_.size());
+      gate.seat[0].group = static_cast<int>(fence_seats_.size());
       for (std::size_t side = 0; side < node.slots.size(); ++side) {
         const Slot& slot = node.slots[side];
         if (index[slot.wire] < 0) index[slot.wire] = num_placed + others++ % kLanes;
-        const int wire = index[slot.wire];
-        auto& own = groups[wire];
-        if (!own.empty() && own.back().back() == step) continue;
-        if (node.is_fence() || open_group[wire] != slot.group || own.back().size() == 64) {
-          own.emplace_back();
+        Open& own = open[index[slot.wire]];
+        if (own.last_gate == step) continue;
+        if (node.is_fence() || own.id != slot.group || own.size == kMaxGroup) {
+          own = {slot.group, own.count + 1, 0, step};
         }
-        open_group[wire] = slot.group;
-        const Seat seat{wire, static_cast<int>(own.size()) - 1,
-                        static_cast<int>(own.back().size())};
-        own.back().push_back(step);
+        own.last_gate = step;
+        const Seat seat{index[slot.wire], own.count - 1, own.size++};
         (node.is_fence() ? fence_seats_.emplace_back() : gate.seat[side]) = seat;
       }
-      if (node.is_fence()) {
-        gate.seat[0].group = first_seat;
-        gate.seat[1].group = static_cast<int>(fence_seats_.size());
-      } else {
-        ++num_blocks;
-      }
+      if (node.is_fence()) gate.seat[1].group = static_cast<int>(fence_seats_.size());
+      num_blocks += !node.is_fence();
       gates.push_back(gate);
     }
-    groups.resize(num_placed + std::min(others, kLanes));
-    flatten(groups);
+    int num_groups = 0;
+    for (int wire = 0; wire < num_placed + std::min(others, kLanes); ++wire) {
+      first_groups_.push_back(num_groups);
+      num_groups += open[wire].count + 1;
+    }
+    list_members(num_groups);
   }
 
   // Puts every wire at its beginning, and lists the blocks that can run.
@@ -135,7 +138,6 @@ class Task {
 
   std::vector<Gate> gates;
   int num_placed, num_blocks = 0;
-  bool backward;
 
  private:
   struct Group {
@@ -143,22 +145,28 @@ class Task {
     int begin, end;
   };
 
-  void flatten(const std::vector<std::vector<std::vector<int>>>& groups) {
-    for (const auto& own : groups) {
-      first_groups_.push_back(static_cast<int>(groups_.size()));
-      for (const auto& group : own) {
-        const int begin = static_cast<int>(members_.size());
-        members_.insert(members_.end(), group.begin(), group.end());
-        groups_.push_back(
-            {~std::uint64_t{0} >> (64 - group.size()), begin, static_cast<int>(members_.size())});
+  // Numbers the groups across all wires, and lists each one's gates.
+  void list_members(int num_groups) {
+    const auto each_seat = [&](auto&& visit) {
+      for (int id = 0; id < static_cast<int>(gates.size()); ++id) {
+        Seat *first = gates[id].seat, *last = first + 2;
+        if (gates[id].form == Form::kFence) {
+          last = fence_seats_.data() + first[1].group;
+          first = fence_seats_.data() + first[0].group;
+        }
+        for (; first < last; ++first) visit(id, *first);
       }
-      groups_.push_back({0, 0, 0});
-    }
-    for (Seat& seat : fence_seats_) seat.group += first_groups_[seat.wire];
-    for (Gate& gate : gates) {
-      if (gate.form == Form::kFence) continue;
-      for (Seat& seat : gate.seat) seat.group += first_groups_[seat.wire];
-    }
+    };
+    groups_.resize(num_groups);
+    each_seat([&](int, Seat& seat) {
+      Group& group = groups_[seat.group += first_groups_[seat.wire]];
+      group.all |= std::uint64_t{1} << seat.bit;
+      ++group.end;
+    });
+    int total = 0;
+    for (Group& group : groups_) group.begin = total, group.end = total += group.end;
+    members_.resize(total);
+    each_seat([&](int id, Seat& seat) { members_[groups_[seat.group].begin + seat.bit] = id; });
   }
 
   void advance(std::size_t wire, Cursor* cursors, std::vector<int>& ready) const {

@@ -1,0 +1,255 @@
+"""Two-qubit gates, depth, success probability and time of `isaaq` against Qiskit and TKET.
+
+    python benchmarks/routing.py DATA qx5 tokyo qasmbench qaoa families [--details]
+    python benchmarks/routing.py DATA tket [--plot FILE]
+    python benchmarks/routing.py DATA ablation scaling
+
+DATA holds revlib/ (the circuits of iic-jku/ibm_qx_mapping) and qasmbench/ (pnnl/QASMBench).
+"""
+
+import argparse
+import math
+import multiprocessing
+import resource
+import time
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import geometric_mean
+
+import routing_sets
+from qiskit import QuantumCircuit, qasm2, transpile
+from qiskit.transpiler import CouplingMap, Target
+from tqdm import tqdm
+
+from qiskit_qstack.routing import IsaaqOptions, isaaq_pass_manager
+
+ISAAQ = {"layout_method": "isaaq", "routing_method": "isaaq"}
+LAYERED = {"layout_method": "isaaq_layered", "routing_method": "isaaq_layered"}
+ABLATIONS = {
+    "everything": {},
+    "no annealing": {"annealing": False},
+    "no merged SWAPs": {"merges": False},
+    "no bridges or relays": {"bridges": False},
+    "no commutation": {"commutation": False},
+    "least effort": {"effort": 0},
+    "no error rates": {"use_error_rates": False},
+}
+
+
+@dataclass
+class Figures:
+    gates: int
+    depth: int
+    log_success: float  # Leaving out the gates on dead couplers.
+    dead_gates: int
+    seconds: float
+
+
+def operations(circuit: QuantumCircuit, qubits: Sequence[int]) -> Iterator[tuple[str, tuple]]:
+    index = dict(zip(circuit.qubits, qubits, strict=True))
+    for step in circuit.data:
+        own = tuple(index[qubit] for qubit in step.qubits)
+        if step.is_control_flow():
+            for block in step.operation.blocks:
+                yield from operations(block, own)
+        elif step.name != "barrier":
+            yield step.name, own
+
+
+def figures_of(circuit: QuantumCircuit, target: Target, seconds: float = 0) -> Figures:
+    """Count a transpiled circuit. An operation that the target lacks raises KeyError."""
+    errors = {
+        (name, qubits): getattr(properties, "error", None) or 0
+        for name in target.operation_names
+        for qubits, properties in target[name].items()
+    }
+    figures = Figures(0, 0, 0, 0, seconds)
+    depths = [0] * circuit.num_qubits
+    for name, qubits in operations(circuit, range(circuit.num_qubits)):
+        error = errors[name, qubits]
+        figures.dead_gates += error >= 1
+        figures.log_success += math.log1p(-error) if error < 1 else 0
+        if len(qubits) == 2:
+            figures.gates += 1
+            depths[qubits[0]] = depths[qubits[1]] = max(depths[q] for q in qubits) + 1
+    figures.depth = max(depths)
+    return figures
+
+
+def measure(circuit: QuantumCircuit, target: Target, level: int, seed: int, **methods) -> Figures:
+    began = time.perf_counter()
+    routed = transpile(
+        circuit, target=target, optimization_level=level, seed_transpiler=seed, **methods
+    )
+    return figures_of(routed, target, time.perf_counter() - began)
+
+
+def ratios(ours: list[Figures], theirs: list[Figures], field: str) -> list[float]:
+    pairs = [(getattr(a, field), getattr(b, field)) for a, b in zip(ours, theirs, strict=True)]
+    return [a / b if a and b else (a + 1) / (b + 1) for a, b in pairs]
+
+
+def summary(ours: list[Figures], theirs: list[Figures]) -> str:
+    gates, depth, seconds = (ratios(ours, theirs, name) for name in ("gates", "depth", "seconds"))
+    total, peer_total = (sum(run.seconds for run in runs) for runs in (ours, theirs))
+    return (
+        f"gates {geometric_mean(gates):.3f} (worst {max(gates):.3f}), "
+        f"depth {geometric_mean(depth):.3f} (worst {max(depth):.2f}), "
+        f"time {geometric_mean(seconds):.2f} (total {total:.1f} s / {peer_total:.1f} s)"
+    )
+
+
+def load(name: str, arguments: argparse.Namespace, stride: int = 1) -> list:
+    cases = list(routing_sets.cases(name, arguments.data, arguments.seed))
+    cases = cases[:: stride * arguments.stride]
+    return [case for case in cases if case[0].size() <= arguments.max_size]
+
+
+def compare(name: str, arguments: argparse.Namespace) -> None:
+    cases = load(name, arguments)
+    for methods in ({}, ISAAQ):  # Imports and first-call costs stay out of the times.
+        measure(*cases[0], 3, 0, **methods)
+    qiskit, best, quick = [], [], []
+    for circuit, target in tqdm(cases, desc=name, leave=False, disable=None):
+        qiskit.append(measure(circuit, target, 3, arguments.seed))
+        best.append(measure(circuit, target, 3, arguments.seed, **ISAAQ))
+        quick.append(measure(circuit, target, 1, arguments.seed, **ISAAQ))
+        if arguments.details:
+            cells = [
+                f"{run.gates:7} {run.depth:6} {run.log_success:8.2f} {run.seconds:6.3f}"
+                for run in (qiskit[-1], best[-1], quick[-1])
+            ]
+            tqdm.write(f"{circuit.name:32}" + " |".join(cells))
+    print(f"{name}: {len(cases)} circuits, against Qiskit at level 3")
+    print(f"  level 3: {summary(best, qiskit)}\n  level 1: {summary(quick, qiskit)}")
+    for (circuit, _), ratio in zip(cases, ratios(best, qiskit, "gates"), strict=True):
+        if ratio > 1.05:
+            print(f"  more than 5% worse: {circuit.name} ({ratio:.3f})")
+    if name in ("qx5", "tokyo"):
+        logical = sum(circuit.count_ops()["cx"] for circuit, _ in cases)
+        ours, theirs = (sum(run.gates for run in runs) / logical for runs in (best, qiskit))
+        print(f"  total CX per logical CNOT: {ours:.3f}, Qiskit {theirs:.3f}")
+    if any(run.log_success for run in qiskit):
+        both = zip(best, qiskit, strict=True)
+        gains = [a.log_success - b.log_success for a, b in both if not b.dead_gates]
+        dead, peer_dead = (sum(run.dead_gates > 0 for run in runs) for runs in (best, qiskit))
+        print(f"  circuits on a dead coupler: {dead}, Qiskit {peer_dead}")
+        if gains:
+            mean, worst = math.exp(sum(gains) / len(gains)), math.exp(min(gains))
+            print(f"  success over Qiskit's, where that is not 0: {mean:.2f} (worst {worst:.2f})")
+
+
+def route_with_tket(circuit: QuantumCircuit, target: Target, seed: int) -> Figures:
+    """TKET's default placement and routing, and then the same level-3 optimization as the rest."""
+    from pytket.architecture import Architecture
+    from pytket.passes import DecomposeSwapsToCXs, DefaultMappingPass
+    from pytket.qasm import circuit_from_qasm_str
+
+    device = Architecture(list(target.build_coupling_map()))
+    theirs = circuit_from_qasm_str(qasm2.dumps(circuit))
+    DefaultMappingPass(device).apply(theirs)
+    DecomposeSwapsToCXs(device).apply(theirs)
+    routed = QuantumCircuit(target.num_qubits)
+    for command in theirs.get_commands():
+        angles = [math.pi * angle for angle in command.op.params]
+        getattr(routed, command.op.type.name.lower())(
+            *angles, *(q.index[0] for q in command.qubits)
+        )
+    layout = list(range(target.num_qubits))
+    return measure(routed, target, 3, seed, initial_layout=layout, routing_method="none")
+
+
+def compare_tket(arguments: argparse.Namespace) -> None:
+    cases = load("qx5", arguments)
+    ours, peers = [], {"Qiskit": [], "TKET": [], "isaaq_layered": []}
+    for circuit, target in tqdm(cases, desc="tket", leave=False, disable=None):
+        ours.append(measure(circuit, target, 3, arguments.seed, **ISAAQ))
+        peers["Qiskit"].append(measure(circuit, target, 3, arguments.seed))
+        peers["TKET"].append(route_with_tket(circuit, target, arguments.seed))
+        peers["isaaq_layered"].append(measure(circuit, target, 3, arguments.seed, **LAYERED))
+    for name, runs in peers.items():
+        gates = ratios(ours, runs, "gates")
+        total = sum(run.gates for run in ours) / sum(run.gates for run in runs)
+        print(
+            f"qx5, {len(cases)} circuits, against {name}: gates {geometric_mean(gates):.3f} "
+            f"(worst {max(gates):.3f}), totals {total:.3f}"
+        )
+    if arguments.plot:
+        sizes = [circuit.count_ops()["cx"] for circuit, _ in cases]
+        plot(
+            sizes,
+            {name: ratios(runs, ours, "gates") for name, runs in peers.items()},
+            arguments.plot,
+        )
+
+
+def plot(sizes: list[int], peers: dict[str, list[float]], path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(7.5, 4.2), layout="constrained")
+    axes = figure.subplots()
+    for (name, values), marker in zip(peers.items(), "o^x", strict=True):
+        axes.scatter(sizes, values, s=18, marker=marker, alpha=0.75, label=name)
+    axes.axhline(1, color="black", linewidth=1, label="isaaq")
+    axes.set(xscale="log", xlabel="CNOTs in the circuit", ylabel="CX relative to isaaq")
+    axes.set_title("RevLib on IBM QX5, after level-3 optimization")
+    axes.grid(alpha=0.25)
+    figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    figure.savefig(path, dpi=130)
+
+
+def ablate(arguments: argparse.Namespace) -> None:
+    """Gate ratios to Qiskit, on every third circuit of a set."""
+    for name in routing_sets.SETS[:4]:
+        cases = load(name, arguments, stride=3 if name != "qasmbench" else 1)
+        qiskit = [measure(circuit, target, 3, arguments.seed) for circuit, target in cases]
+        print(f"{name}: {len(cases)} circuits")
+        for label, switches in ABLATIONS.items():
+            target = cases[0][1]
+            manager = isaaq_pass_manager(
+                3, target=target, seed_transpiler=arguments.seed, options=IsaaqOptions(**switches)
+            )
+            ours = [figures_of(manager.run(circuit), target) for circuit, _ in cases]
+            print(f"  {label:22}{geometric_mean(ratios(ours, qiskit, 'gates')):.3f}", flush=True)
+
+
+def scaling_run(device: str, size: int, count: int, seed: int, methods: dict) -> str:
+    coupling = CouplingMap.from_heavy_hex(21) if device == "heavy-hex:21" else device
+    target, circuit = routing_sets.target_of(coupling), routing_sets.random_cnots(size, count, seed)
+    measure(routing_sets.random_cnots(5, 40, seed), target, 3, seed, **methods)
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    run = measure(circuit, target, 3, seed, **methods)
+    grown = (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1024  # KiB on Linux.
+    return f"{run.gates} CX, {run.seconds:.2f} s, +{grown:.0f} MB"
+
+
+def scale(arguments: argparse.Namespace) -> None:
+    """Random circuits, each in a fresh process so that its peak memory is its own."""
+    runs = [("qx5", 16, 10_000), ("qx5", 16, 100_000)]
+    runs += [("heavy-hex:21", 50, 2_000), ("heavy-hex:21", 1_000, 2_000)]
+    for device, size, count in runs:
+        for label, methods in (("Qiskit", {}), ("isaaq", ISAAQ)):
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+                result = pool.submit(scaling_run, device, size, count, arguments.seed, methods)
+                print(f"{device}, {size} qubits, {count} gates, {label}: {result.result()}")
+
+
+def main() -> None:
+    others = {"tket": compare_tket, "ablation": ablate, "scaling": scale}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("data", type=Path, help="the folder with revlib/ and qasmbench/")
+    parser.add_argument("parts", nargs="+", choices=[*routing_sets.SETS, *others])
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--stride", type=int, default=1, help="take every n-th circuit")
+    parser.add_argument("--max-size", type=float, default=math.inf, help="skip longer circuits")
+    parser.add_argument("--details", action="store_true", help="print each circuit's figures")
+    parser.add_argument("--plot", type=Path, help="where the tket part saves its plot")
+    arguments = parser.parse_args()
+    for part in arguments.parts:
+        others[part](arguments) if part in others else compare(part, arguments)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,109 @@
+#include "routing/plan.hpp"
+
+namespace qstack::routing {
+
+int walk(const Circuit& circuit, const Device& device, const Plan& plan,
+         const std::function<void(int, int, int)>& spend) {
+  Tracker at(circuit, device.size(), plan.start);
+  int added = 0;
+  for (const Move& move : plan.moves) {
+    if (move.action == Action::kNone) continue;
+    if (move.action == Action::kSwap) {
+      added += kSwapCost;
+      spend(move.a, move.b, kSwapCost);
+      at.exchange(move.a, move.b);
+      continue;
+    }
+    const Node& block = circuit.nodes[move.a];
+    const auto [p, q] = at.qubits(block);
+    if (move.action == Action::kRun) {
+      spend(p, q, block.cost);
+    } else if (move.action == Action::kMerge) {
+      added += block.merge_cost;
+      spend(p, q, block.cost + block.merge_cost);
+      at.exchange(p, q);
+    } else if (move.action == Action::kBridge) {
+      added += kSwapCost;
+      spend(p, move.b, 2);
+      spend(move.b, q, 2);
+    } else {
+      const auto [c, d] = at.qubits(circuit.nodes[move.b]);
+      const int shared = p == c || p == d ? p : q, end = p + q - shared, middle = c + d - shared;
+      added += 1;
+      spend(middle, end, 1);
+      spend(shared, middle, 1);
+      spend(middle, end, 1);
+    }
+  }
+  return added;
+}
+
+Appraisal appraise(const Circuit& circuit, const Device& device, const Plan& plan) {
+  Appraisal result;
+  std::vector<int> depth(device.size());
+  result.added = walk(circuit, device, plan, [&](int p, int q, int count) {
+    result.tolls += count * device.toll(p, q);
+    depth[p] = depth[q] = std::max(depth[p], depth[q]) + count;
+    result.depth = std::max(result.depth, depth[p]);
+  });
+  return result;
+}
+
+Plan split_off(const Circuit& circuit, const Device& device, Plan& plan, std::size_t cut) {
+  Tracker at(circuit, device.size(), plan.start);
+  for (std::size_t i = 0; i < cut; ++i) {
+    const Move& move = plan.moves[i];
+    if (move.action == Action::kSwap) at.exchange(move.a, move.b);
+    if (move.action != Action::kMerge) continue;
+    const auto [p, q] = at.qubits(circuit.nodes[move.a]);
+    at.exchange(p, q);
+  }
+  Plan rest{at.placement(circuit), plan.end, {plan.moves.begin() + cut, plan.moves.end()}};
+  plan.end = rest.start;
+  plan.moves.resize(cut);
+  return rest;
+}
+
+std::vector<int> nodes_of(const Circuit& circuit, const Plan& plan) {
+  std::vector<bool> present(circuit.nodes.size());
+  for (const Move& move : plan.moves) {
+    if (move.action != Action::kNone && move.action != Action::kSwap) present[move.a] = true;
+    if (move.action == Action::kRelay) present[move.b] = true;
+  }
+  std::vector<int> nodes;
+  for (int id = 0; id < static_cast<int>(present.size()); ++id) {
+    if (present[id] || circuit.nodes[id].is_fence()) nodes.push_back(id);
+  }
+  return nodes;
+}
+
+void fold_leading_swaps(const Circuit& circuit, const Device& device, Plan& plan) {
+  Tracker now(circuit, device.size(), plan.start), start = now;
+  std::vector<bool> used(device.size());
+  const auto use = [&](int node) {
+    const auto [p, q] = now.qubits(circuit.nodes[node]);
+    used[p] = used[q] = true;
+  };
+  for (Move& move : plan.moves) {
+    if (move.action == Action::kNone) continue;
+    if (move.action != Action::kSwap && move.action != Action::kMerge) {
+      use(move.a);
+      if (move.action == Action::kBridge) used[move.b] = true;
+      if (move.action == Action::kRelay) use(move.b);
+      continue;
+    }
+    const bool merged = move.action == Action::kMerge;
+    const auto [p, q] = merged ? now.qubits(circuit.nodes[move.a]) : std::pair{move.a, move.b};
+    const int cost = merged ? circuit.nodes[move.a].merge_cost : kSwapCost;
+    const bool folds = !used[p] && !used[q] && cost > 0;
+    if (folds) {
+      start.exchange(p, q);
+      move.action = merged ? Action::kRun : Action::kNone;
+    }
+    if (merged || !folds) used[p] = used[q] = true;
+    now.exchange(p, q);
+  }
+  plan.start = start.placement(circuit);
+}
+
+}  // namespace qstack::routing
