@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 from qiskit.circuit import Gate
-from qiskit.circuit.library import PhaseGate, get_standard_gate_name_mapping
+from qiskit.circuit.library import PhaseGate
 
 from qiskit_qstack.library._counts import Tally
+from qiskit_qstack.library._gate_terms import control_term
 from qiskit_qstack.library._steps import Qubits, Step, on_each
 
 # A Pauli's code is z + 2x, as in Qiskit's SparseObservable.
@@ -20,8 +21,6 @@ _CONTROLLED_PAULIS = ("", "cz", "cx", "cy")
 _EIGHTH_TURNS = ((), ("t",), ("s",), ("s", "t"), ("z",), ("z", "t"), ("sdg",), ("tdg",))
 _ANGLE_TOLERANCE = 1e-13
 ROTATION = -1
-
-_STANDARD_GATES = get_standard_gate_name_mapping()
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,15 +104,4 @@ class Terms:
 
     @cached_property
     def _controlled_gates(self) -> dict[int, Gate]:
-        return {term: _add_control(term, gate) for term, gate in self.gates.items()}
-
-
-def _add_control(term: int, gate: Gate) -> Gate:
-    controlled = gate.control(1, annotated=False)
-    standard = _STANDARD_GATES.get(controlled.name)
-    if standard is not None and standard.base_class is controlled.base_class:
-        return controlled
-    # A ControlledGate keeps its base's parameters, and OpenQASM cannot write a matrix.
-    plain = Gate(f"c_term_{term}", controlled.num_qubits, [])
-    plain.definition = controlled.definition
-    return plain
+        return {term: control_term(term, gate) for term, gate in self.gates.items()}

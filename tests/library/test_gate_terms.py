@@ -1,0 +1,55 @@
+"""Terms that Qiskit's generic control gets wrong, or cannot build."""
+
+import io
+
+import pytest
+from qiskit import QuantumCircuit, qpy
+from qiskit.circuit import AnnotatedOperation, Gate, InverseModifier
+from qiskit.circuit.library import CUGate, MCXGate, PermutationGate, TGate
+from qiskit.quantum_info import Operator
+
+from qiskit_qstack.library import DistSelectGate
+from tests.library.oracles import assert_close, gate_block, select_matrix
+
+
+def named(name, width=2):
+    circuit = QuantumCircuit(width, name=name, global_phase=0.3)
+    circuit.ry(0.4, 0)
+    circuit.t(width - 1)
+    return circuit
+
+
+def around(operation):
+    circuit = QuantumCircuit(3)
+    circuit.append(operation, [2, 0, 1][: operation.num_qubits])
+    return circuit
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        named("u", 1),
+        named("h", 1),
+        named("cx"),
+        around(named("swap").to_gate()),
+        CUGate(0.1, 0.2, 0.3, 0.4, ctrl_state=0),
+        MCXGate(3, ctrl_state=2),
+        PermutationGate([1, 2, 0]),
+        around(PermutationGate([1, 0])),
+        around(AnnotatedOperation(TGate(), InverseModifier())),
+    ],
+)
+def test_a_term_acts_as_its_matrix(term):
+    gate = DistSelectGate([term])
+    expected = select_matrix([Operator(term).data], 1)
+    assert_close(gate_block(gate), expected)
+    assert_close(gate_block(gate.inverse()), expected.conj().T)
+    file = io.BytesIO()
+    qpy.dump(gate.to_circuit(), file)
+    file.seek(0)
+    assert Operator(qpy.load(file)[0]) == Operator(gate)
+
+
+def test_an_opaque_term_is_named():
+    with pytest.raises(ValueError, match=r"operators\[1\] .* opaque gate 'oracle'"):
+        DistSelectGate(["X", Gate("oracle", 1, [])]).counts()
