@@ -84,6 +84,8 @@ class PrepareGate(CountedGate):
             bits = check_int("precision_bits", bits, 1, most)
             if qrom_method is not None:
                 check_choice("qrom_method", qrom_method, LOOKUP_METHODS)
+            if qrom_parallelism is not None:
+                check_int("qrom_parallelism", qrom_parallelism, 0, width)
             construction = AliasSampling(probabilities, width, bits, qrom_method, qrom_parallelism)
         elif (precision_bits, qrom_method, qrom_parallelism) != (None, None, None):
             raise ValueError(

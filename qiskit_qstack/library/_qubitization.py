@@ -2,12 +2,13 @@
 
 import dataclasses
 import numbers
-from typing import Self
+from typing import Self, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from qiskit.circuit import Operation
 
+from qiskit_qstack._checks import check_choice
 from qiskit_qstack.library._dist_select import DistSelect
 from qiskit_qstack.library._gate import CountedGate
 from qiskit_qstack.library._lowering import Uncompute, lower
@@ -62,6 +63,8 @@ class BlockEncodingGate(CountedGate):
         label: str | None = None,
     ) -> None:
         terms = self._accept(read_operators(operators))
+        if prepare is not None:
+            check_choice("prepare", prepare, get_args(PrepareMethod))
         self._prepare = PrepareGate(
             terms.coefficients,
             method=prepare,

@@ -112,3 +112,15 @@ def test_the_walk_needs_hermitian_terms():
         QubitizationWalkGate([SGate()])
     noisy = QubitizationWalkGate(SparsePauliOp(["Z", "X"], [1, 1e-15 + 1e-15j]))
     assert noisy.counts().t_gates == 0
+
+
+@pytest.mark.parametrize(
+    ("options", "name"),
+    [
+        ({"prepare": "x"}, "prepare"),
+        ({"prepare": "alias", "qrom_parallelism": 9}, "qrom_parallelism"),
+    ],
+)
+def test_errors_name_the_option_as_it_was_given(options, name):
+    with pytest.raises(ValueError, match=f"^{name} must"):
+        BlockEncodingGate(["X", "Z"], **options)
