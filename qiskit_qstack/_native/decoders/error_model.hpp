@@ -1,6 +1,8 @@
 // Reads the text of a stim error model as edges. Stim's Python objects take ten times as long.
 #pragma once
 
+#include <nanobind/nanobind.h>
+
 #include <cstdint>
 #include <vector>
 
