@@ -19,7 +19,8 @@ _MAX_QUBITS = 1 << 20
 _DENSE = re.compile(r"([+-]?)([ij]?)([IXYZ]+)|([+-]?)()([ixyz]+)")
 _SPARSE = re.compile(r"\[\s*\]|\[?(?:\s*[IXYZ]\d{1,9})+\s*\]?")
 _SPARSE_AT_END = re.compile(r"(?:\[[^\[\]]*\]|(?<!\S)[IXYZ]\d+(?:\s*[IXYZ]\d+)*)$")
-_LOOKS_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_LOOKS_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,.])\d{3}")
+_DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+")
 _GROUPED = re.compile(r"[+-]?\d{1,3}([,. ])\d{3}(?:\1\d{3})*(?!\1)[.,]\d+")
 _PLAIN_SIGNS = str.maketrans("−–‘’“”", "--''\"\"", "\u200b\u200e\u200f")
 _COLUMN_NAMES = {
@@ -27,6 +28,11 @@ _COLUMN_NAMES = {
     "coefficient": re.compile(r"co?ef|weight|amplitude|value|strength|(?<![a-z])(re|real)\b|^c$"),
     "pauli": re.compile(r"paul|label|string|operator|term|word|^(op|p)$"),
 }
+_ROW_NUMBER_NAME = re.compile(r"|i|n|id|idx|index|no\.?|row", re.IGNORECASE)
+# Other columns are ignored, but these would change what a term means.
+_UNSUPPORTED_NAME = re.compile(
+    r"(qubit|site|wire|target|sign|phase)s?|(qubit.?)?indices|qubit.?index", re.IGNORECASE
+)
 
 
 class _Fault(ValueError):
@@ -52,17 +58,21 @@ def read_hamiltonian(file: str) -> SparseObservable:
     header = _take_heading(rows, name)
     numbers = [cell for row in rows.values() for cell in row if _is_number(cell)]
     decimal_points = any("." in number for number in numbers)
+    decimal_commas = any(map(_DECIMAL_COMMA.fullmatch, numbers))
 
     terms: list[_Term] = []
     width = None
     for number, row in rows.items():
         try:
-            commas_are_decimal = ";" in lines[number - 1] and not decimal_points
-            term = _read_term(_pick_cells(row, header, bool(numbers)), commas_are_decimal)
+            doubtful_marks = "." if decimal_commas else ""
+            if decimal_points or ";" not in lines[number - 1]:
+                doubtful_marks += ","
+            term = _read_term(_pick_cells(row, header, bool(numbers)), doubtful_marks)
             if width and term.width and term.width != width:
                 raise _Fault(f"expected {width} Paulis as in the lines above, got {term.width}")
         except _Fault as fault:
-            raise UserError(f"{name}, line {number}: {fault}") from None
+            hint = "" if terms or header else "; if the line is a title, start it with #"
+            raise UserError(f"{name}, line {number}: {fault}{hint}") from None
         width = width or term.width
         terms.append(term)
     if not terms:
@@ -78,7 +88,9 @@ def read_hamiltonian(file: str) -> SparseObservable:
 def _split(line: str) -> list[str]:
     """Cut a line into cells, at whichever separator it uses."""
     line = re.sub(r"(^|\s)(#|//).*", "", line).strip(" ")
-    if re.fullmatch(r"\s*(sep=.|```\w*|[-=|: ]+)\s*", line):  # Excel's hint, or Markdown.
+    if re.fullmatch(
+        r"\s*(sep=.|```\w*|[-=|:][-=|: ]+|[=|])\s*", line
+    ):  # Excel's hint, or Markdown.
         return []
     if pair := re.fullmatch(r"\s*\[?\((['\"].*)\)[,\]]?\s*", line):  # A line of `to_list()`.
         line = pair[1]
@@ -105,6 +117,7 @@ def _split(line: str) -> list[str]:
 
 def _take_heading(rows: dict[int, list[str]], name: str) -> list[str]:
     """Remove any title and header from ``rows``, and return a header that names its columns."""
+    num_rows = len(rows)
     leading = list(takewhile(lambda number: not _is_term(rows[number]), rows))
     headers = [number for number in leading if _is_header(rows[number])]
     header = rows[headers[-1]] if headers else []
@@ -112,9 +125,16 @@ def _take_heading(rows: dict[int, list[str]], name: str) -> list[str]:
     # A faulty first term is reported, not taken for a title.
     skipped = list(takewhile(lambda n: n <= start if start else _is_title(rows[n]), leading))
     for number in skipped:
-        del rows[number]
-    if rows and (titles := ", ".join(str(number) for number in skipped if number != start)):
-        click.echo(f"{name}: took line {titles} for a heading, not a term", err=True)
+        text = " ".join(rows.pop(number)).strip()
+        if number != start and len(leading) < num_rows:
+            click.echo(
+                f"{name}: took line {number} for a title, not a term: {text!r:.80}", err=True
+            )
+    for column in filter(_UNSUPPORTED_NAME.fullmatch, header):
+        raise UserError(
+            f"{name}, line {start}: expected whole terms such as '-0.5,X2 Z0', got a separate "
+            f"column {column!r}; merge it into them, or rename it to have it ignored"
+        )
     return header
 
 
@@ -123,14 +143,34 @@ def _is_term(row: list[str]) -> bool:
 
 
 def _is_header(row: list[str]) -> bool:
-    return len(_name_columns(row)) >= min(2, len(row)) and not any(map(_is_number, row))
+    named = len(_name_columns(row)) >= min(2, len(row)) or _numbers_its_rows(row)
+    return named and not any(map(_is_number, row))
+
+
+def _numbers_its_rows(header: list[str]) -> bool:
+    """Whether the only number beside each string is its position, rather than its coefficient."""
+    return (
+        len(header) == 2
+        and _name_columns(header) == {"pauli": 1}
+        and bool(_ROW_NUMBER_NAME.fullmatch(header[0]))
+    )
 
 
 def _is_title(row: list[str]) -> bool:
+    """Whether a row reads as words, and so cannot be a mistyped term."""
     cells = [cell for cell in row if cell]
     if _is_number(cells[0]) or _is_number(cells[-1]) or any(map(_is_pauli, cells)):
         return False
-    return len(cells) > 2 or not re.fullmatch(r"[+-]?[A-Z\d]*[IXYZ][A-Z\d]*", cells[0])
+    text = " ".join(cells)
+    words = re.findall(r"[^\W\d_]+", text)
+    # In a line as short as a term, any capitals with a Pauli among them are suspect.
+    suspect = "[IXYZ]+" if len(cells) > 2 else "[A-Z]*[IXYZ][A-Z]*"
+    if any(re.fullmatch(suspect, word) for word in words):
+        return False
+    letters = "".join(words).upper()
+    if not letters:
+        return not any(map(str.isdigit, text))
+    return 2 * sum(letter in "IXYZ" for letter in letters) < len(letters)
 
 
 def _name_columns(row: list[str]) -> dict[str, int]:
@@ -152,6 +192,8 @@ def _pick_cells(row: list[str], header: list[str], weighted: bool) -> tuple[str,
         padded = row + [""] * len(header)
         imaginary = padded[columns["imaginary"]] if "imaginary" in columns else "0"
         return padded[columns["pauli"]], padded[columns["coefficient"]], imaginary
+    if _numbers_its_rows(header) and len(row) == 2 and row[0].isdecimal():
+        return row[1], "1", "0"
     cells = [cell for cell in row if cell]
     if len(cells) == 1 and not weighted:
         return cells[0], "1", "0"
@@ -165,16 +207,17 @@ def _pick_cells(row: list[str], header: list[str], weighted: bool) -> tuple[str,
     return (first, second, "0") if pauli_first else (second, first, "0")
 
 
-def _read_term(cells: tuple[str, str, str], commas_are_decimal: bool) -> _Term:
+def _read_term(cells: tuple[str, str, str], doubtful_marks: str) -> _Term:
     pauli, *parts = cells
-    real, imaginary = (_read_number(part, commas_are_decimal) for part in parts)
+    real, imaginary = (_read_number(part, doubtful_marks) for part in parts)
     coefficient = real + 1j * imaginary
     if match := _DENSE.fullmatch(pauli):
         sign, phase, label = (group for group in match.groups() if group is not None)
         found = list(re.finditer("[XYZ]", label.upper()))
         coefficient *= (-1 if sign == "-" else 1) * (1j if phase else 1)
         qubits = [len(label) - 1 - letter.start() for letter in found]
-        return _Term("".join(letter[0] for letter in found), qubits, coefficient, len(label))
+        width = None if label == "I" else len(label)  # A lone I is the identity of any width.
+        return _Term("".join(letter[0] for letter in found), qubits, coefficient, width)
     if not _SPARSE.fullmatch(pauli):
         raise _Fault(f"expected a Pauli string such as XIZ or X2 Z0, got {pauli!r:.80}")
     factors = re.findall(r"([XYZ])(\d+)", pauli)
@@ -184,9 +227,12 @@ def _read_term(cells: tuple[str, str, str], commas_are_decimal: bool) -> _Term:
     return _Term("".join(letter for letter, _ in factors), qubits, coefficient, None)
 
 
-def _read_number(cell: str, commas_are_decimal: bool) -> complex:
-    if _LOOKS_GROUPED.fullmatch(cell) and not commas_are_decimal:
-        raise _Fault(f"{cell!r} may hold a decimal or a thousands comma; write it with a point")
+def _read_number(cell: str, doubtful_marks: str) -> complex:
+    if (grouped := _LOOKS_GROUPED.fullmatch(cell)) and grouped[1] in doubtful_marks:
+        mark = "comma" if grouped[1] == "," else "point"
+        raise _Fault(
+            f"{cell!r} may hold a decimal or a thousands {mark}; write decimal points throughout"
+        )
     if re.fullmatch(r"\([\d.,]+\)", cell):
         raise _Fault(f"{cell!r} may be a spreadsheet's negative number; write it without brackets")
     if not _is_number(cell) or not cmath.isfinite(number := _to_complex(cell)):

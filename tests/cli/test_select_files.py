@@ -67,8 +67,39 @@ def test_strings_alone_keep_their_order_and_repeats(tmp_path, heading):
     assert found == SparsePauliOp(["ZZ", "-XI", "ZZ", "II"])
 
 
-def test_a_skipped_title_is_mentioned():
-    assert "took line 1 for a heading" in qstack("select", "-", stdin="My model\n1 X\n").stderr
+@pytest.mark.parametrize("header", ["index,pauli", ",Pauli string", "i,term"])
+def test_row_numbers_are_no_coefficients(tmp_path, header):
+    assert read(tmp_path, header + "\n0,ZZ\n1,XI\n2,XX\n") == SparsePauliOp(["ZZ", "XI", "XX"])
+
+
+@pytest.mark.parametrize("text", ["2 I\n1 X1\n", "2 I\n1 XI\n"])
+def test_a_lone_identity_has_any_width(tmp_path, text):
+    assert read(tmp_path, text) == SparsePauliOp(["II", "XI"], [2, 1])
+
+
+@pytest.mark.parametrize("title", ["My model", "H2", "LiH", "2D Ising model", "~~~~"])
+def test_a_skipped_title_is_quoted(title):
+    note = qstack("select", "-", stdin=f"{title}\n1 X\n").stderr
+    assert f"took line 1 for a title, not a term: {title!r}" in note
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "0.5XX",
+        "-1e-3X0Z1",
+        "O.5 XXl",
+        "0.5·XX",
+        "XX=0.5",
+        "H=0.5XX",
+        "a XQ",
+        "xxq",
+        "+X_X",
+        "0.5.1",
+    ],
+)
+def test_a_mistyped_first_term_is_no_title(line):
+    assert "line 1: expected" in mistake("select", "-", stdin=f"{line}\n1 ZZ\n")
 
 
 @pytest.mark.parametrize(
@@ -93,6 +124,11 @@ def test_a_skipped_title_is_mentioned():
         ("X,(1.25)\n", "a spreadsheet's negative number"),
         ("0,X,0.5\n", "name them in a header"),
         ("1,234 X\n", "a decimal or a thousands comma"),
+        ("X;1.234\nZ;0,5\n", "line 1: '1.234' may hold a decimal or a thousands point"),
+        ("pauli,qubits,coeff\nXX,0 1,1\nZZ,1 2,1\n", "line 1: expected whole terms"),
+        ("pauli,coeff,Sign\nXX,1,-1\n", "separate column 'Sign'"),
+        ("1 X\n-\n2 Z\n", "line 2: expected a coefficient and a Pauli string"),
+        ("XXZ chain\n1 X\n", "if the line is a title, start it with #"),
         ("1 X0 Z0\n", "each qubit once"),
         ("1 XX\n1 X2\n", "qubits below 2, got 2"),
         ("1 X99999999\n", "qubits below 1,048,576"),
