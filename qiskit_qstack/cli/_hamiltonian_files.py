@@ -53,6 +53,7 @@ def read_hamiltonian(file: str) -> SparseObservable:
     text = decode_text(sys.stdin.buffer.read() if file == "-" else Path(file).read_bytes())
     if "\0" in text:
         raise UserError(f"{name}: expected text or CSV, got a binary file")
+    text = re.sub("(?=[⁰¹²³⁴-⁹])", "^", text)  # Normalising alone would turn 2² into 22.
     lines = unicodedata.normalize("NFKC", text).translate(_PLAIN_SIGNS).split("\n")
     rows = {number: row for number, line in enumerate(lines, 1) if any(row := _split(line))}
     header = _take_heading(rows, name)

@@ -105,6 +105,7 @@ def test_a_mistyped_first_term_is_no_title(line):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("1 XX\n2² ZZ\n", "line 2: expected a finite coefficient"),
         ("", "got no term"),
         ("pauli,coefficient\n", "got no term"),
         ("0.5 XQ\n1 XX\n", "line 1: expected a Pauli string such as XIZ or X2 Z0, got 'XQ'"),
