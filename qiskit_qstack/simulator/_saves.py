@@ -51,11 +51,13 @@ def emit_save(
     coefficients: int = 0,
 ) -> None:
     """Append a save. Sums and lists may share a label, as a save in a loop must."""
+    is_new = slot.label not in builder.saves
     number, first = builder.saves.setdefault(slot.label, (len(builder.saves), slot))
-    if (first.name, first.subtype) != (slot.name, slot.subtype) or slot.label in (
-        "counts",
-        "memory",
-    ):
+    can_share = (first.name, first.subtype) == (
+        slot.name,
+        slot.subtype,
+    ) and "single" not in slot.subtype
+    if not (is_new or can_share) or slot.label in ("counts", "memory"):
         raise AerError(f'Duplicate key "{slot.label}" in save instruction: choose another label')
     mode, conditional = _MODES[slot.subtype.removeprefix("c_")], slot.subtype.startswith("c_")
     masks = (mask & MASK_BITS for mask in listed)

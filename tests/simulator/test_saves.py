@@ -148,8 +148,9 @@ def test_invalid_saves():
     circuit.save_unitary()
     with pytest.raises(AerError, match=r"'save_unitary' does not belong.*use qiskit_aer"):
         run(circuit)
-    circuit = QuantumCircuit(1)
-    circuit.save_statevector("x")
-    circuit.save_probabilities(label="x")
-    with pytest.raises(AerError, match='Duplicate key "x"'):
-        run(circuit)
+    for save_again in QuantumCircuit.save_probabilities, QuantumCircuit.save_statevector:
+        circuit = QuantumCircuit(1)
+        circuit.save_statevector("x")
+        save_again(circuit, label="x")
+        with pytest.raises(AerError, match='Duplicate key "x"'):
+            run(circuit)
