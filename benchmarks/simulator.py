@@ -26,7 +26,7 @@ OVERHEAD_GROUPS = ("small", "sweep", "noisy", "dynamic", "device")
 def best_settings(circuit) -> dict:
     """Try each peer's settings on one circuit."""
     return {
-        name: min(candidates, key=lambda one: best_seconds(prepare(circuit, **one), budget=0.15))
+        name: min(candidates, key=lambda one: best_seconds(prepare(circuit, **one), budget=0.1))
         for name, (prepare, _, candidates) in peers.PEERS.items()
     }
 
@@ -34,20 +34,21 @@ def best_settings(circuit) -> dict:
 def compare(circuit, settings: dict) -> dict:
     row = {"qubits": circuit.num_qubits, "gates": circuit.size()}
     for precision in "double", "single":
-        row[precision] = best_seconds(peers.qstack(circuit, precision=precision), most=10)
+        row[precision] = best_seconds(peers.qstack(circuit, precision=precision))
     for name, (prepare, _, _) in peers.PEERS.items():
-        row[name] = best_seconds(prepare(circuit, **settings[name]), most=10)
+        row[name] = best_seconds(prepare(circuit, **settings[name]))
     return row
 
 
 def large(arguments, results):
     for family in arguments.families:
-        make, known = circuits.FAMILIES[family], results.get("settings", {})
-        if family not in known:
-            peers.check_translation(make(10))
-            yield "settings", family, best_settings(make(arguments.tuning_qubits))
+        make = circuits.FAMILIES[family]
+        peers.check_translation(make(10))
         for qubits in arguments.qubits:
-            row = compare(make(qubits), results["settings"][family])
+            size = min(qubits, arguments.tuning_qubits)
+            if (key := f"{family} {size}") not in results.get("settings", {}):
+                yield "settings", key, best_settings(make(size))
+            row = compare(make(qubits), results["settings"][key])
             yield "large", f"{family} {qubits}", {"family": family, **row}
 
 
@@ -81,7 +82,12 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--results", type=Path, default=Path("build/simulator-results.json"))
-    parser.add_argument("--tuning-qubits", type=int, default=20, help="where settings are chosen")
+    parser.add_argument(
+        "--tuning-qubits",
+        type=int,
+        default=23,
+        help="larger circuits use the settings that are best at this size",
+    )
     parts = parser.add_subparsers(required=True)
 
     def add_part(name, measure):

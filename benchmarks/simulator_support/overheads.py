@@ -42,9 +42,10 @@ def cases(group: str) -> Iterator[tuple[str, QuantumCircuit, dict, list[dict]]]:
     """Yield a name, a circuit, the run's options, and the settings that Aer may gain from."""
     branching = [{}, {"shot_branching_enable": True, "shot_branching_sampling_enable": True}]
     if group == "small":
-        for qubits in 2, 5, 8, 11, 14:
-            yield f"paper, {qubits} qubits", paper(qubits), {}, [{}, {"fusion_threshold": 1}]
-            yield f"volume, {qubits} qubits", volume(qubits), {}, [{}]
+        variants = [{}, {"fusion_threshold": 1, "fusion_max_qubit": 2}, {"max_parallel_threads": 1}]
+        for qubits in 2, 8, 14:
+            yield f"paper, {qubits} qubits", paper(qubits), {}, variants
+            yield f"volume, {qubits} qubits", volume(qubits), {}, variants
     if group == "sweep":
         for qubits in 4, 12:
             circuit = efficient_su2(qubits, reps=2)
@@ -57,7 +58,7 @@ def cases(group: str) -> Iterator[tuple[str, QuantumCircuit, dict, list[dict]]]:
             yield f"1,000 parameter sets, {qubits} qubits", circuit, binds, variants
     if group == "noisy":
         for kind in "depolarizing", "relaxation":
-            for qubits in 2, 5, 8, 12:
+            for qubits in 2, 7, 9, 12:
                 options = {"noise_model": noise_model(kind)}
                 yield f"{kind}, {qubits} qubits", paper(qubits, 5), options, branching
     if group == "dynamic":
@@ -66,8 +67,10 @@ def cases(group: str) -> Iterator[tuple[str, QuantumCircuit, dict, list[dict]]]:
 
 
 def _seconds(backend, circuit: QuantumCircuit, **options) -> float:
+    options.setdefault("max_parallel_threads", THREADS)
+
     def call():
-        result = backend.run(circuit, shots=1000, max_parallel_threads=THREADS, **options).result()
+        result = backend.run(circuit, shots=1000, **options).result()
         if not result.success:
             raise RuntimeError(result.status)
 

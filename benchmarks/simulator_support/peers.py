@@ -23,7 +23,7 @@ def _on_backend(backend, circuit: QuantumCircuit, state: bool) -> Callable:
         circuit.save_statevector()
         return lambda: backend.run(circuit).result().get_statevector().data
     circuit.measure_all()
-    return lambda: backend.run(circuit, shots=SHOTS).result().get_counts()
+    return lambda: backend.run(circuit, shots=SHOTS).result().data()["counts"]
 
 
 def qstack(circuit: QuantumCircuit, state: bool = False, **settings) -> Callable:

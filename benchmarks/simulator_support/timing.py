@@ -2,8 +2,9 @@ import time
 from collections.abc import Callable
 
 
-def best_seconds(call: Callable, budget: float = 1.0, most: int = 50) -> float:
+def best_seconds(call: Callable, budget: float = 0.8, most: int = 50) -> float:
     """The fastest of as many calls as begin within the budget."""
+    time.sleep(0.05)  # Lets the threads of whatever ran before stop spinning.
     times: list[float] = []
     while sum(times) < budget and len(times) < most:
         start = time.perf_counter()
