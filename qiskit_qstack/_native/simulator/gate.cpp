@@ -168,7 +168,7 @@ bool split_by_control(const Gate& gate, Arena& arena, Gate (&halves)[2]) {
 }
 
 double cost(const Gate& gate, Mask lanes, double sweep) {
-  constexpr double kCall = 0.5, kLaneFlips = 2;
+  constexpr double kCall = 0.5, kLaneFlips = 2, kSpills = 4;
   if (gate.kind == Gate::kIdentity) return 0;
   double share = 1.0 / bit(count_bits(gate.controls & ~lanes)), arithmetic = 0;
   if (gate.kind == Gate::kDiagonal) {
@@ -180,6 +180,7 @@ double cost(const Gate& gate, Mask lanes, double sweep) {
     const int parts =
         parts_of(gate.width > kMaxUnrolled ? kComplex : gate.form, size >> lane_width, size);
     arithmetic = 1 + (parts == 1 ? 2.2 : parts == 2 ? 4.2 : 3.3) * size + kLaneFlips * lane_width;
+    if (gate.width == kMaxUnrolled) arithmetic += kSpills;
   }
   return kCall + share * std::max(sweep, arithmetic);
 }
