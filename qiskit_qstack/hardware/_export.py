@@ -1,0 +1,72 @@
+"""Writing the design and its test bench into a folder."""
+
+import os
+import re
+from contextlib import ExitStack
+from importlib import resources
+from pathlib import Path
+
+from numpy.typing import ArrayLike
+
+from qiskit_qstack._files import write_whole
+from qiskit_qstack.decoders._arrays import check_bits
+
+from ._core import DecoderCore, check_core
+from ._vectors import Vectors
+from ._verilog import to_verilog
+
+
+def write_rtl(
+    core: DecoderCore, directory: str | os.PathLike[str], events: ArrayLike
+) -> list[Path]:
+    """Write ``decoder.v``, a self-checking ``testbench.v`` and its three vector files.
+
+    The bench plays ``events``, a flush, and then ties, a long wait and an overflow. It expects what
+    ``OnlineGreedyDecoder`` gives. A round that overflows is dropped, and followed by a flush.
+
+    Args:
+        core: The design.
+        directory: Where to write. It is created if need be.
+        events: Zeros and ones, of shape ``(rounds, sites)``, with at least one round.
+
+    Returns:
+        The files written.
+    """
+    check_core(core)
+    rounds = check_bits("events", events, core.lattice.num_sites, (2,))
+    if not len(rounds):
+        raise ValueError(f"events must have at least one round, got shape {rounds.shape}")
+    folder = Path(directory)
+    vectors = Vectors(core)
+    for fired in rounds:
+        vectors.add_round(fired)
+    vectors.add_flush()
+    vectors.add_corner_cases()
+    texts = {
+        "decoder.v": to_verilog(core),
+        "testbench.v": _testbench(core, vectors, len(rounds)),
+        **vectors.files(),
+    }
+    folder.mkdir(parents=True, exist_ok=True)
+    # The files only make sense together, so none is replaced until all are written.
+    with ExitStack() as stack:
+        for name, text in texts.items():
+            file = stack.enter_context(write_whole(folder / name))
+            file.write(text.encode())
+            file.flush()
+    return [folder / name for name in texts]
+
+
+def _testbench(core: DecoderCore, vectors: Vectors, timed_rounds: int) -> str:
+    values = {
+        "SITE_BITS": len(core.nodes.payload.site),
+        "TIME_BITS": core.time_bits,
+        "COUNT_BITS": len(core.occupancy),
+        "NODES": len(vectors.nodes),
+        "PAIRS": len(vectors.pairs),
+        "MARKS": len(vectors.status),
+        "TIMED_ROUNDS": timed_rounds,
+        "PATIENCE": core.queue_size + 200,
+    }
+    template = resources.files(__package__).joinpath("_testbench.v").read_text("utf-8")
+    return re.sub(r"@([A-Z_]+)@", lambda match: str(values[match[1]]), template)
