@@ -4,6 +4,7 @@ import math
 import re
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import click
 import numpy as np
@@ -16,6 +17,14 @@ from qiskit_qstack.cli._errors import UserError, reported
 from qiskit_qstack.cli._hamiltonian_files import read_hamiltonian
 from qiskit_qstack.cli._printing import json_option, print_json
 from qiskit_qstack.cli._select_costs import measure_cost, plot_costs, plot_format, print_costs
+from qiskit_qstack.cli._select_schedule import (
+    Settings,
+    check_settings,
+    plot_schedule,
+    print_schedules,
+    run_schedules,
+    schedule_options,
+)
 from qiskit_qstack.library import DistSelectGate, heisenberg_hamiltonian
 from qiskit_qstack.library._lowering import STYLES, Uncompute
 
@@ -47,8 +56,15 @@ _MAX_TERMS = 1 << 20
 @click.option(
     "--uncompute",
     type=click.Choice(STYLES),
-    help="How the written circuit undoes an AND.  [default: unitary]",
+    help="How a written or scheduled circuit undoes an AND.  [default: unitary]",
 )
+@click.option(
+    "--schedule",
+    "is_scheduled",
+    is_flag=True,
+    help="Also run lattice surgery, and name the fastest l.",
+)
+@schedule_options
 @json_option
 def command(
     file: str | None,
@@ -60,20 +76,31 @@ def command(
     output: str | None,
     file_format: str | None,
     uncompute: Uncompute | None,
+    is_scheduled: bool,
     as_json: bool,
+    **options: Any,
 ) -> None:
     """Show the cost of DistSELECT at each parallelism.
 
     FILE holds a coefficient and a Pauli string on each line, as text or CSV, or is - for standard
-    input. Give either FILE or --lattice.
+    input. Give either FILE or --lattice. The options from --strategy to --plot-schedule describe
+    the run of --schedule.
     """
-    if output is None and (file_format or uncompute):
+    settings = Settings(**options)
+    check_settings(settings, is_scheduled)
+    if output is None and (file_format or (uncompute and not is_scheduled)):
         raise UserError("--format and --uncompute describe the written circuit: give --output")
+    if output is not None and settings.nodes > 1:
+        raise UserError("--output writes the circuit for one chip: leave out --nodes")
+    if output == "-" and is_scheduled:
+        raise UserError("--schedule and --output - would both print: write the circuit to a file")
     if output is not None and len(set(levels)) != 1:
         raise UserError(f"--output needs exactly one --parallelism, got {len(set(levels))}")
     if output == "-" and as_json:
         raise UserError("--json and --output - would both print: write the circuit to a file")
     image_format = None if plot is None else plot_format(plot)
+    picture = settings.plot_schedule
+    picture_format = None if picture is None else plot_format(picture, "--plot-schedule")
     name, hamiltonian = _load(file, lattice, is_open)
 
     with reported(ValueError):
@@ -91,6 +118,15 @@ def command(
     gate = gates[0]
     summary = f"{name}: {gate.num_terms:,} terms on {gate.num_target_qubits:,} qubits"
 
+    report = None
+    if is_scheduled:
+        report = run_schedules(
+            hamiltonian, sorted(set(levels)), settings, uncompute or "unitary", assume_valid_index
+        )
+        if picture is not None and picture_format is not None:
+            title = f"{summary}, l = {report.fastest.parallelism}, {settings.strategy}"
+            with write_whole(picture) as stream:
+                stream.write(plot_schedule(report.plan, settings.beat, title, picture_format))
     if output is not None:
         write_circuit(gate.to_circuit(uncompute=uncompute), output, file_format)
     if plot is not None and image_format is not None:
@@ -104,11 +140,14 @@ def command(
                 "target_qubits": gate.num_target_qubits,
                 "one_norm": one_norm,
                 "costs": [asdict(cost) for cost in costs],
+                **({} if report is None else report.document()),
             }
         )
     elif output != "-":
         click.echo(f"{summary}, {gate.num_index_qubits} index qubits, 1-norm {one_norm:,.6g}\n")
         print_costs(costs)
+        if report is not None:
+            print_schedules(report)
 
 
 def _load(file: str | None, lattice: str | None, is_open: bool) -> tuple[str, SparseObservable]:

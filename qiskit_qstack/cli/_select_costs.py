@@ -59,11 +59,11 @@ def print_costs(costs: Sequence[Cost]) -> None:
     print_table(list(columns), ([getattr(c, field) for field in columns.values()] for c in costs))
 
 
-def plot_format(file: str) -> str:
+def plot_format(file: str, option: str = "--plot") -> str:
     """Return the image format that a file's suffix names."""
     suffix = Path(file).suffix.lower().removeprefix(".")
     if suffix not in _PLOT_FORMATS:
-        raise UserError(f"--plot must end in .png, .svg or .pdf, got {file!r}")
+        raise UserError(f"{option} must end in .png, .svg or .pdf, got {file!r}")
     return suffix
 
 

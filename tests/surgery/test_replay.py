@@ -1,0 +1,114 @@
+"""Schedules pass the independent checker, and the checker catches each kind of fault."""
+
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+
+from qiskit_qstack.library import heisenberg_hamiltonian
+from qiskit_qstack.surgery import (
+    Factory,
+    Floorplan,
+    Latencies,
+    Link,
+    Source,
+    count_resources,
+    partition,
+    schedule,
+)
+from tests.surgery.checker import check
+from tests.surgery.circuits import heisenberg, random_circuit
+
+ROOM = "#.....#\n#.Q.Q.#\n#..#..#\n#.Q.Q.#\n#.....#"
+FLAKY = Source(period=2, buffer=3, failure=0.4)
+MACHINES = {
+    "paper": Floorplan.fit(9),
+    "factories": Floorplan.fit(12, factories=3, magic=FLAKY),
+    "one corridor": Floorplan(["Q.QQ.QQ.QQ.QQ.Q\n..............."]),
+    "three planes": Floorplan.fit([4, 2, 4], factories=1, links=2, entanglement=FLAKY),
+    "chain with a far factory": Floorplan(
+        [ROOM] * 3,
+        factories=[Factory((2, 0, 6), Source(period=3))],
+        links=[Link((0, 1, 6), (1, 1, 0), FLAKY), Link((2, 4, 0), (1, 4, 6), Source(period=3))],
+    ),
+}
+
+
+@pytest.mark.parametrize("machine", MACHINES)
+@pytest.mark.parametrize("seed", range(5))
+def test_random_circuits(machine, seed):
+    rng = np.random.default_rng(seed)
+    circuit = random_circuit(9, 40, seed)
+    cx, t = rng.integers(1, 4, 2)
+    h, s, correction = rng.integers(0, 4, 3)
+    options = {
+        "latencies": Latencies(cx=cx, t=t, h=h, s=s, correction=correction),
+        "reaction_time": seed % 3 * 2,
+        "window": (None, 1, 5, 30, None)[seed],
+    }
+    greedy, lookahead = (
+        schedule(circuit, MACHINES[machine], strategy=strategy, seed=seed, **options)
+        for strategy in ("greedy", "lookahead")
+    )
+    check(greedy, circuit, **options)
+    check(lookahead, circuit, **options)
+    assert lookahead.unconstrained_beats <= lookahead.beats <= greedy.beats
+
+
+@pytest.mark.parametrize("strategy", ["greedy", "lookahead"])
+@pytest.mark.parametrize("uncompute", ["unitary", "measurement"])
+def test_select(strategy, uncompute):
+    circuit = heisenberg(4, 4, uncompute=uncompute)
+    check(schedule(circuit, strategy=strategy), circuit)
+
+
+@pytest.mark.parametrize("strategy", ["greedy", "lookahead"])
+def test_select_over_chips(strategy):
+    circuit, nodes = partition(heisenberg_hamiltonian((4, 4)), 4).distribute()
+    floorplan = Floorplan.fit(np.bincount(nodes), factories=1, magic=FLAKY)
+    plan = schedule(circuit, floorplan, nodes=nodes, strategy=strategy, reaction_time=1)
+    check(plan, circuit, reaction_time=1)
+    assert [plane for plane, _, _ in plan.placement] == nodes
+    assert plan.bell_pairs == count_resources(circuit, nodes=nodes).non_local_operations
+    assert all(plan.stalls.values())
+
+
+def tampered(plan, index, deliveries=None, **changes):
+    steps = [replace(s, **changes) if s.index == index else s for s in plan.instructions()]
+    kept = ("beats", "unconstrained_beats", "floorplan", "placement", "stalls", "stalls_per_beat")
+    return SimpleNamespace(
+        instructions=lambda: steps,
+        deliveries=lambda: deliveries or plan.deliveries(),
+        bell_pairs=plan.bell_pairs,
+        **{name: getattr(plan, name) for name in kept},
+    )
+
+
+@pytest.mark.parametrize(
+    ("index", "changes", "complaint"),
+    [
+        (0, {"name": "cz"}, "wrong instructions"),
+        (0, {"stop": 1}, "wrong latency"),
+        (2, {"start": 1, "stop": 4}, "dependence broken"),
+        (0, {"path": ((0, 1, 2), (0, 2, 3))}, "path broken"),
+        (0, {"path": ((0, 2, 3),)}, "wrong side"),
+        (0, {"path": ((0, 1, 2), (0, 1, 3), (0, 1, 4))}, "wrong side"),
+        (0, {"path": ((0, 1, 2), (0, 2, 2), (0, 2, 3))}, "off the corridors"),
+        (1, {"path": ((0, 3, 2), (0, 3, 3), (0, 2, 3))}, "paths overlap"),
+        (0, {"deliveries": [[9]]}, "made too early"),
+        (0, {"deliveries": [[]]}, "used before it exists"),
+    ],
+)
+def test_the_checker_can_fail(index, changes, complaint):
+    circuit = QuantumCircuit(4)
+    circuit.cx(0, 1)
+    circuit.cx(2, 3)
+    circuit.h(0)
+    circuit.t(3)
+    floorplan = Floorplan.fit(4, factories=1, magic=Source(failure=1e-9))
+    plan = schedule(circuit, floorplan, strategy="greedy")
+    check(tampered(plan, index), circuit)
+    with pytest.raises(AssertionError, match=complaint):
+        check(tampered(plan, index, **changes), circuit)
