@@ -51,7 +51,8 @@ void weigh_by_layer(const Task& task, float decay, Partners& partners) {
 // A wire that has met several others has left its start, and is near its latest partner. Its next
 // partner should start there. This lays a ladder of gates on one control out as a path.
 void weigh_by_journey(const Task& task, float decay, Partners& partners) {
-  const std::size_t settled = TUNE("TRAVEL", 3);
+  constexpr std::size_t kPartnersAtHome = 3;
+  constexpr float kRepeatWeight = 0.15f;
   std::vector<int> whereabouts(task.num_placed);
   std::iota(whereabouts.begin(), whereabouts.end(), 0);
   std::vector<std::vector<int>> met(task.num_placed);
@@ -64,12 +65,12 @@ void weigh_by_journey(const Task& task, float decay, Partners& partners) {
     const bool again = std::count(met[younger].begin(), met[younger].end(), older);
     if (whereabouts[older] != whereabouts[younger]) {
       attract(partners, whereabouts[older], whereabouts[younger],
-              again ? TUNE("TREP", 0.15) * weight : weight);
+              again ? kRepeatWeight * weight : weight);
     }
     if (again) continue;
     met[older].push_back(younger);
     met[younger].push_back(older);
-    if (met[older].size() >= settled && met[older].size() > met[younger].size()) {
+    if (met[older].size() >= kPartnersAtHome && met[older].size() > met[younger].size()) {
       whereabouts[older] = whereabouts[younger];
     }
   }
@@ -105,15 +106,14 @@ class Annealer {
     for (int qubit = 0; qubit < device_.size(); ++qubit) {
       const float outside = std::max(0.0f, device_.gaps(region_.centre)[qubit] - region_.radius);
       const bool confined = in_one_part && !chain;
-      rent_.push_back(device_.qubit_toll(qubit) / kSwapCost +
-                      confined * TUNE("CONF", 0.1) * scale * outside);
+      rent_.push_back(device_.qubit_toll(qubit) / kSwapCost + confined * 0.1f * scale * outside);
     }
     if (chain) {
       thread_chain(work * 3 / 4);
-      cool(TUNE("CHOT", 0.15) * scale, 0.04 * scale, work / 4, step_work, step);
+      cool(0.06f * scale, 0.03 * scale, work / 4, step_work, step);
     } else {
       grow();
-      cool(TUNE("HOT", 0.7) * scale, TUNE("COLD", 0.08) * scale, work, step_work, step);
+      cool(0.7f * scale, 0.13f * scale, work, step_work, step);
     }
     return position_;
   }
@@ -165,8 +165,7 @@ class Annealer {
   void thread_chain(std::uint64_t work) {
     const int wires = static_cast<int>(position_.size());
     Snake snake(device_, region_.centre, wires, random_);
-    cool(TUNE("SHOT", 0.6), TUNE("SCOLD", 0.15), work, 45,
-         [&](float temperature) { snake.step(temperature); });
+    cool(0.45f, 0.13f, work, 45, [&](float temperature) { snake.step(temperature); });
     const std::vector<int> order = order_from(farthest_from(random_.below(wires)));
     for (int i = 0; i < wires; ++i) occupant_[position_[order[i]] = snake.tour()[i]] = order[i];
   }
@@ -212,7 +211,7 @@ class Annealer {
     };
     const int wire = static_cast<int>(draw(0, position_.size())), from = position_[wire];
     const auto& own = partners_[wire];
-    const std::size_t choice = draw(1, own.size() + TUNE("SELF", 1));
+    const std::size_t choice = draw(1, own.size() + 3);
     const auto& near =
         device_.surroundings(choice < own.size() ? position_[own[choice].wire] : from);
     const int to = near[draw(2, near.size())], other = occupant_[to];

@@ -5,28 +5,22 @@
 #include <deque>
 #include <limits>
 
-#include "routing/walker.hpp"
+#include "routing/history.hpp"
 
 namespace qstack::routing {
 namespace {
 
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
-constexpr int kAllRounds = std::numeric_limits<int>::max();
 // A candidate lands up to three buckets after its parent, and may restart from its grandparent.
 constexpr int kRing = 8;
 constexpr std::size_t kMaxEnds = 32;
-
-// One move of a routing, made after `rounds` rounds of blocks had followed the move before.
-// The first of a routing has no parent, and names its start in `move.a`.
-struct Trail {
-  int parent, rounds;
-  Move move;
-};
+// How many of the blocks that ran last may go back and absorb a SWAP.
+constexpr std::size_t kRewind = 8;
 
 struct Member {
   State state;
   const Member* parent;
-  int trail;
+  int trail;  // Its last move, in the history.
 };
 
 // A move that is ranked by estimate, and made only if it gets into the beam.
@@ -40,6 +34,7 @@ struct Candidate {
   bool operator<(const Candidate& other) const { return score < other.score; }
 };
 
+// The states that have added the same number of CX. A merge that adds none counts as one here.
 struct Bucket {
   std::vector<Candidate> candidates;
   double cutoff = kInfinity;
@@ -65,20 +60,16 @@ class Search {
 
   Outcome run(const std::vector<Placement>& starts, const Poll& poll) {
     home_ = &starts[0];
-    double total = 0;
-    for (const Task::Gate& gate : task_.gates)
-      if (gate.form != Form::kFence)
-        total += device_.gaps(starts[0][gate.seat[0].wire])[starts[0][gate.seat[1].wire]];
-    usual_gap_ = total / std::max(task_.num_blocks, 1) * TUNE("CENTER", 1);
-    reward_ = style_.reward + style_.pull * (usual_gap_);
+    calibrate(starts[0]);
     Frontier* first = walker_.frontiers.first();
     for (std::size_t index = 0; index < starts.size(); ++index) {
       Member& origin = allocate();
       walker_.begin(origin.state, first, starts[index]);
       origin.parent = nullptr;
-      origin.trail = extend(-1, 0, {Action::kNone, static_cast<int>(index), 0});
+      origin.trail = history_.extend(-1, 0, {Action::kNone, static_cast<int>(index), 0});
       admit({0, 0, &origin, {Action::kNone, 0, 0}, kAllRounds, 0});
     }
+    // A routing that ends a little later can still be the better one, for its errors or depth.
     std::uint64_t reported = 0;
     for (int overtime = 0; overtime < kSwapCost; overtime += !finished_.empty()) {
       turn();
@@ -111,17 +102,24 @@ class Search {
     return state.added + state.tolls + style_.depth * state.depth;
   }
 
+  // Distances count from that of a typical block. Otherwise running a block, which brings distant
+  // ones into view, would look like a loss, and the search would put it off.
+  void calibrate(const Placement& start) {
+    double total = 0;
+    for (const Task::Gate& gate : task_.gates) {
+      if (gate.form == Form::kFence) continue;
+      total += device_.gaps(start[gate.seat[0].wire])[start[gate.seat[1].wire]];
+    }
+    usual_gap_ = static_cast<float>(total / std::max(task_.num_blocks, 1));
+    reward_ = style_.reward + style_.pull * usual_gap_;
+  }
+
   Member& allocate() {
     Bucket& own = bucket();
     if (own.size == own.members.size()) {
       own.members.emplace_back().state.data = own.storage.emplace_back(walker_.stride()).data();
     }
     return own.members[own.size++];
-  }
-
-  int extend(int parent, int rounds, const Move& move) {
-    trails_.push_back({parent, rounds, move});
-    return static_cast<int>(trails_.size()) - 1;
   }
 
   bool is_new(std::uint64_t hash, int added) {
@@ -140,33 +138,43 @@ class Search {
     ++now_;
     walker_.frontiers.tick(kRing);
     Bucket& own = bucket();
-    own.size = 0;
-    if (trails_.size() > trail_limit_) compact_trails();
+    own.size = admitted_ = 0;
+    history_.prune([&](auto&& visit) {
+      for (Bucket& other : ring_) {
+        for (std::size_t i = 0; i < other.size; ++i) visit(other.members[i].trail);
+      }
+      for (Finish& finish : finished_) visit(finish.trail);
+    });
     std::sort(own.candidates.begin(), own.candidates.end());
     work_ += 30 * own.candidates.size() + 50;
     for (const Candidate& candidate : own.candidates) {
-      if (own.size >= width_) break;
+      if (admitted_ >= width_) break;
       if (is_new(candidate.hash, candidate.added)) admit(candidate);
     }
     own.candidates.clear();
     own.cutoff = kInfinity;
   }
 
+  // The candidate's parent as it was after only some of its rounds.
+  const Member& rewind(const Candidate& candidate) {
+    Member& earlier = allocate();
+    earlier.trail = candidate.parent->trail;
+    walker_.copy(candidate.parent->parent->state, earlier.state);
+    walker_.apply(earlier.state, history_.move(earlier.trail));
+    for (int round = 0; round < candidate.rounds; ++round) walker_.run_round(earlier.state);
+    work_ += 40 * candidate.rounds + task_.num_placed;
+    return earlier;
+  }
+
   // Makes a candidate's move, runs the blocks that it frees, and offers the next moves.
   void admit(const Candidate& candidate, bool forced = false) {
+    const Member& parent = candidate.rounds == kAllRounds ? *candidate.parent : rewind(candidate);
     Member& member = allocate();
     State& state = member.state;
-    const Member& parent = *candidate.parent;
-    if (candidate.rounds == kAllRounds) {
-      walker_.copy(parent.state, state);
-    } else {
-      walker_.copy(parent.parent->state, state);
-      walker_.apply(state, trails_[parent.trail].move);
-      for (int round = 0; round < candidate.rounds; ++round) walker_.run_round(state);
-    }
+    walker_.copy(parent.state, state);
     walker_.apply(state, candidate.move);
     walker_.frontiers.touch(*state.frontier);
-    member.parent = candidate.rounds == kAllRounds ? &parent : nullptr;
+    member.parent = &parent;
     member.trail = parent.trail;
 
     rounds_.clear();
@@ -181,7 +189,8 @@ class Search {
       --bucket().size;
       return;
     }
-    member.trail = extend(parent.trail, candidate.rounds, candidate.move);
+    ++admitted_;
+    member.trail = history_.extend(parent.trail, candidate.rounds, candidate.move);
     if (state.frontier->done > most_done_) {
       most_done_ = state.frontier->done;
       last_gain_ = now_;
@@ -279,7 +288,6 @@ class Search {
 
     // The couplers worth a SWAP bring a ready block's qubits closer.
     couplers_.clear();
-    const double bonus = style_.landing;
     for (const Frontier::Ready& ready : frontier.ready) {
       if (ready.weight == 0) continue;
       const int ends[2] = {position[ready.a], position[ready.b]};
@@ -304,11 +312,11 @@ class Search {
     for (const Option& option : couplers_) {
       const Move move = option.gate < 0 ? Move{Action::kSwap, option.p, option.q}
                                         : Move{Action::kMerge, option.gate, 0};
-      offer_exchange(member, frontier, base - bonus * option.landings, move, option.p, option.q,
-                     option.cost, kAllRounds);
+      offer_exchange(member, frontier, base - style_.landing * option.landings, move, option.p,
+                     option.q, option.cost, kAllRounds);
       offered_[option.p] = 0;
     }
-    if (member.parent) offer_earlier_merges(member);
+    offer_earlier_merges(member);
     for (int wire = 0; wire < task_.num_placed; ++wire) occupant_[position[wire]] = -1;
   }
 
@@ -355,7 +363,7 @@ class Search {
     const int p = state.data[ready.a], q = state.data[ready.b];
     const double estimate = base + cost - style_.pull * ready.weight * device_.gaps(p)[q] +
                             (cost + 1) / 2 * (device_.toll(p, middle) + device_.toll(middle, q)) +
-                            style_.depth * cost - style_.landing * TUNE("BBONUS", 1);
+                            style_.depth * cost - style_.landing;
     if (estimate >= bucket(cost).cutoff) return;
     offer({estimate, state.hash() ^ mix(ready.gate), &member, move, kAllRounds, state.added + cost},
           cost);
@@ -364,8 +372,7 @@ class Search {
   // Running all that can run buries blocks that might have absorbed a SWAP. Offer to stop early.
   void offer_earlier_merges(const Member& member) {
     const State& state = member.state;
-    const std::size_t reach = TUNE("EARLY", 4);
-    for (std::size_t i = rounds_.size() - std::min(reach, rounds_.size()); i < rounds_.size();
+    for (std::size_t i = rounds_.size() - std::min(kRewind, rounds_.size()); i < rounds_.size();
          ++i) {
       const Round& round = rounds_[i];
       const Task::Gate& gate = task_.gates[round.gate];
@@ -404,69 +411,11 @@ class Search {
     last_gain_ = now_;
   }
 
-  // Drops the moves that no live state descends from, so that memory follows the circuit's length.
-  void compact_trails() {
-    std::vector<int> renamed(trails_.size(), -1);
-    const auto each_root = [&](auto&& visit) {
-      for (Bucket& own : ring_) {
-        for (std::size_t i = 0; i < own.size; ++i) visit(own.members[i].trail);
-      }
-      for (Finish& finish : finished_) visit(finish.trail);
-    };
-    each_root([&](int trail) {
-      for (; trail >= 0 && renamed[trail] < 0; trail = trails_[trail].parent) renamed[trail] = 0;
-    });
-    int kept = 0;
-    for (std::size_t i = 0; i < trails_.size(); ++i) {
-      if (renamed[i] < 0) continue;
-      Trail& trail = trails_[renamed[i] = kept++] = trails_[i];
-      if (trail.parent >= 0) trail.parent = renamed[trail.parent];
-    }
-    trails_.resize(kept);
-    each_root([&](int& trail) { trail = renamed[trail]; });
-    trail_limit_ = std::max(trail_limit_, 3 * trails_.size());
-  }
-
-  // Walks the best routing again, writing down each block where it finally runs.
   Outcome conclude(const std::vector<Placement>& starts) {
     std::stable_sort(finished_.begin(), finished_.end(),
                      [](const Finish& a, const Finish& b) { return a.price < b.price; });
-    std::vector<Trail> path;
-    for (int trail = finished_[0].trail; trail >= 0; trail = trails_[trail].parent) {
-      path.push_back(trails_[trail]);
-    }
     Outcome outcome;
-    Plan& plan = outcome.plan;
-    plan.start = starts[path.back().move.a];
-    State& state = allocate().state;
-    walker_.begin(state, walker_.frontiers.first(), plan.start);
-    std::vector<std::size_t> written(task_.gates.size());
-    const auto run_rounds = [&](int rounds) {
-      for (int round = 0; round < rounds; ++round) {
-        const std::vector<int>& ran = walker_.run_round(state);
-        if (ran.empty()) break;
-        for (const int gate : ran) {
-          written[gate] = plan.moves.size();
-          plan.moves.push_back({Action::kRun, task_.gates[gate].node, 0});
-        }
-        walker_.frontiers.tick(1);
-      }
-    };
-    for (auto trail = path.rbegin(); trail != path.rend(); ++trail) {
-      Move move = trail->move;
-      if (move.action == Action::kNone) continue;
-      run_rounds(trail->rounds);
-      walker_.apply(state, move);
-      if (move.action == Action::kMerge) plan.moves[written[move.a]].action = Action::kNone;
-      if (move.action == Action::kRelay) {
-        plan.moves[written[move.b]].action = Action::kNone;
-        move.b = task_.gates[move.b].node;
-      }
-      if (move.action != Action::kSwap) move.a = task_.gates[move.a].node;
-      plan.moves.push_back(move);
-    }
-    run_rounds(kAllRounds);
-    plan.end = finished_[0].end;
+    outcome.plan = history_.replay(finished_[0].trail, task_, starts, walker_);
     for (std::size_t i = 0; i < std::min(kMaxEnds, finished_.size()); ++i) {
       outcome.ends.push_back(std::move(finished_[i].end));
     }
@@ -477,12 +426,11 @@ class Search {
   const Task& task_;
   const Device& device_;
   const Style style_;
-  std::size_t width_;
+  std::size_t width_, admitted_ = 0;
   Walker walker_;
   std::array<Bucket, kRing> ring_;
   std::vector<Seen> seen_;
-  std::vector<Trail> trails_;
-  std::size_t trail_limit_ = 1 << 16;
+  History history_;
   std::vector<Finish> finished_;
   std::int64_t now_ = 0, last_gain_ = 0, leader_turn_ = -1;
   int most_done_ = 0;

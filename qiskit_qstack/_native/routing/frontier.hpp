@@ -51,7 +51,7 @@ class Frontiers {
  public:
   Frontiers(const Task& task, const Lookahead& lookahead)
       : task_(task), lookahead_(lookahead), table_(1024), pull_of_pair_(kPairSlots) {
-    for (int rivals = 1; rivals <= 64; ++rivals) {
+    for (int rivals = 1; rivals <= Task::kMaxGroup; ++rivals) {
       share_[rivals] = std::pow(static_cast<float>(rivals), -lookahead.sharing);
     }
   }
@@ -106,7 +106,7 @@ class Frontiers {
     for (int depth = 0; depth < lookahead_.layers && !layer_.empty(); ++depth) {
       for (const int gate : layer_) add_pull(frontier, task_.gates[gate], weight);
       work += 25 * layer_.size();
-      if (frontier.pulls.size() > TUNE("CAP", 4) * cursors_.size() + 32) break;
+      if (frontier.pulls.size() > 4 * cursors_.size() + 32) break;
       freed_.clear();
       for (const int gate : layer_) {
         lookahead_.in_order ? task_.retire_in_order(gate, cursors_.data(), freed_)
@@ -193,7 +193,7 @@ class Frontiers {
 
   const Task& task_;
   Lookahead lookahead_;
-  float share_[65];
+  float share_[Task::kMaxGroup + 1];
   std::int64_t now_ = 0;
   std::deque<Frontier> storage_;
   std::vector<Frontier*> table_, live_, spare_;

@@ -31,10 +31,3 @@ class Random {
 };
 
 }  // namespace qstack::routing
-
-#include <cstdlib>
-#define TUNE(name, value)                                                \
-  ([] {                                                                  \
-    static const double v = getenv(name) ? atof(getenv(name)) : (value); \
-    return v;                                                            \
-  }())

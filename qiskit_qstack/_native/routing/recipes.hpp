@@ -10,7 +10,7 @@
 namespace qstack::routing {
 
 // The CX that one more layer of two-qubit gates is worth.
-#define kDepthPrice TUNE("DEPTH", 0.05)
+constexpr float kDepthPrice = 0.1f;
 
 // Where in the circuit a trial's annealed placement holds.
 enum class Anchor { kStart, kEnd, kMiddle };
@@ -21,17 +21,16 @@ struct Recipe {
   Style style;
 };
 
+// With a `variety` of 1 each weight is off by up to its own factor; with 0 none is.
 inline Style make_style(bool in_order, float variety, Random& random) {
   const auto vary = [&](float value, float spread) {
     return value * std::pow(spread, variety * (2 * random.unit() - 1));
   };
   Style style{};
-  style.lookahead = {1 - vary(1 - (in_order ? TUNE("DECAY", 0.72) : TUNE("FDECAY", 0.65)), 1.5f),
-                     int(in_order ? TUNE("LAYERS", 12) : TUNE("FLAYERS", 8)),
-                     vary(TUNE("SHARE", 0.65), 1.4f), in_order};
-  style.pull = vary(in_order ? TUNE("PULL", 1.5) : TUNE("FPULL", 2), 1.4f);
-  style.reward = vary(in_order ? TUNE("REWARD", 1) : TUNE("FREWARD", 1.5), 2);
-  style.landing = vary(in_order ? TUNE("BONUS", 2.5) : TUNE("FBONUS", 3), 1.5f);
+  style.lookahead = {1 - vary(0.28f, 1.5f), in_order ? 12 : 8, vary(0.65f, 1.4f), in_order};
+  style.pull = vary(in_order ? 1.5f : 2.0f, 1.4f);
+  style.reward = vary(in_order ? 1.0f : 1.5f, 2);
+  style.landing = vary(in_order ? 2.5f : 3.0f, 1.5f);
   style.depth = kDepthPrice;
   return style;
 }
@@ -52,8 +51,8 @@ inline Recipe make_recipe(std::size_t index, Random& random) {
                                         {Anchor::kEnd, false, false, false}}};
   const Kind& kind = kKinds[index % kKinds.size()];
   const float variety = index < 4 ? 0 : 1;
-  const float forgetting = (kind.journeys ? 1 - TUNE("TDECAY", 0.78) : 1 - TUNE("ADECAY", 0.93)) *
-                           std::pow(2.0f, variety * (2 * random.unit() - 1));
+  const float forgetting =
+      (kind.journeys ? 0.22f : 0.07f) * std::pow(2.0f, variety * (2 * random.unit() - 1));
   return {kind.anchor,
           {kind.chain, kind.journeys, 1 - forgetting},
           make_style(kind.in_order, variety, random)};

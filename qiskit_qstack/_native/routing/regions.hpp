@@ -2,11 +2,10 @@
 #pragma once
 
 #include <algorithm>
-#include <numeric>
+#include <utility>
 #include <vector>
 
 #include "routing/device.hpp"
-#include "routing/random.hpp"
 
 namespace qstack::routing {
 
@@ -28,7 +27,9 @@ inline std::vector<Region> rank_regions(const Device& device, int member, int si
   std::vector<Region> regions;
   std::vector<std::pair<float, int>> nearest;
   std::vector<int> region_of(device.size(), -1);
-  for (const int centre : part) {
+  constexpr std::size_t kMostCentres = 512;
+  for (std::size_t i = 0; i < part.size(); i += 1 + part.size() / kMostCentres) {
+    const int centre = part[i];
     nearest.clear();
     for (const int qubit : part) {
       nearest.emplace_back(qubit == centre ? -1 : device.gaps(centre)[qubit], qubit);
@@ -44,7 +45,7 @@ inline std::vector<Region> rank_regions(const Device& device, int member, int si
         if (region_of[next] == centre) tolls += device.toll(qubit, next), ++couplers;
       }
     }
-    const double per_gate = tolls / couplers + TUNE("SPRAWL", 0.1) * sprawl / size;
+    const double per_gate = tolls / couplers + 0.25f * sprawl / size;
     regions.push_back({centre, nearest.back().first, readout + gates * per_gate});
   }
   std::stable_sort(regions.begin(), regions.end(),
