@@ -21,7 +21,7 @@ from qiskit_qstack.simulator._builder import Builder
 from qiskit_qstack.simulator._compile import Compiler
 from qiskit_qstack.simulator._isa import SaveKind
 from qiskit_qstack.simulator._job import QStackJob
-from qiskit_qstack.simulator._options import RunOptions, check_method_and_device
+from qiskit_qstack.simulator._options import PRECISIONS, RunOptions, check_method_and_device
 from qiskit_qstack.simulator._program import Program, SaveSlot
 from qiskit_qstack.simulator._results import Task, run_tasks
 from qiskit_qstack.simulator._saves import emit_save
@@ -33,7 +33,8 @@ class QStackSimulator(AerSimulator):
     """A statevector simulator with ``AerSimulator``'s interface and an engine of its own.
 
     It takes Aer's options, noise models and save instructions, and never runs Aer's engine. It is a
-    subclass because Aer's and Runtime's primitives replace any other backend by Aer.
+    subclass because Aer's and Runtime's primitives replace any other backend by Aer. Beyond Aer's
+    choices, ``precision="exact"`` computes without rounding: see :class:`ExactState`.
 
     Example:
         >>> from qiskit import QuantumCircuit
@@ -89,7 +90,7 @@ class QStackSimulator(AerSimulator):
         """Set one of Aer's options; None restores its default."""
         check_method_and_device(key, value)
         if key == "precision" and value is not None:
-            check_choice(key, value, ("double", "single"))
+            check_choice(key, value, PRECISIONS)
         if key == "memory":  # Aer would take it for the configuration's field of that name.
             self._options.memory = value
             return
@@ -148,7 +149,8 @@ class QStackSimulator(AerSimulator):
         """Run a compiled program and wait for it.
 
         Args:
-            program: From :func:`compile_program`, which also decides its noise.
+            program: From :func:`compile_program`, which also decides its noise, or from
+                :func:`assemble`.
             parameter_binds: A list of values for each of the program's parameters.
             **run_options: As for :meth:`run`.
 

@@ -74,6 +74,7 @@ class Simulation:
         num_qubits, limit = len(self.active_qubits), self._options.max_memory_mb * MEBIBYTE
         return (
             not self.is_static
+            and self._options.precision != "exact"
             and num_qubits <= _MOST_DENSITY_QUBITS
             and not 0 < limit < self.required_bytes + (self._state_bytes << num_qubits)
             and self._executable.has_density_form
@@ -116,6 +117,11 @@ class Simulation:
     ) -> Iterator[Outcome]:
         """Run once for each row of the values of the program's parameters."""
         program, options, spare_bytes = self.program, self._options, self._spare_bytes()
+        if options.precision == "exact":
+            from qiskit_qstack.simulator._exact._run import run_exactly
+
+            yield from run_exactly(self, values, first_seed, cancellation)
+            return
         shots = max(options.shots, 1)
         reader = SaveReader(
             program._saves,

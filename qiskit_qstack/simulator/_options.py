@@ -15,6 +15,8 @@ from qiskit_qstack._checks import check_choice, check_int, check_real
 from qiskit_qstack._cpus import available_cpus
 from qiskit_qstack._native import _simulator
 
+PRECISIONS = ("double", "single", "exact")
+
 _MOST_SHOTS = 2**32 - 1
 _MOST_FUSED_QUBITS = 3
 _FUSION_THRESHOLD = 11  # Up to here, fusing takes longer than it saves.
@@ -56,7 +58,7 @@ class RunOptions:
     memory: bool
     seed: int
     noise_model: NoiseModel | None
-    single: bool
+    precision: str
     simd: str
     threads: int
     max_memory_mb: int  # Zero: what the machine has. Negative: no check.
@@ -65,6 +67,11 @@ class RunOptions:
     fusion_width: int  # Zero: no fusion.
     fusion_threshold: int
     tile_qubits: int  # Zero: as many as suit the cache.
+
+    @property
+    def single(self) -> bool:
+        """Whether amplitudes are pairs of 32-bit floats."""
+        return self.precision == "single"
 
     @classmethod
     def resolve(cls, stored: Any, overrides: Mapping[str, Any]) -> "RunOptions":
@@ -89,7 +96,7 @@ class RunOptions:
             memory=bool(get("memory")),
             seed=_integer("seed_simulator", get("seed_simulator", secrets.randbits(31)), -(2**63)),
             noise_model=noise_model,
-            single=check_choice("precision", get("precision"), ("double", "single")) == "single",
+            precision=check_choice("precision", get("precision"), PRECISIONS),
             simd=chosen_simd(),
             threads=min(threads or cpus, cpus),
             max_memory_mb=_integer("max_memory_mb", get("max_memory_mb", 0), -1),

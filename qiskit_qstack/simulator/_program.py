@@ -1,7 +1,8 @@
 """A compiled circuit."""
 
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,10 @@ class Program:
     _saves: tuple[SaveSlot, ...]
     _measures: bool
     _header: dict[str, Any]  # As in a result.
+    # For naming a gate in an error: where the standard gates' constants start, and the words that
+    # each other operation became, inner ones first.
+    _known: Mapping[Hashable, int] = field(default_factory=dict)
+    _spans: tuple[tuple[int, int, str], ...] = ()
 
     @property
     def num_qubits(self) -> int:
@@ -68,6 +73,19 @@ class Program:
             counts[Opcode(words[at]).name] += 1
             at += HEADER_WORDS + words[at + 2] + words[at + 3]
         return dict(counts.most_common())
+
+    def to_assembly(self) -> str:
+        """Write the program in the paper's own instructions, as a source for :func:`assemble`.
+
+        Wider gates become several ``Q1`` and ``Q2``. The state stays the same, with its phase.
+
+        Raises:
+            ValueError: If the program has parameters, or is not unitary up to its final
+                measurements.
+        """
+        from qiskit_qstack.simulator._machine._lowering import to_assembly
+
+        return to_assembly(self)
 
     def __repr__(self) -> str:
         return (

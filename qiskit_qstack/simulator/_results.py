@@ -50,7 +50,7 @@ def _experiment_metadata(simulation: Simulation, options: RunOptions) -> dict[st
         "method": "statevector",
         "device": "CPU",
         "simd": options.simd,
-        "precision": "single" if options.single else "double",
+        "precision": options.precision,
         "num_qubits": len(active),
         "num_clbits": program.num_clbits,
         "active_input_qubits": simulation.used_qubits,

@@ -1,0 +1,1 @@
+"""Simulation without rounding, over the ring Z[i, 1/√2]."""

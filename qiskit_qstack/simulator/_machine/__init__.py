@@ -1,0 +1,1 @@
+"""The paper's FPGA machine: its instructions, control core, data path and timing."""

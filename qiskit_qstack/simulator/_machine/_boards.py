@@ -1,0 +1,122 @@
+"""The hardware for which cycles are estimated."""
+
+import math
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+from qiskit_qstack._checks import check_choice, check_int, check_real
+
+AMPLITUDE_BYTES = 16
+
+
+@dataclass(frozen=True, kw_only=True)
+class Board:
+    """One or several FPGA boards. The defaults are the paper's kernel with on-chip memory.
+
+    Attributes:
+        name: For reports.
+        clock_hz: The kernels' clock.
+        kernels: On each board. They share its bandwidths equally.
+        q1_latency: The cycles that a Q1 takes beyond one for each pair of amplitudes.
+        q2_latency: The cycles that a Q2 takes beyond one for each four amplitudes.
+        capacity_bytes: The largest state that one board holds.
+        memory_bandwidth: Bytes a second that a board reads, and at the same time writes. None is
+            on-chip memory, which keeps up with the kernels.
+        memory_latency: Cycles from a request until its data starts to arrive.
+        burst: The amplitudes in one access to off-chip memory or over the link; a power of two.
+        boards: How many share the state, divided by its highest qubits; a power of two.
+        link_bandwidth: Bytes a second that a board sends, and at the same time receives.
+        link_latency: Cycles that the link adds to a request.
+
+    Example:
+        >>> Board.named("aws_f1", boards=8).max_qubits
+        34
+    """
+
+    name: str = "custom"
+    clock_hz: float = 250e6
+    kernels: int = 1
+    q1_latency: int = 46
+    q2_latency: int = 62
+    capacity_bytes: int = AMPLITUDE_BYTES << 20
+    memory_bandwidth: float | None = None
+    memory_latency: int = 0
+    burst: int = 256
+    boards: int = 1
+    link_bandwidth: float = 16e9
+    link_latency: int = 250
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str):
+            raise TypeError(f"name must be a string, got {self.name!r}")
+        checked: dict[str, float] = {}
+        for name in ("q1_latency", "q2_latency", "memory_latency", "link_latency"):
+            checked[name] = check_int(name, getattr(self, name))
+        for name in ("kernels", "capacity_bytes", "burst", "boards"):
+            count = checked[name] = check_int(name, getattr(self, name), 1)
+            if name in ("burst", "boards") and count.bit_count() != 1:
+                raise ValueError(f"{name} must be a power of two, got {count}")
+        for name in ("clock_hz", "link_bandwidth", "memory_bandwidth"):
+            if name != "memory_bandwidth" or self.memory_bandwidth is not None:
+                checked[name] = check_real(name, getattr(self, name), 1)
+        for name, value in checked.items():  # NumPy's integers would wrap.
+            object.__setattr__(self, name, value)
+
+    @staticmethod
+    def named(name: str, /, **changes: Any) -> "Board":
+        """Return ``"on_chip"``, ``"aws_f1"`` or ``"alveo_u50"``, with any attributes changed."""
+        return replace(_BOARDS[check_choice("board", name, _BOARDS)], **changes)
+
+    @property
+    def max_qubits(self) -> int:
+        """The most qubits whose state fits."""
+        return (self.boards * self.capacity_bytes // AMPLITUDE_BYTES).bit_length() - 1
+
+
+_BOARDS = {
+    board.name: board
+    for board in [
+        Board(name="on_chip"),
+        # A 512-bit AXI port at 300 MHz each way. Of the 64 GiB, half is read and half written.
+        Board(name="aws_f1", capacity_bytes=32 << 30, memory_bandwidth=19.2e9, memory_latency=50),
+        # Reads and writes share the 200 GB/s and the 8 GiB of HBM.
+        Board(
+            name="alveo_u50",
+            kernels=8,
+            capacity_bytes=4 << 30,
+            memory_bandwidth=100e9,
+            memory_latency=50,
+        ),
+    ]
+}
+
+
+def as_board(board: Board | str) -> Board:
+    """Return the board that an argument means."""
+    if not isinstance(board, Board | str):
+        raise TypeError(f"board must be a Board or the name of one, got {type(board).__name__}")
+    return board if isinstance(board, Board) else Board.named(board)
+
+
+class Channels:
+    """How a state of some size lies on the boards, and what one kernel's transfers cost.
+
+    Attributes:
+        local_qubits: The qubits within a board. The higher ones number the boards.
+        burst: Amplitudes. On-chip memory needs no bursts unless they cross the link.
+        memory_cycles: For one burst, in either direction.
+        link_cycles: Likewise. Operands and results share each direction of the link.
+    """
+
+    def __init__(self, board: Board, num_qubits: int, targets: tuple[int, ...]) -> None:
+        self.local_qubits = max(num_qubits - board.boards.bit_length() + 1, 0)
+        self.crosses_link = max(targets) >= self.local_qubits
+        in_bursts = board.memory_bandwidth is not None or self.crosses_link
+        self.burst = min(board.burst, 1 << self.local_qubits) if in_bursts else 1
+        work = Fraction(board.clock_hz) * AMPLITUDE_BYTES * self.burst * board.kernels
+        bandwidth = board.memory_bandwidth
+        self.memory_cycles = 0 if bandwidth is None else math.ceil(work / Fraction(bandwidth))
+        self.link_cycles = math.ceil(2 * work / Fraction(board.link_bandwidth))
+        self.access_latency = board.memory_latency + board.link_latency * self.crosses_link
+        self.kernel_latency = board.q1_latency if len(targets) == 1 else board.q2_latency
