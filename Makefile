@@ -2,13 +2,13 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(CURDIR)/$(VENV)/bin
 NATIVE := qiskit_qstack/_native
-COMPONENTS ?= $(patsubst $(NATIVE)/%/CMakeLists.txt,%,$(wildcard $(NATIVE)/*/CMakeLists.txt))
+BUILD = build/$(if $(COMPONENTS),$(subst $() ,-,$(strip $(COMPONENTS))),all)
 CPP_FILES = $(shell find $(NATIVE) -name '*.cpp' -o -name '*.hpp')
 PY_FOLDERS := qiskit_qstack tests benchmarks tutorials
 
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint format setup native compiler benchmark-peers check-install clean
+.PHONY: demo test lint format setup native compiler sanitize fuzz benchmark-peers check-install clean
 
 demo: setup
 	@$(BIN)/python tutorials/demo.py
@@ -46,14 +46,20 @@ $(VENV)/.installed: pyproject.toml | compiler
 
 # Builds the extension modules in place, incrementally: `make native COMPONENTS=routing` for one.
 native: $(VENV)/.installed | compiler
-	@for component in $(COMPONENTS); do \
-	  { test -f build/$$component/build.ninja || \
-	    cmake -S $(NATIVE) -B build/$$component -G Ninja --log-level=WARNING \
-	      -DCMAKE_BUILD_TYPE=Release -DPython_EXECUTABLE=$(BIN)/python \
-	      -DCMAKE_INSTALL_PREFIX=$(CURDIR) -DCMAKE_INSTALL_MESSAGE=NEVER \
-	      -DQSTACK_COMPONENTS=$$component; } && \
-	  cmake --build build/$$component --target install || exit 1; \
-	done
+	@test -f $(BUILD)/build.ninja || \
+	  cmake -S $(NATIVE) -B $(BUILD) -G Ninja --log-level=WARNING \
+	    -DCMAKE_BUILD_TYPE=Release -DPython_EXECUTABLE=$(BIN)/python \
+	    -DCMAKE_INSTALL_PREFIX=$(CURDIR) -DCMAKE_INSTALL_MESSAGE=NEVER \
+	    -DQSTACK_COMPONENTS='$(subst $() ,;,$(strip $(COMPONENTS)))'
+	@cmake --build $(BUILD) --target install
+
+# `make sanitize TESTS=tests/routing` chooses the tests.
+sanitize: $(VENV)/.installed | compiler
+	.ci/sanitize $(TESTS)
+
+FUZZ_SECONDS ?= 30
+fuzz: setup
+	QSTACK_FUZZ_SECONDS=$(FUZZ_SECONDS) $(BIN)/pytest -q -n auto --timeout 0 tests/test_fuzz.py
 
 benchmark-peers: setup
 	$(BIN)/python -m pip install --quiet --group benchmarks
