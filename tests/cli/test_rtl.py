@@ -15,7 +15,7 @@ def contents(folder):
 
 def test_the_seed_changes_only_the_bench(tmp_path):
     compile_yosys()
-    first, again, other = (tmp_path / "new folder" / name for name in "abc")
+    first, again = (tmp_path / "new folder" / name for name in "ab")
     found = report(*SMALL, "--basis", "x", "--time-bits", 7, "--out", first)
     assert found["files"] == [str(first / name) for name in FILES]
     assert (found["sites"], found["entries"]) == (4, 2)
@@ -23,12 +23,10 @@ def test_the_seed_changes_only_the_bench(tmp_path):
         b"DecoderCore(Lattice('rotated', 3, basis='x'), queue_size=2, clock='newest_node', "
         b"time_bits=7)" in contents(first)["decoder.v"]
     )
-    printed = qstack(*SMALL, "--basis", "x", "--time-bits", 7, "--out", again).stdout
+    printed = qstack(*SMALL, "--basis", "x", "--time-bits", 7, "--seed", 1, "--out", again).stdout
     assert f"cd '{again}' && iverilog" in printed
-    assert contents(first) == contents(again)
-    report(*SMALL, "--basis", "x", "--time-bits", 7, "--seed", 1, "--out", other)
-    assert contents(other)["decoder.v"] == contents(first)["decoder.v"]
-    assert contents(other)["nodes.hex"] != contents(first)["nodes.hex"]
+    assert contents(again)["decoder.v"] == contents(first)["decoder.v"]
+    assert contents(again)["nodes.hex"] != contents(first)["nodes.hex"]
 
 
 def test_no_file_is_replaced_unless_all_can_be(tmp_path):

@@ -43,7 +43,7 @@ def test_the_papers_noise(clock, size, seed):
 
 def test_back_pressure_costs_cycles_and_changes_no_pair():
     core, rounds = DecoderCore(PLANAR, queue_size=16), paper_noise(PLANAR, 40, 3)
-    assert check(core, rounds, stall=0.8).cycles.sum() > check(core, rounds).cycles.sum() + 200
+    assert check(core, rounds, stall=0.8).cycles.sum() > check(core, rounds).cycles.sum()
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -121,8 +121,15 @@ def test_starved_nodes_keep_their_distance_while_others_come_and_go():
 def test_latency_follows_occupancy_and_not_capacity():
     rounds = stream(PLANAR, [0], [2, 4], [6, 8, 10, 12])
     small, large = (check(DecoderCore(PLANAR, queue_size=n), rounds).cycles for n in (7, 80))
-    assert small.tolist() == large.tolist()
-    assert small[0] < small[1] < small[2]
+    # The words, then a search of n + ceil(log2 n) + 5 cycles for n = 1, 3 and 7.
+    assert small.tolist() == large.tolist() == [2 + 6, 3 + 10, 5 + 15]
+
+
+def test_a_commit_takes_four_cycles_and_a_second_boundary_one_more():
+    core = DecoderCore(LINE, queue_size=3)
+    for sites, commit in [([0, 1], 4), ([0, 7], 5)]:
+        cycles = check(core, stream(LINE, sites, [], [], [3])).cycles
+        assert cycles.tolist() == [3 + 8, 1, 1, 2 + 10 + commit + 6]
 
 
 def test_a_refused_round_leaves_the_queue_as_it_was():

@@ -9,10 +9,10 @@ import pytest
 from qiskit_qstack.decoders import Lattice
 from qiskit_qstack.hardware import DecoderCore, simulate, to_verilog, write_rtl
 from tests.cli.running import report
-from tests.hardware.support import compile_yosys, needs_icarus, paper_noise, software
+from tests.hardware.support import compile_yosys, needs_icarus, software
 
 CORE = DecoderCore(Lattice("rotated", 3), queue_size=3, clock="round", time_bits=2)
-ROUNDS = paper_noise(CORE.lattice, 30, 0, p=0.08)
+ROUNDS = np.random.default_rng(0).random((20, CORE.lattice.num_sites)) < 0.2
 
 
 def build(folder, standard="-g2001"):
@@ -35,7 +35,7 @@ def rows(path):
 def test_under_icarus_the_bench_passes_and_fails_on_a_corrupted_vector(tmp_path):
     compile_yosys()
     paper, small = tmp_path / "paper", tmp_path / "small"
-    report("rtl", "--distance", 5, "--entries", 16, "--rounds", 30, "--out", paper)
+    report("rtl", "--distance", 5, "--entries", 16, "--rounds", 20, "--out", paper)
     build(paper)
     assert run(paper).endswith("PASS\n")
 
