@@ -1,6 +1,7 @@
 """Compiles circuits together with the values of their parameters."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,9 @@ from qiskit.circuit import Parameter, QuantumCircuit
 from qiskit_aer import AerError
 from qiskit_aer.backends.controller_wrappers import AerConfig
 
-from qiskit_qstack.simulator._gates import NeedsValuesError
 from qiskit_qstack.simulator._program import Program
 from qiskit_qstack.simulator._results import Task
+from qiskit_qstack.simulator._rotations import NeedsValuesError
 
 Binds = Mapping[Parameter, Any]
 
@@ -33,6 +34,9 @@ def value_table(parameters: Sequence[Parameter], binds: Binds) -> NDArray[np.flo
         table = np.array([binds[parameter] for parameter in parameters])
     except ValueError:
         raise AerError(f"{expected}, got lists of different lengths") from None
+    if table.dtype.kind == "O":  # Such as expressions whose own parameters are all bound.
+        with suppress(TypeError, ValueError):
+            table = table.astype(np.float64)
     if table.ndim != 2 or table.dtype.kind not in "biuf":
         raise AerError(f"{expected}, got {binds[parameters[0]]!r} for {parameters[0].name}")
     return table.T.astype(np.float64)

@@ -47,9 +47,11 @@ def _initialize(compiler: "Compiler", operation: Initialize, site: Site) -> None
         return
     for qubit in site.qubits:
         compiler.builder.emit(Opcode.RESET, 1, (qubit,))
+        if site.scope.noisy:
+            compiler.noise.apply_to_each("reset", (qubit,))
     # A label or an integer stands for a few one-qubit gates, which follow the resets.
     preparation = operation.definition.data[-1].operation
-    compiler.circuit(preparation.definition, site._replace(scope=site.scope._replace(noisy=False)))
+    compiler.circuit(preparation.definition, site)
 
 
 def _set_statevector(compiler: "Compiler", operation: Any, site: Site) -> None:
@@ -76,8 +78,13 @@ def _readout_error(compiler: "Compiler", operation: Any, site: Site) -> None:
     compiler.builder.emit(Opcode.READOUT, start, (), site.clbits)
 
 
-def _quantum_channel(compiler: "Compiler", operation: Any, site: Site) -> None:
+def quantum_channel(compiler: "Compiler", operation: Any, site: Site) -> None:
+    """Append an error that was put into the circuit."""
     compiler.noise.apply(operation._quantum_error, site.qubits)
+
+
+def barrier(compiler: "Compiler", operation: Any, site: Site) -> None:
+    """Append nothing, not even an error."""
 
 
 def _nothing(compiler: "Compiler", operation: Any, site: Site) -> None:
@@ -89,8 +96,8 @@ HANDLERS: dict[type, Callable[["Compiler", Any, Site], None]] = {
     Reset: reset,
     Initialize: _initialize,
     SetStatevector: _set_statevector,
-    QuantumChannelInstruction: _quantum_channel,
-    Barrier: _nothing,
+    QuantumChannelInstruction: quantum_channel,
+    Barrier: barrier,
     Delay: _nothing,
 }
 
@@ -103,7 +110,7 @@ _HANDLERS_BY_NAME: dict[str, Callable[["Compiler", Any, Site], None]] = {
     "qerror_loc": _nothing,
 }
 
-IRREVERSIBLE = {*HANDLERS.values(), *_HANDLERS_BY_NAME.values()} - {_nothing}
+IRREVERSIBLE = {*HANDLERS.values(), *_HANDLERS_BY_NAME.values()} - {_nothing, barrier}
 
 
 def handler_by_name(operation: Any) -> Callable[["Compiler", Any, Site], None] | None:

@@ -26,7 +26,12 @@ _HANDLERS: dict[type, _Handler] = {
     **_control_flow.HANDLERS,
     SaveData: compile_save,
 }
-_NOISELESS = {compile_save, *_control_flow.HANDLERS.values()}
+_NOISELESS = {
+    compile_save,
+    _channels.barrier,
+    _channels.quantum_channel,
+    *_control_flow.HANDLERS.values(),
+}
 _OPCODES_BY_WIDTH = tuple(map(int, (Opcode.PHASE, Opcode.Q1, Opcode.Q2, Opcode.QN, Opcode.QN)))
 
 
@@ -54,6 +59,7 @@ class Compiler:
         self.noise = Noise(self, noise_model)
         self._source = circuit
         self._device_gates = device_gates
+        self._spans: list[tuple[int, int, str]] = []
         scope = Scope({}, {}, noisy=noise_model is not None and not noise_model.is_ideal())
         self.circuit(circuit, Site(range(circuit.num_qubits), range(circuit.num_clbits), scope))
 
@@ -73,6 +79,8 @@ class Compiler:
             _num_bits=builder.num_bits,
             _saves=tuple(slot for _, slot in builder.saves.values()),
             _measures=builder.measures,
+            _known=builder.known,
+            _spans=tuple(self._spans),
             _header={
                 "name": circuit.name,
                 "n_qubits": circuit.num_qubits,
@@ -111,8 +119,9 @@ class Compiler:
             if is_standard and checks_device:
                 self._check_device_has(item.name)
             if not is_standard or not self._standard_gate(item, qubits, scope):
-                clbits = [scope.clbits[clbit] for clbit in item.clbits]
+                clbits, start = [scope.clbits[clbit] for clbit in item.clbits], len(builder.code)
                 self.operation(item.operation, Site(qubits, clbits, scope))
+                self._spans.append((start, len(builder.code), item.name))
             elif scope.noisy:
                 error = self.noise.find(item.label or item.name, qubits)
                 if error is not None:
@@ -167,7 +176,7 @@ class Compiler:
         else:
             if isinstance(operation, ControlledGate):
                 self._check_device_has(name)
-            error = self.noise.find(getattr(operation, "label", None) or name, site.qubits)
+            error = self.noise.find_for(operation, site.qubits)
             # An operation's own error stands for those of the gates that define it.
             quiet = site if error is None else site._replace(scope=site.scope._replace(noisy=False))
             handler(self, operation, quiet)

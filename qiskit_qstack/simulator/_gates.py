@@ -24,7 +24,7 @@ from qiskit.transpiler.passes import HighLevelSynthesis
 from qiskit_aer import AerError
 
 from qiskit_qstack.simulator._builder import Builder, Controls, checked_shape
-from qiskit_qstack.simulator._rotations import FORMULAS, is_unbound
+from qiskit_qstack.simulator._rotations import FORMULAS, NeedsValuesError, is_unbound
 from qiskit_qstack.simulator._scope import Site
 
 if TYPE_CHECKING:
@@ -82,12 +82,20 @@ def _under_controls(site: Site, count: int, value: int) -> Site:
     return Site(site.qubits[count:], (), site.scope._replace(controls=controls, noisy=False))
 
 
+def _stands_alone(base: Any) -> bool:
+    """Tell whether a custom base gate is up to date. Binding leaves its definition unbound."""
+    if isinstance(base, UnitaryGate | DiagonalGate | UCGate) or not base.params:
+        return True
+    if any(map(is_unbound, base.params)):
+        return False
+    return base.definition is not None and not base.definition.parameters
+
+
 def _controlled(compiler: "Compiler", gate: ControlledGate, site: Site) -> None:
     base = gate.base_gate
     inner = _under_controls(site, gate.num_ctrl_qubits, gate.ctrl_state)
     home = gate.base_class.__module__
-    # A subclass may define itself as it likes; and binding leaves a custom base gate's definition
-    # as it was, with its parameters unbound.
+    # A subclass may define itself as it likes, and errors belong to the gates of a definition.
     is_plain = (
         gate.base_class is ControlledGate or ".standard_gates." in home or "qiskit_aer." in home
     )
@@ -95,7 +103,7 @@ def _controlled(compiler: "Compiler", gate: ControlledGate, site: Site) -> None:
     if (
         base is None
         or not (repeats or (is_plain and base.num_qubits == len(inner.qubits)))
-        or not (_is_standard(base) or isinstance(base, UnitaryGate) or not base.params)
+        or not (_is_standard(base) or (not site.scope.noisy and _stands_alone(base)))
     ):
         other(compiler, gate, site)
     elif _is_standard(base) and base.name in FORMULAS and not repeats:
@@ -108,7 +116,7 @@ def _controlled(compiler: "Compiler", gate: ControlledGate, site: Site) -> None:
 def _annotated(compiler: "Compiler", operation: AnnotatedOperation, site: Site) -> None:
     if not operation.modifiers:
         compiler.operation(operation.base_op, site)
-    elif isinstance(last := operation.modifiers[-1], ControlModifier):
+    elif isinstance(last := operation.modifiers[-1], ControlModifier) and not site.scope.noisy:
         rest = AnnotatedOperation(operation.base_op, operation.modifiers[:-1])
         compiler.operation(rest, _under_controls(site, last.num_ctrl_qubits, last.ctrl_state))
     else:
@@ -182,6 +190,12 @@ def _opaque(compiler: "Compiler", operation: Any, site: Site) -> None:
         )
 
 
+def _has_matrix(operation: Any) -> bool:
+    return isinstance(operation, Gate) and (
+        hasattr(operation, "__array__") or type(operation).to_matrix is not Gate.to_matrix
+    )
+
+
 def other(compiler: "Compiler", operation: Any, site: Site) -> None:
     """Append an operation that has no handler of its own."""
     if _is_standard(operation) and not isinstance(operation, ControlledGate):
@@ -201,7 +215,7 @@ def other(compiler: "Compiler", operation: Any, site: Site) -> None:
         definition = _synthesised(operation)
     if definition is not None:
         compiler.circuit(definition, site)
-    elif isinstance(operation, Gate) and hasattr(operation, "__array__"):
+    elif _has_matrix(operation):
         if any(map(is_unbound, operation.params)):
             raise NeedsValuesError(operation.name)
         compiler.builder.matrix(
@@ -209,13 +223,6 @@ def other(compiler: "Compiler", operation: Any, site: Site) -> None:
         )
     else:
         _opaque(compiler, operation, site)
-
-
-class NeedsValuesError(AerError):
-    """A gate can be compiled only once its parameters have values."""
-
-    def __init__(self, name: str) -> None:
-        super().__init__(f"the gate {name!r} has no definition until its parameters are bound")
 
 
 HANDLERS: dict[type, Callable[["Compiler", Any, Site], None]] = {

@@ -6,17 +6,20 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from qiskit.circuit import Delay, QuantumCircuit
+from qiskit.circuit.classical import expr
 from qiskit.circuit.library import PauliGate
 from qiskit_aer import AerError
 from qiskit_aer.noise import NoiseModel, PauliError, PauliLindbladError
 
 from qiskit_qstack.simulator._isa import Opcode
+from qiskit_qstack.simulator._rotations import NeedsValuesError, is_unbound
 from qiskit_qstack.simulator._scope import Scope, Site
 
 if TYPE_CHECKING:
     from qiskit_qstack.simulator._compile import Compiler
 
 _OPEN_CONTROL_SUFFIX = re.compile(r"_o\d+$")
+_KNOWN_BY_NAME = ("diagonal", "multiplexer", "initialize", "kraus")
 _Cases = list[tuple[float, Any]]  # Probabilities, each with a circuit or a Pauli label.
 
 
@@ -46,9 +49,8 @@ class Noise:
     def __init__(self, compiler: "Compiler", model: NoiseModel | None) -> None:
         self._compiler = compiler
         self._model = NoiseModel() if model is None else model
-        self._channels: dict[
-            int, tuple[Any, range]
-        ] = {}  # By the error's id, which it keeps alive.
+        # By the error's id, which the entry keeps alive.
+        self._channels: dict[int, tuple[Any, range]] = {}
         self._channel_count = 0
         self._readouts: dict[int, int] = {}
         self._relaxations: dict[tuple[Any, ...], list[Any]] = {}
@@ -63,6 +65,17 @@ class Noise:
         if error is None and "_o" in name and _OPEN_CONTROL_SUFFIX.search(name):
             return self.find(_OPEN_CONTROL_SUFFIX.sub("", name), qubits)
         return error
+
+    def find_for(self, operation: Any, qubits: Sequence[int]) -> Any:
+        """Return the model's error for an operation, or None."""
+        names = [getattr(operation, "label", None) or operation.name]
+        # Aer knows these by one name whatever their label, so that name comes first.
+        if isinstance(operation, PauliGate):
+            names.insert(0, operation.params[0])
+        elif operation.name in _KNOWN_BY_NAME:
+            names.insert(0, operation.name)
+        errors = (self.find(name, qubits) for name in names)
+        return next((error for error in errors if error is not None), None)
 
     def apply(self, error: Any, qubits: Sequence[int]) -> None:
         """Append an error."""
@@ -104,6 +117,14 @@ class Noise:
         """Append what the model's passes add to a delay; a device's model relaxes the qubit."""
         if not self._model._custom_noise_passes:
             return
+        if is_unbound(delay.duration):
+            raise NeedsValuesError(delay.name)
+        if isinstance(delay.duration, expr.Value):
+            delay = Delay(delay.duration.value.value(), delay.duration.value.unit())
+        elif isinstance(delay.duration, expr.Expr):
+            raise AerError(
+                f"a delay needs a fixed duration for its relaxation, got {delay.duration}"
+            )
         key = site.qubits[0], delay.duration, delay.unit
         if key not in self._relaxations:
             circuit = QuantumCircuit(site.qubits[0] + 1)

@@ -50,6 +50,13 @@ FORMULAS: dict[str, Callable[..., _Entries]] = {
 }
 
 
+class NeedsValuesError(AerError):
+    """A gate can be compiled only once its parameters have values."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(f"the gate {name!r} has no definition until its parameters are bound")
+
+
 def is_unbound(value: object) -> bool:
     """Tell whether a gate's parameter still depends on a ``Parameter``."""
     return isinstance(value, ParameterExpression) and bool(value.parameters)
@@ -72,6 +79,11 @@ class BoundTable:
         row = [start, *(known.setdefault(angle, len(known)) for angle in angles)]
         self._gates[name, len(angles)].append(row)
         return start
+
+    def name_at(self, start: int) -> str | None:
+        """Return the name of the gate whose entries start here, if there is one."""
+        found = (name for (name, _), rows in self._gates.items() for row in rows if row[0] == start)
+        return next(found, None)
 
     def parameters(self) -> set[Parameter]:
         """Return the parameters on which the entries depend."""

@@ -162,6 +162,21 @@ def test_controlled_gates_after_binding_and_storing():
     assert_state(qpy.load(io.BytesIO(file.getvalue()))[0], Statevector(bound))
 
 
+def test_a_controlled_custom_gate_under_a_standard_name():
+    gate, circuit = Gate("rz", 1, [0.3]), QuantumCircuit(1)
+    circuit.ry(0.3, 0)
+    gate.definition = circuit
+    assert_acts_as(gate.control(annotated=False), controlled_matrix(circuit, 1, 1))
+
+
+def test_a_gate_that_has_only_to_matrix():
+    class Mine(Gate):
+        def to_matrix(self):
+            return random_unitary(4, seed=1).data
+
+    assert_acts_as(Mine("mine", 2, []))
+
+
 @pytest.mark.parametrize("state", range(8))
 def test_open_controlled_swap(state):
     circuit = QuantumCircuit(3)

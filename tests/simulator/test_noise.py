@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import Instruction, Parameter
-from qiskit.circuit.library import XGate
+from qiskit.circuit import Barrier, Duration, Instruction, Parameter
+from qiskit.circuit.classical import expr
+from qiskit.circuit.library import DiagonalGate, Initialize, PauliGate, UCGate, XGate
 from qiskit.quantum_info import DensityMatrix, Kraus, random_hermitian, random_quantum_channel
 from qiskit.transpiler.passes import HighLevelSynthesis
 from qiskit_aer import AerError, AerSimulator, noise
@@ -118,6 +119,55 @@ def test_errors_by_gate_qubit_and_label():
     assert outcome(circuit, model_with((FLIP, "mine"))) == 0b1000
     overridden = model_with((FLIP, "id"), (noise.pauli_error([("Z", 1)]), "id", 0))
     assert outcome(circuit, overridden) == 0b1110
+
+
+@pytest.mark.parametrize(
+    ("operation", "names", "others"),
+    [
+        (PauliGate("Z"), ["Z", "mine"], ["x"]),
+        (DiagonalGate([1, -1]), ["diagonal", "mine"], []),
+        (UCGate([np.eye(2)]), ["multiplexer", "mine"], []),
+        (Initialize([1, 0]), ["initialize", "mine"], ["reset"]),
+        (Initialize("0"), ["reset", "mine"], []),
+        (Barrier(1), [], ["barrier", "mine"]),
+    ],
+    ids=lambda value: getattr(value, "name", ""),
+)
+def test_the_names_by_which_an_operation_finds_its_error(operation, names, others):
+    operation.label = "mine"
+    circuit = QuantumCircuit(1, 1)
+    circuit.append(operation, [0])
+    circuit.measure(0, 0)
+    for name in names + others:
+        counts = run(circuit, noise_model=model_with((FLIP, name)), shots=1).get_counts()
+        assert counts == {str(int(name in names)): 1}
+
+
+@pytest.mark.parametrize("annotated", [False, True])
+def test_errors_reach_into_a_controlled_custom_gate(annotated):
+    inner, circuit = QuantumCircuit(1), QuantumCircuit(2)
+    inner.x(0)
+    circuit.append(inner.to_gate().control(annotated=annotated), [0, 1])
+    assert outcome(circuit, model_with((FLIP.tensor(FLIP), "cx"))) == 0b11
+
+
+def test_durations_that_are_not_plain_numbers():
+    model, time = noise.NoiseModel.from_backend(FakeManilaV2(), readout_error=False), Parameter("t")
+
+    def survival(duration, unit, binds=None):
+        circuit = QuantumCircuit(1)
+        circuit.add_stretch(stretch)
+        circuit.x(0)
+        circuit.delay(duration, 0, unit)
+        circuit.save_probabilities()
+        return run(circuit, binds, noise_model=model).data(0)["probabilities"][1]
+
+    stretch = expr.Stretch.new("s")
+    expected = pytest.approx(np.exp(-100e-6 / FakeManilaV2().qubit_properties(0).t1), abs=1e-3)
+    assert survival(time, "us", [{time: [100]}]) == expected
+    assert survival(expr.lift(Duration.us(100)), None) == expected
+    with pytest.raises(AerError, match="a delay needs a fixed duration"):
+        survival(stretch, None)
 
 
 def test_errors_come_before_a_measurement_and_after_a_reset():

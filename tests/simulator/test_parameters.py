@@ -75,6 +75,14 @@ def test_a_controlled_rotation_keeps_its_angle():
     assert run(circuit, [{A: [np.pi]}], shots=9).get_counts() == {"11": 9}
 
 
+def test_values_may_be_bound_expressions():
+    angle, circuit = Parameter("a"), QuantumCircuit(1)
+    circuit.rx(angle, 0)
+    circuit.measure_all()
+    values = [(2 * angle).bind({angle: np.pi / 2}), 0]
+    assert run(circuit, [{angle: values}], shots=3).get_counts() == [{"1": 3}, {"0": 3}]
+
+
 def test_a_sweep_in_several_batches(monkeypatch):
     monkeypatch.setattr(_engine, "_BATCH_BYTES", 200_000)
     assert_sweep(lib.efficient_su2(7, reps=2), count=121)
