@@ -1,3 +1,5 @@
+from typing import Protocol
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,6 +13,15 @@ class Cancellation:
     def request(self) -> None: ...
     @property
     def requested(self) -> bool: ...
+
+# The way to the other ranks. The boxes have one size, a power of two.
+class _Link(Protocol):
+    rank: int
+    size: int
+    outbox: NDArray[np.uint8]
+    inbox: NDArray[np.uint8]
+    # Sends the first bytes of the outbox to the partner, and fills those of the inbox from it.
+    def exchange(self, partner: int, sent: int, received: int, /) -> None: ...
 
 class Executable:
     def __init__(
@@ -37,8 +48,11 @@ class Executable:
     def ends_with_state(self) -> bool: ...
     @property
     def has_density_form(self) -> bool: ...
+    # The fewest qubits that a rank's share of the state may have.
+    def fewest_local_qubits(self, simd: str, single: bool) -> int: ...
     # Runs once for each seed and row of `bound`. Returns the clbits as little-endian bytes, of
-    # shape (rows, shots, bytes), and each row's records.
+    # shape (rows, shots, bytes), and each row's records. With a link, every rank must make the same
+    # call, but for `threads`; each holds a share of the state, and all return the same.
     def run(
         self,
         constants: NDArray[np.complex128],
@@ -55,6 +69,7 @@ class Executable:
         spare_bytes: int,
         density: bool,
         cancellation: Cancellation,
+        link: _Link | None = None,
     ) -> tuple[NDArray[np.uint8], list[list[_Record]]]: ...
 
 # The instruction sets that this processor has, fastest first.

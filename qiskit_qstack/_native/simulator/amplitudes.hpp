@@ -33,6 +33,11 @@ class Amplitudes {
   Complex apply(std::vector<Gate>& gates);
   // Forgets the half in which a qubit is 1. For a lane, that half must be zero.
   void retire(int qubit) { live_ &= ~bit(qubit) | workspace_.lanes(); }
+  // Makes just these qubits live. Those that it retires must be 0.
+  void fit_live(Mask qubits) { make_live(qubits), live_ = qubits; }
+  // For a caller that writes the cells itself.
+  char* cell(Mask index) const { return buffer_.data() + cell_offset(index, kernels_); }
+  void declare_live(Mask qubits) { live_ = qubits; }
   // Puts qubits that are 0 into the given state.
   void prepare(const std::vector<int>& qubits, const Complex* values);
 
@@ -50,7 +55,6 @@ class Amplitudes {
   void make_live(Mask qubits);
   void run_directly(const std::vector<Gate>& gates, Mask block);
   void run_pass(const Pass& pass);
-  char* cell(Mask index) const { return buffer_.data() + cell_offset(index, kernels_); }
 
   // Calls `task(outer, inner, part)` for parts of `mask`: `outer` is fixed, and `inner` is the
   // mask to run through. The parts do not depend on the number of threads, so neither do sums.

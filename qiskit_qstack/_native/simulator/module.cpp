@@ -5,6 +5,7 @@
 
 #include <cstring>
 #include <numeric>
+#include <optional>
 
 #include "common/arrays.hpp"
 #include "density.hpp"
@@ -27,10 +28,32 @@ nb::tuple to_python(Record& record) {
                         record.shots, record.weight, data);
 }
 
+// Calls back into a `Link`, which must outlive the result.
+Ranks connect(nb::handle link) {
+  using Box = nb::ndarray<std::uint8_t, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
+  const auto is_power_of_two = [](Mask value) { return count_bits(value) == 1; };
+  const Box outbox = nb::cast<Box>(link.attr("outbox"), false);
+  const Box inbox = nb::cast<Box>(link.attr("inbox"), false);
+  const Mask rank = nb::cast<Mask>(link.attr("rank")), size = nb::cast<Mask>(link.attr("size"));
+  require(is_power_of_two(size) && rank < size, "the number of ranks must be a power of two");
+  require(outbox.size() == inbox.size() && is_power_of_two(inbox.size()) && inbox.size() >= 128,
+          "the boxes must have one size, a power of two of at least 128 bytes");
+  return {rank,
+          lowest(size),
+          reinterpret_cast<char*>(outbox.data()),
+          reinterpret_cast<char*>(inbox.data()),
+          inbox.size(),
+          [link](Mask partner, std::size_t sent, std::size_t received) {
+            nb::gil_scoped_acquire gil;
+            link.attr("exchange")(partner, sent, received);
+          }};
+}
+
 nb::tuple run(const Program& program, InputArray<Complex> constants, InputArray<Complex, 2> bound,
               InputArray<std::uint64_t> seeds, Shot shots, const std::string& simd, bool single,
               unsigned threads, int tile_qubits, int fusion_width, int fusion_threshold,
-              std::size_t spare_bytes, bool density, const Cancellation& cancellation) {
+              std::size_t spare_bytes, bool density, const Cancellation& cancellation,
+              nb::handle link) {
   const std::size_t count = seeds.size(), row = bound.shape(1);
   require(bound.shape(0) == count, "bound must have one row for each seed");
   require(static_cast<std::int64_t>(constants.size()) == program.sizes.fixed_constants &&
@@ -39,6 +62,14 @@ nb::tuple run(const Program& program, InputArray<Complex> constants, InputArray<
   require(shots > 0 && threads > 0, "shots and threads must be positive");
   require(program.qubit_count() < kMaxQubits, "the program has too many qubits");
   require(!density || has_density_form(program), "the program needs trajectories");
+  const Kernels& kernels = select_kernels(simd, single);
+  std::optional<Ranks> ranks;
+  if (!link.is_none()) {
+    ranks = connect(link);
+    require(
+        !density && program.qubit_count() - ranks->bits >= fewest_local_qubits(program, kernels),
+        "the state cannot be divided among so many ranks");
+  }
 
   const std::size_t shot_bytes = (program.sizes.clbits + 7) / 8;
   std::vector<std::uint8_t> memory(count * shots * shot_bytes);
@@ -50,18 +81,11 @@ nb::tuple run(const Program& program, InputArray<Complex> constants, InputArray<
     experiments[i].memory = memory.data() + i * shots * shot_bytes;
   }
   Interrupt interrupt;
-  const Settings settings{&select_kernels(simd, single),
-                          threads,
-                          tile_qubits,
-                          fusion_width,
-                          fusion_threshold,
-                          spare_bytes,
-                          density,
-                          &interrupt,
-                          &cancellation};
+  const Settings settings{&kernels,    threads, tile_qubits, fusion_width, fusion_threshold,
+                          spare_bytes, density, &interrupt,  &cancellation};
   {
     nb::gil_scoped_release released;
-    run_experiments(program, experiments, shots, settings);
+    run_experiments(program, experiments, shots, settings, ranks ? &*ranks : nullptr);
   }
   nb::list all_records;
   for (Experiment& experiment : experiments) {
@@ -148,9 +172,15 @@ NB_MODULE(_simulator, module) {
       .def_ro("is_static_in_aer", &Program::is_static_in_aer)
       .def_ro("ends_with_state", &Program::ends_with_state)
       .def_prop_ro("has_density_form", has_density_form)
+      .def(
+          "fewest_local_qubits",
+          [](const Program& self, const std::string& simd, bool single) {
+            return fewest_local_qubits(self, select_kernels(simd, single));
+          },
+          "simd"_a, "single"_a)
       .def("run", run, "constants"_a, "bound"_a, "seeds"_a, nb::kw_only(), "shots"_a, "simd"_a,
            "single"_a, "threads"_a, "tile_qubits"_a, "fusion_width"_a, "fusion_threshold"_a,
-           "spare_bytes"_a, "density"_a, "cancellation"_a);
+           "spare_bytes"_a, "density"_a, "cancellation"_a, "link"_a = nb::none());
 
   module.def("available_simd", available_simd);
   module.def("tally", tally, "memory"_a, "list_shots"_a);

@@ -47,14 +47,15 @@ struct Branch {
 
 class ShotRunner {
  public:
-  ShotRunner(const Program& program, const Settings& settings, Shot shot_count)
+  ShotRunner(const Program& program, const Settings& settings, Shot shot_count, const Ranks* ranks)
       : program_(program),
+        ranks_(ranks),
         workspace_(settings),
         binding_(program),
         density_(program, binding_, workspace_),
         shot_count_(shot_count),
-        copies_left_(settings.spare / Amplitudes::bytes(program.qubit_count(), *settings.kernels)) {
-  }
+        copies_left_(settings.spare / Amplitudes::bytes(local_qubits(program.qubit_count(), ranks),
+                                                        *settings.kernels)) {}
 
   std::vector<Record> run(const Experiment& experiment, Shot first, Shot last) {
     Recorder recorder(program_, *workspace_.kernels, shot_count_);
@@ -64,7 +65,8 @@ class ShotRunner {
     std::iota(shots.begin(), shots.end(), first);
     const Shots all{shots.data(), shots.data() + shots.size()};
     const auto start = [&] {
-      return Branch{State(program_.qubit_count(), workspace_), Bits(program_.sizes.bits), all, {}};
+      return Branch{
+          State(program_.qubit_count(), workspace_, ranks_), Bits(program_.sizes.bits), all, {}};
     };
     if (workspace_.density) {
       const std::vector<Complex> amplitudes = density_.run(shot_count_, recorder.records);
@@ -361,6 +363,7 @@ class ShotRunner {
   }
 
   const Program& program_;
+  const Ranks* const ranks_;
   Workspace workspace_;
   Binding binding_;
   DensityRunner density_;
@@ -376,8 +379,23 @@ class ShotRunner {
 
 }  // namespace
 
+int fewest_local_qubits(const Program& program, const Kernels& kernels) {
+  int widest = 2;  // Putting a state in order takes SWAPs.
+  for (const Instruction& instruction : program.instructions) {
+    const int width = instruction.qubits.size();
+    if (instruction.opcode == Opcode::kQn) {
+      widest = std::max(widest, width - instruction.control_count());
+    } else if (instruction.opcode == Opcode::kKraus ||
+               (instruction.opcode == Opcode::kSave &&
+                instruction.save_kind() == SaveKind::kDensityMatrix)) {
+      widest = std::max(widest, width);
+    }
+  }
+  return kernels.lane_bits + widest;
+}
+
 void run_experiments(const Program& program, std::vector<Experiment>& experiments, Shot shot_count,
-                     const Settings& settings) {
+                     const Settings& settings, const Ranks* ranks) {
   // Small states go one to a thread; large ones take all the threads, one after another.
   constexpr int kMostQubitsForOwnState = 18;
   constexpr std::size_t kFewestStepsForThreads = 1 << 13, kFewestShotsForThread = 16;
@@ -394,8 +412,8 @@ void run_experiments(const Program& program, std::vector<Experiment>& experiment
   const bool apart =
       count * parts > 1 && count * (steps_each + shot_count) >= kFewestStepsForThreads &&
       qubits <= kMostQubitsForOwnState && settings.spare >= 2 * threads * state_bytes;
-  if (threads == 1 || !apart) {
-    ShotRunner runner(program, settings, shot_count);
+  if (threads == 1 || !apart || ranks != nullptr) {
+    ShotRunner runner(program, settings, shot_count, ranks);
     for (Experiment& experiment : experiments) {
       experiment.records = runner.run(experiment, 0, shot_count);
     }
@@ -407,7 +425,8 @@ void run_experiments(const Program& program, std::vector<Experiment>& experiment
   std::vector<std::unique_ptr<ShotRunner>> runners(threads);
   std::vector<std::vector<Record>> records(count * parts);
   parallel_for(count * parts, threads, *settings.interrupt, [&](std::size_t task, unsigned worker) {
-    if (!runners[worker]) runners[worker] = std::make_unique<ShotRunner>(program, each, shot_count);
+    if (!runners[worker])
+      runners[worker] = std::make_unique<ShotRunner>(program, each, shot_count, nullptr);
     const std::size_t part = task % parts;
     records[task] = runners[worker]->run(experiments[task / parts], part * shot_count / parts,
                                          (part + 1) * shot_count / parts);

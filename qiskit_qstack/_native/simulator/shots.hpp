@@ -14,8 +14,12 @@ struct Experiment {
 };
 
 // A shot's draws depend on the seed, its number and how many it has made, and on nothing else. So
-// results do not change with the number of threads or with the memory that is spare.
+// results do not change with the number of threads or with the memory that is spare. With
+// `ranks`, the state is divided among them; each follows every shot, and gets all the results.
 void run_experiments(const Program& program, std::vector<Experiment>& experiments, Shot shot_count,
-                     const Settings& settings);
+                     const Settings& settings, const Ranks* ranks);
+
+// The fewest qubits that a rank's share may have: the lanes, and all that one instruction mixes.
+int fewest_local_qubits(const Program& program, const Kernels& kernels);
 
 }  // namespace qstack::simulator

@@ -16,8 +16,8 @@ Complex phase_of(Complex value) { return value / std::sqrt(std::norm(value)); }
 
 }  // namespace
 
-State::State(int qubits, Workspace& workspace)
-    : workspace_(workspace), qubits_(qubits), vector_(qubits, workspace), gathered_(qubits) {
+State::State(int qubits, Workspace& workspace, const Ranks* ranks)
+    : workspace_(workspace), qubits_(qubits), vector_(qubits, workspace, ranks), gathered_(qubits) {
   restart(false);
 }
 

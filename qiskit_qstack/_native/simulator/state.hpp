@@ -3,7 +3,7 @@
 
 #include <array>
 
-#include "amplitudes.hpp"
+#include "vector.hpp"
 
 namespace qstack::simulator {
 
@@ -13,7 +13,8 @@ namespace qstack::simulator {
 // changes which bit of the index a qubit has.
 class State {
  public:
-  State(int qubits, Workspace& workspace);
+  // With `ranks`, each of them holds a share of the vector, and all else in full.
+  State(int qubits, Workspace& workspace, const Ranks* ranks = nullptr);
   // The queue is shared, so call `flush` before making a copy.
   State(const State&) = default;
 
@@ -62,7 +63,7 @@ class State {
 
   Workspace& workspace_;
   const int qubits_;
-  Amplitudes vector_;
+  StateVector vector_;
   std::vector<Matrix> gathered_;
   std::array<std::uint8_t, kMaxQubits> positions_;
   Mask attached_ = 0, has_gathered_ = 0;
