@@ -1,10 +1,11 @@
 """The backend."""
 
+import copy
 import uuid
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn, Self
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
@@ -19,12 +20,22 @@ from qiskit_qstack._native import _simulator
 from qiskit_qstack.simulator._binds import Binds, from_parameterizations, make_tasks, value_table
 from qiskit_qstack.simulator._builder import Builder
 from qiskit_qstack.simulator._compile import Compiler
+from qiskit_qstack.simulator._executor import ExecutorJob
 from qiskit_qstack.simulator._isa import SaveKind
-from qiskit_qstack.simulator._job import QStackJob
-from qiskit_qstack.simulator._options import PRECISIONS, RunOptions, check_method_and_device
+from qiskit_qstack.simulator._job import FinishedJob, QStackJob
+from qiskit_qstack.simulator._options import (
+    PRECISIONS,
+    RunOptions,
+    check_executor,
+    check_method_and_device,
+    ranks_of,
+)
 from qiskit_qstack.simulator._program import Program, SaveSlot
 from qiskit_qstack.simulator._results import Task, run_tasks
 from qiskit_qstack.simulator._saves import emit_save
+
+if TYPE_CHECKING:
+    from qiskit_qstack.simulator._ranks import Ranks
 
 _NAME = "qstack_simulator"
 
@@ -35,6 +46,8 @@ class QStackSimulator(AerSimulator):
     It takes Aer's options, noise models and save instructions, and never runs Aer's engine. It is a
     subclass because Aer's and Runtime's primitives replace any other backend by Aer. Beyond Aer's
     choices, ``precision="exact"`` computes without rounding: see :class:`ExactState`.
+    With ``comm``, an mpi4py communicator, its ranks share each state: all of them make the
+    simulator, run the same jobs and get the same results.
 
     Example:
         >>> from qiskit import QuantumCircuit
@@ -65,8 +78,16 @@ class QStackSimulator(AerSimulator):
     @classmethod
     def _default_options(cls) -> Options:
         options = super()._default_options()
-        options.method = "statevector"
+        options.update_options(method="statevector", comm=None)
         return options
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        # Runtime's local mode copies its backend. The copy uses the same ranks or executor.
+        for shared in (self._options.comm, self._options.executor):
+            memo[id(shared)] = shared
+        twin = memo[id(self)] = copy.copy(self)
+        vars(twin).update(copy.deepcopy(vars(self), memo))
+        return twin
 
     @classmethod
     def from_backend(cls, backend: BackendV2, **options: Any) -> "QStackSimulator":
@@ -91,6 +112,10 @@ class QStackSimulator(AerSimulator):
         check_method_and_device(key, value)
         if key == "precision" and value is not None:
             check_choice(key, value, PRECISIONS)
+        if key == "executor":
+            check_executor(value)
+        if key == "comm":
+            ranks_of(value)
         if key == "memory":  # Aer would take it for the configuration's field of that name.
             self._options.memory = value
             return
@@ -111,6 +136,8 @@ class QStackSimulator(AerSimulator):
     ) -> AerJob:
         """Compile circuits and start running them in the background.
 
+        With an ``executor`` they run there. With ``comm`` they have run when this returns.
+
         Args:
             circuits: One circuit or several. They need no transpiling, unless this simulator was
                 made with :meth:`from_backend`. Later changes to them do not affect the job.
@@ -123,23 +150,30 @@ class QStackSimulator(AerSimulator):
             without ``success`` if a circuit does not fit the memory.
         """
         listed = list(circuits) if isinstance(circuits, Iterable) else [circuits]
-        for circuit in listed:
-            if not isinstance(circuit, QuantumCircuit):
-                raise TypeError(f"circuits must be QuantumCircuits, got {type(circuit).__name__}")
-        options, job_id = RunOptions.resolve(self.options, run_options), str(uuid.uuid4())
-        work: Callable[[_simulator.Cancellation], Result]
+        job_id = str(uuid.uuid4())
+        identity = self._identity(job_id)
+
+        def compiled(options: RunOptions) -> list[Task]:
+            return self._make_tasks(*_with_binds(listed, parameter_binds, run_options), options)
+
+        if (ranks := self._ranks(run_options)) is not None:
+            outcome = ranks.run_now(partial(self._run_now, compiled, run_options, identity))
+            if not isinstance(outcome.exception(), AerError | None):
+                outcome.result()
+            return FinishedJob(self, job_id, listed, outcome)
+
+        options = RunOptions.resolve(self.options, run_options)
+        job: AerJob
         try:
-            sources = listed
-            if not parameter_binds and (older := run_options.get("parameterizations")):
-                restated = [
-                    from_parameterizations(*pair) for pair in zip(listed, older, strict=True)
-                ]
-                sources, parameter_binds = map(list, zip(*restated, strict=True))
-            tasks = self._make_tasks(sources, parameter_binds, options)
-            work = partial(run_tasks, tasks, options, **self._identity(job_id))
+            tasks = compiled(options)
         except AerError as error:
-            work = partial(_fail, error)
-        job = QStackJob(self, job_id, listed, work)
+            job = QStackJob(self, job_id, listed, partial(_fail, error))
+        else:
+            if options.executor is None:
+                work = partial(run_tasks, tasks, options, **identity)
+                job = QStackJob(self, job_id, listed, work)
+            else:
+                job = ExecutorJob(self, listed, tasks, options, identity)
         job.submit()
         return job
 
@@ -157,19 +191,27 @@ class QStackSimulator(AerSimulator):
         Returns:
             The result. Unless the program measures or saves, it holds the final statevector.
         """
-        if not isinstance(program, Program):
-            raise TypeError(f"program must be a Program, got {type(program).__name__}")
+        tasks = partial(_program_tasks, program, parameter_binds or {})
+        work = partial(self._run_now, tasks, run_options, self._identity(str(uuid.uuid4())))
+        ranks = self._ranks(run_options)
+        return work() if ranks is None else ranks.run_now(work).result()
+
+    def _ranks(self, run_options: Mapping[str, Any]) -> "Ranks | None":
+        comm = run_options.get("comm")
+        return ranks_of(self._options.comm if comm is None else comm)
+
+    def _run_now(
+        self,
+        make: Callable[[RunOptions], list[Task]],
+        run_options: Mapping[str, Any],
+        identity: Mapping[str, Any],
+    ) -> Result:
         options = RunOptions.resolve(self.options, run_options)
-        if options.noise_model is not None and not options.noise_model.is_ideal():
-            raise AerError(
-                "run_program cannot add a noise model to a compiled program: give the model to "
-                "compile_program, and pass noise_model=None here"
-            )
-        if not program._saves and not program._measures:
-            program = _with_final_state(program)
-        task = Task(program, value_table(program.parameters, parameter_binds or {}))
-        identity = self._identity(str(uuid.uuid4()))
-        return run_tasks([task], options, _simulator.Cancellation(), **identity)
+        if options.executor is None:
+            return run_tasks(make(options), options, _simulator.Cancellation(), **identity)
+        job = ExecutorJob(self, [], make(options), options, identity)
+        job.submit()
+        return job.result()
 
     def _identity(self, job_id: str) -> dict[str, Any]:
         return {"backend_name": self.name, "backend_version": __version__, "job_id": job_id}
@@ -201,6 +243,32 @@ class QStackSimulator(AerSimulator):
 
     def _execute_circuits(self, *_: Any) -> NoReturn:
         raise AerError("QStackSimulator never runs Aer's engine: call run")
+
+
+def _with_binds(
+    circuits: list[QuantumCircuit], binds: Sequence[Binds] | None, run_options: Mapping[str, Any]
+) -> tuple[list[QuantumCircuit], Sequence[Binds] | None]:
+    """Check the circuits, and take their bindings from either of Aer's forms."""
+    for circuit in circuits:
+        if not isinstance(circuit, QuantumCircuit):
+            raise TypeError(f"circuits must be QuantumCircuits, got {type(circuit).__name__}")
+    if binds or not (older := run_options.get("parameterizations")):
+        return circuits, binds
+    restated = [from_parameterizations(*pair) for pair in zip(circuits, older, strict=True)]
+    return [circuit for circuit, _ in restated], [values for _, values in restated]
+
+
+def _program_tasks(program: Program, binds: Binds, options: RunOptions) -> list[Task]:
+    if not isinstance(program, Program):
+        raise TypeError(f"program must be a Program, got {type(program).__name__}")
+    if options.noise != "ideal":
+        raise AerError(
+            "run_program cannot add a noise model to a compiled program: give the model to "
+            "compile_program, and pass noise_model=None here"
+        )
+    if not program._saves and not program._measures:
+        program = _with_final_state(program)
+    return [Task(program, value_table(program.parameters, binds))]
 
 
 def _fail(error: Exception, _: _simulator.Cancellation) -> NoReturn:

@@ -1,6 +1,8 @@
 """Runs a program on the native engine."""
 
+import hashlib
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +12,6 @@ from qiskit_aer import AerError
 from qiskit_qstack._native import _simulator
 from qiskit_qstack.simulator._isa import SaveKind
 from qiskit_qstack.simulator._memory import MEBIBYTE, available_memory, total_memory
-from qiskit_qstack.simulator._noise import has_quantum_errors
 from qiskit_qstack.simulator._options import RunOptions
 from qiskit_qstack.simulator._program import Program
 from qiskit_qstack.simulator._saves import SaveReader
@@ -21,6 +22,7 @@ _MOST_QUBITS = 57
 _MOST_DENSITY_QUBITS = 10
 _BATCH_BYTES = 16 * MEBIBYTE  # For the tables and the outcomes of bindings that run together.
 _BYTES_PER_SHOT = 24
+_BYTES_PER_DIVIDED_SHOT = 12  # More, for sampling a state that ranks share.
 _SMALL_BYTES = 16 * MEBIBYTE  # For a run this small, it is not worth asking what is free.
 _BRANCH_BYTES = 192 * MEBIBYTE  # For copies of the state, unless max_memory_mb says how much.
 
@@ -37,11 +39,19 @@ class Outcome(NamedTuple):
     saved: dict[str, Any]
 
 
+def _digest(*arrays: NDArray[Any]) -> str:
+    digest = hashlib.sha256()
+    for array in arrays:
+        digest.update(repr(array.shape).encode())
+        digest.update(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
+    return digest.hexdigest()
+
+
 class Simulation:
     """A program loaded into the engine, to be run with any number of bindings.
 
     With ``exact``, noise is followed by the density matrix whenever that is possible, and not only
-    when that is faster.
+    when that is faster. Under MPI every rank makes one, and runs it with the same arguments.
     """
 
     def __init__(self, program: Program, options: RunOptions, *, exact: bool = False) -> None:
@@ -63,12 +73,24 @@ class Simulation:
         self.active_qubits = self._executable.active_qubits
         self.is_static = self._executable.is_static
         self.used_qubits = self._executable.used_qubits
-        is_noisy = has_quantum_errors(options.noise_model)
+        is_noisy = options.noise == "circuit"
         self.samples_one_state = self._executable.is_static_in_aer and not is_noisy
         self._state_bytes = (8 if options.single else 16) << len(self.active_qubits)
-        self.required_bytes = self._state_bytes + self._saved_bytes()
-        self.required_bytes += options.shots * (_BYTES_PER_SHOT + program.num_clbits // 8)
+        self.global_qubits = 0  # They select a rank. With none, each rank has the whole state.
+        self.bytes_exchanged = 0  # By all ranks, once the run has ended.
         self.follows_density = self._can_follow_density() and (exact or self._density_is_faster())
+        if options.ranks is not None and not self.follows_density:
+            bits = options.ranks.size.bit_length() - 1
+            fewest = self._executable.fewest_local_qubits(options.simd, options.single)
+            self.global_qubits = bits if len(self.active_qubits) - bits >= fewest else 0
+
+    @property
+    def required_bytes(self) -> int:
+        """The least memory that this process needs for the run."""
+        shot_bytes = _BYTES_PER_SHOT + self.program.num_clbits // 8
+        shot_bytes += _BYTES_PER_DIVIDED_SHOT if self.global_qubits else 0
+        share = self._state_bytes >> self.global_qubits
+        return share + self._saved_bytes() + self._options.shots * shot_bytes
 
     def _can_follow_density(self) -> bool:
         num_qubits, limit = len(self.active_qubits), self._options.max_memory_mb * MEBIBYTE
@@ -88,7 +110,8 @@ class Simulation:
         return size * size <= self._options.shots * (40 + size / 8)
 
     def _saved_bytes(self) -> int:
-        total = -self._state_bytes if self._executable.ends_with_state else 0
+        in_place = self._executable.ends_with_state and not self.global_qubits
+        total = -self._state_bytes if in_place else 0
         for slot in self.program._saves:
             if slot.kind is SaveKind.STATE:
                 total += self._state_bytes
@@ -102,27 +125,56 @@ class Simulation:
         """Return the memory that branches of shots may take, or refuse the run."""
         needed, given = self.required_bytes, self._options.max_memory_mb * MEBIBYTE
         limit = available_memory() if needed > _SMALL_BYTES else total_memory() // 4
+        if (ranks := self._options.ranks) is not None:
+            # What is spare decides the order of the branches, so all must count on the same.
+            limit = min(ranks.link.gather(limit // ranks.sharing_memory))
         limit = min(limit, given) if given > 0 else limit
         if (needed > limit and given >= 0) or len(self.active_qubits) > _MOST_QUBITS:
             raise SimulationError(
                 f"Insufficient memory to run circuit {self.program._header['name']} on "
                 f"{len(self.active_qubits)} qubits. Required memory: {needed // MEBIBYTE}M, "
                 f"max memory: {limit // MEBIBYTE}M"
+                + ("" if ranks is None else f", for each of {ranks.size} ranks")
             )
         room = max(0, limit - needed)
-        return room * 9 // 10 if given > 0 else min(room, _BRANCH_BYTES + self._state_bytes // 16)
+        share = self._state_bytes >> self.global_qubits
+        return room * 9 // 10 if given > 0 else min(room, _BRANCH_BYTES + share // 16)
+
+    def _agree(self, values: NDArray[np.float64], first_seed: int) -> None:
+        """Make sure that all ranks are about to take the same steps."""
+        program, options = self.program, self._options
+        if options.ranks is None:
+            return
+        options.ranks.require_same(
+            circuit_or_noise_model=[
+                _digest(program._code, program._noise_code, program.constants),
+                [program.num_qubits, program.num_clbits, program._bound.size, options.noise],
+                [slot.name for slot in program._saves],
+            ],
+            parameter_binds=_digest(values),
+            seed_simulator=first_seed,
+            shots=options.shots,
+            precision=options.precision,
+            enable_truncation=options.truncate,
+            max_memory_mb=options.max_memory_mb,
+            fusion_options=[options.fusion_width, options.fusion_threshold],
+            QSTACK_SIMD=options.simd,
+        )
+        self._options = replace(options, threads=min(options.ranks.link.gather(options.threads)))
 
     def run(
         self, values: NDArray[np.float64], first_seed: int, cancellation: _simulator.Cancellation
     ) -> Iterator[Outcome]:
         """Run once for each row of the values of the program's parameters."""
+        self._agree(values, first_seed)
         program, options, spare_bytes = self.program, self._options, self._spare_bytes()
         if options.precision == "exact":
             from qiskit_qstack.simulator._exact._run import run_exactly
 
             yield from run_exactly(self, values, first_seed, cancellation)
             return
-        shots = max(options.shots, 1)
+        shots, ranks = max(options.shots, 1), options.ranks
+        link = ranks.link if ranks is not None and self.global_qubits else None
         reader = SaveReader(
             program._saves,
             single=options.single,
@@ -135,6 +187,9 @@ class Simulation:
             rows = values[start : start + batch]
             seeds = [first_seed + SEED_STEP * index for index in range(start, start + len(rows))]
             bound = program._bound.evaluate(program.parameters, rows)
+            if ranks is not None:
+                ranks.require_same(parameter_binds=_digest(bound))
+                ranks.link.bytes_sent = 0
             try:
                 memory, records = self._executable.run(
                     program.constants,
@@ -150,13 +205,17 @@ class Simulation:
                     spare_bytes=spare_bytes,
                     density=self.follows_density,
                     cancellation=cancellation,
+                    link=link,
                 )
             except MemoryError:
-                raise SimulationError(
+                # The other ranks may not have failed, so they cannot go on to the next circuit.
+                raise (SimulationError if ranks is None else AerError)(
                     f"Insufficient memory to run circuit {program._header['name']}: the system "
                     f"refused it. Required memory: {self.required_bytes // MEBIBYTE}M"
                 ) from None
             except ValueError as error:
                 raise SimulationError(str(error)) from None
+            if ranks is not None:
+                self.bytes_exchanged += sum(ranks.link.gather(ranks.link.bytes_sent))
             for seed, clbits, saved in zip(seeds, memory, records, strict=True):
                 yield Outcome(seed, clbits, reader.read(saved, shots) if saved else {})

@@ -1,7 +1,7 @@
-"""A job that can be cancelled while it runs."""
+"""Jobs that run in this process."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, Future
 from typing import Any
 
 from qiskit.circuit import QuantumCircuit
@@ -12,8 +12,22 @@ from qiskit_aer import AerJob
 from qiskit_qstack._native import _simulator
 
 
+class FinishedJob(AerJob):
+    """A job that ran before ``run`` returned."""
+
+    def __init__(
+        self,
+        backend: BackendV2,
+        job_id: str,
+        circuits: Sequence[QuantumCircuit],
+        outcome: Future[Result],
+    ) -> None:
+        super().__init__(backend, job_id, None, circuits=circuits)
+        self._future = outcome
+
+
 class QStackJob(AerJob):
-    """Runs ``work(cancellation)`` in the background, in turn with other jobs."""
+    """Runs ``work(cancellation)`` in the background, in turn with other jobs. It can be stopped."""
 
     def __init__(
         self,

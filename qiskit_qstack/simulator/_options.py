@@ -5,8 +5,9 @@ import os
 import secrets
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
 
 from qiskit_aer import AerError
 from qiskit_aer.noise import NoiseModel
@@ -14,6 +15,10 @@ from qiskit_aer.noise import NoiseModel
 from qiskit_qstack._checks import check_choice, check_int, check_real
 from qiskit_qstack._cpus import available_cpus
 from qiskit_qstack._native import _simulator
+from qiskit_qstack.simulator._noise import has_quantum_errors
+
+if TYPE_CHECKING:
+    from qiskit_qstack.simulator._ranks import Ranks
 
 PRECISIONS = ("double", "single", "exact")
 
@@ -38,6 +43,34 @@ def chosen_simd() -> str:
     return check_choice("QSTACK_SIMD", os.environ.get("QSTACK_SIMD") or available[0], available)
 
 
+def ranks_of(comm: object) -> "Ranks | None":
+    """Return the group of an MPI communicator, or None for one process."""
+    if comm is None:
+        return None
+    if find_spec("mpi4py") is None:
+        raise ImportError(
+            'comm needs mpi4py: run pip install ".[mpi]" in a clone of qiskit-qstack', name="mpi4py"
+        )
+    from qiskit_qstack.simulator._ranks import join  # Importing mpi4py starts MPI.
+
+    return join(comm)
+
+
+def check_executor(executor: object) -> None:
+    """Refuse what cannot run a job's pieces."""
+    if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
+        raise TypeError(
+            "executor must be a concurrent.futures.Executor or a dask.distributed.Client, "
+            f"got {executor!r}"
+        )
+
+
+def _noise_kind(model: NoiseModel | None) -> str:
+    if model is None or model.is_ideal():
+        return "ideal"
+    return "circuit" if has_quantum_errors(model) else "readout"
+
+
 def _integer(name: str, value: Any, minimum: int, maximum: int | None = None) -> int:
     """Check an integer. Like Aer, take ``1e4`` or ``"300"`` for one, with a warning."""
     is_whole = isinstance(value, numbers.Real) and float(value).is_integer()
@@ -58,15 +91,25 @@ class RunOptions:
     memory: bool
     seed: int
     noise_model: NoiseModel | None
+    noise: str  # What the model has: "ideal", "readout" or "circuit".
     precision: str
     simd: str
     threads: int
+    most_threads: int  # As given. Zero: one for each core.
     max_memory_mb: int  # Zero: what the machine has. Negative: no check.
     truncate: bool
     zero_threshold: float
     fusion_width: int  # Zero: no fusion.
     fusion_threshold: int
     tile_qubits: int  # Zero: as many as suit the cache.
+    ranks: "Ranks | None"
+    executor: Any
+    max_job_size: int | None
+
+    def on_this_machine(self) -> "RunOptions":
+        """Return the options for a worker, whose processor may differ from the sender's."""
+        cpus = available_cpus()
+        return replace(self, simd=chosen_simd(), threads=min(self.most_threads or cpus, cpus))
 
     @property
     def single(self) -> bool:
@@ -87,22 +130,36 @@ class RunOptions:
         noise_model = overrides.get("noise_model", stored.noise_model)  # Here None turns it off.
         if not isinstance(noise_model, NoiseModel | None):
             raise TypeError(f"noise_model must be a NoiseModel, got {type(noise_model).__name__}")
+        precision = check_choice("precision", get("precision"), PRECISIONS)
+        ranks, executor, size = ranks_of(get("comm")), get("executor"), get("max_job_size")
+        check_executor(executor)
+        if get("comm") is not None and executor is not None:
+            raise AerError("comm and executor cannot be combined: give one of them")
+        if ranks is not None and precision == "exact":
+            raise AerError('comm needs precision="double" or "single", got "exact"')
         cpus = available_cpus()
+        own_cpus = cpus if ranks is None else max(1, cpus // ranks.sharing_cores)
+        seed = secrets.randbits(31) if ranks is None else ranks.fresh_seed
         threads = _integer("max_parallel_threads", get("max_parallel_threads", 0), 0)
         width = _integer("fusion_max_qubit", get("fusion_max_qubit", _MOST_FUSED_QUBITS), 1)
         threshold = _integer("fusion_threshold", get("fusion_threshold", _FUSION_THRESHOLD), 0)
         return cls(
             shots=_integer("shots", get("shots"), 0, _MOST_SHOTS),
             memory=bool(get("memory")),
-            seed=_integer("seed_simulator", get("seed_simulator", secrets.randbits(31)), -(2**63)),
+            seed=_integer("seed_simulator", get("seed_simulator", seed), -(2**63)),
             noise_model=noise_model,
-            precision=check_choice("precision", get("precision"), PRECISIONS),
+            noise=_noise_kind(noise_model),
+            precision=precision,
             simd=chosen_simd(),
-            threads=min(threads or cpus, cpus),
+            threads=min(threads or own_cpus, cpus),
+            most_threads=threads,
             max_memory_mb=_integer("max_memory_mb", get("max_memory_mb", 0), -1),
             truncate=bool(get("enable_truncation")),
             zero_threshold=check_real("zero_threshold", get("zero_threshold")),
             fusion_width=min(width, _MOST_FUSED_QUBITS) if get("fusion_enable") else 0,
             fusion_threshold=min(threshold, 64),
             tile_qubits=_integer("blocking_qubits", get("blocking_qubits", 0), 0, 64),
+            ranks=ranks,
+            executor=executor,
+            max_job_size=None if size is None else _integer("max_job_size", size, 1),
         )

@@ -85,7 +85,10 @@ class _Job(PrimitiveJob):
 
         super().__init__(work)
         self._cancellation: _simulator.Cancellation | None = run.cancellation
-        self._submit()
+        if run.options.ranks is None:
+            self._submit()
+        else:
+            self._future = run.options.ranks.run_now(work)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "_function": None, "_cancellation": None}

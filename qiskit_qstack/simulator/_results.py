@@ -14,7 +14,6 @@ from qiskit.result.models import ExperimentResult, ExperimentResultData
 from qiskit_qstack._native import _simulator
 from qiskit_qstack.simulator._engine import SEED_STEP, Outcome, Simulation, SimulationError
 from qiskit_qstack.simulator._memory import MEBIBYTE, total_memory
-from qiskit_qstack.simulator._noise import has_quantum_errors
 from qiskit_qstack.simulator._options import RunOptions
 from qiskit_qstack.simulator._program import Program
 
@@ -30,7 +29,7 @@ class Task(NamedTuple):
 
 def job_metadata(options: RunOptions) -> dict[str, Any]:
     """Return what a result says about the whole run."""
-    given = options.max_memory_mb
+    given, ranks = options.max_memory_mb, options.ranks
     return {
         "engine": "qstack",
         "simd": options.simd,
@@ -38,14 +37,14 @@ def job_metadata(options: RunOptions) -> dict[str, Any]:
         "max_gpu_memory_mb": 0,
         "omp_enabled": False,
         "parallel_experiments": 1,
+        **({} if ranks is None else {"num_mpi_processes": ranks.size, "mpi_rank": ranks.rank}),
     }
 
 
 def _experiment_metadata(simulation: Simulation, options: RunOptions) -> dict[str, Any]:
-    program, active, model = simulation.program, simulation.active_qubits, options.noise_model
-    noise = "ideal" if model is None or model.is_ideal() else "readout"
+    program, active = simulation.program, simulation.active_qubits
     # Threads may divide the shots of a small state, and otherwise divide its amplitudes.
-    shares_shots = not simulation.is_static and len(active) <= 18
+    shares_shots = not simulation.is_static and len(active) <= 18 and not simulation.global_qubits
     metadata = {
         "method": "statevector",
         "device": "CPU",
@@ -57,7 +56,7 @@ def _experiment_metadata(simulation: Simulation, options: RunOptions) -> dict[st
         "input_qubit_map": [[qubit, index] for index, qubit in enumerate(active)],
         "remapped_qubits": active != list(range(len(active))),
         "measure_sampling": simulation.samples_one_state and program._measures,
-        "noise": "circuit" if has_quantum_errors(model) else noise,
+        "noise": options.noise,
         "shot_branching_enabled": not simulation.follows_density,
         "batched_shots_optimization": False,
         "runtime_parameter_bind": False,
@@ -98,6 +97,9 @@ def _run_task(
         metadata = _experiment_metadata(simulation, options)
         outcomes = simulation.run(task.values, seed, cancellation)
         all_data, status = [_data(outcome, program, options) for outcome in outcomes], "DONE"
+        if options.ranks is not None:
+            metadata["global_qubits"] = simulation.global_qubits
+            metadata["bytes_exchanged"] = simulation.bytes_exchanged // max(len(all_data), 1)
     except SimulationError as error:
         all_data, status = [ExperimentResultData() for _ in task.values], f"ERROR: {error.message}"
     seconds = (time.perf_counter() - start) / max(len(all_data), 1)
@@ -116,19 +118,34 @@ def _run_task(
     ]
 
 
+def run_experiments(
+    tasks: Sequence[Task], options: RunOptions, cancellation: _simulator.Cancellation
+) -> list[ExperimentResult]:
+    """Run the tasks in turn."""
+    results: list[ExperimentResult] = []
+    for task in tasks:
+        if cancellation.requested:
+            raise _simulator.Cancelled
+        results += _run_task(task, options.seed + SEED_STEP * len(results), options, cancellation)
+    return results
+
+
 def run_tasks(
     tasks: Sequence[Task],
     options: RunOptions,
     cancellation: _simulator.Cancellation,
     **identity: Any,
 ) -> Result:
-    """Run the tasks in turn. ``identity`` names the backend and the job."""
+    """Run a whole job here. ``identity`` names the backend and the job."""
     start = time.perf_counter()
-    results: list[ExperimentResult] = []
-    for task in tasks:
-        if cancellation.requested:
-            raise _simulator.Cancelled
-        results += _run_task(task, options.seed + SEED_STEP * len(results), options, cancellation)
+    results = run_experiments(tasks, options, cancellation)
+    return job_result(results, options, time.perf_counter() - start, **identity)
+
+
+def job_result(
+    results: list[ExperimentResult], options: RunOptions, seconds: float, **identity: Any
+) -> Result:
+    """Put the experiments' results together."""
     failures = [
         f"[Experiment {index}] {result.status.removeprefix('ERROR: ')}"
         for index, result in enumerate(results)
@@ -138,7 +155,6 @@ def run_tasks(
     if failures:
         _logger.warning("Simulation failed: %s", failures[0])
         status = "PARTIAL COMPLETED" if len(failures) < len(results) else f"ERROR: {failures[0]}"
-    seconds = time.perf_counter() - start
     return Result(
         results=results,
         success=not failures,
