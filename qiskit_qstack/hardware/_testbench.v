@@ -1,7 +1,7 @@
 // Self-checking bench for decoder.v, written by qiskit-qstack. Run it beside its vectors:
 //   iverilog -o bench testbench.v decoder.v && vvp bench
-// It plays the vectors twice: at full speed, then after a reset with both streams stalling at
-// random. It prints PASS, or FAIL and the first difference.
+// It resets the design in mid-run, then plays the vectors at full speed, and again with both
+// streams stalling at random. It prints PASS, or FAIL and the first difference.
 module testbench;
   localparam SITE_BITS = @SITE_BITS@;
   localparam TIME_BITS = @TIME_BITS@;
@@ -13,9 +13,9 @@ module testbench;
   localparam PATIENCE = @PATIENCE@;  // Cycles without a transfer that count as a hang.
   localparam NODE = 0, END_ROUND = 1, FLUSH = 2;
 
-  reg [63:0] nodes[0:2*NODES-1];
-  reg [63:0] pairs[0:5*PAIRS-1];
-  reg [63:0] status[0:4*MARKS-1];
+  // The three files, one after another.
+  localparam PAIRS_AT = 2 * NODES, STATUS_AT = PAIRS_AT + 5 * PAIRS, WORDS = STATUS_AT + 4 * MARKS;
+  reg [63:0] words[0:WORDS-1];
 
   reg clk, rst, nodes_valid, pairs_ready;
   reg [1:0] nodes_kind;
@@ -46,7 +46,7 @@ module testbench;
       .clear_errors(nodes_valid && nodes_ready && nodes_kind == FLUSH)
   );
 
-  integer sent, received, checked, cycle, waited, seed;
+  integer file, sent, received, checked, cycle, waited, seed;
   integer rounds, round_began, total_cycles, worst_cycles;
   reg failed, stalling, node_taken, pair_held;
   reg [1:0] mark;  // The mark that the decoder is working on, or NODE.
@@ -54,8 +54,8 @@ module testbench;
   task fail(input [8*32-1:0] what);
     begin
       if (!failed) begin
-        $display("FAIL: %0s, after %0d nodes, %0d pairs and %0d marks", what, sent, received,
-                 checked);
+        $display("FAIL: %0s, after %0d rows of nodes.hex, %0d of pairs.hex and %0d of status.hex",
+                 what, sent, received, checked);
       end
       failed = 1;
 `ifdef __ICARUS__
@@ -65,23 +65,47 @@ module testbench;
     end
   endtask
 
-  task check_pair;
+  // Reads `file`. $readmemh would only warn of surplus rows, and leave them unchecked.
+  task load(input integer start, input integer stop, input [8*32-1:0] what);
+    integer at;
+    reg [63:0] word;
+    reg [8*256-1:0] comment;
+    reg more;
     begin
+      at = start;
+      more = file != 0;
+      while (more) begin
+        if ($fscanf(file, "%h", word) == 1) begin
+          if (^word === 1'bx) fail(what);
+          if (at < stop) words[at] = word;
+          at = at + 1;
+        end else more = $fgets(comment, file) != 0;
+      end
+      if (at != stop) fail(what);
+      else $fclose(file);
+    end
+  endtask
+
+  task check_pair;
+    integer at;
+    begin
+      at = PAIRS_AT + 5 * received;
       if (received >= PAIRS) fail("a pair too many");
-      else if (pairs_boundary !== pairs[5*received] || first_round !== pairs[5*received+1] ||
-               first_site !== pairs[5*received+2] ||
-               (pairs_boundary ? 0 : second_round) !== pairs[5*received+3] ||
-               (pairs_boundary ? 0 : second_site) !== pairs[5*received+4])
+      else if (pairs_boundary !== words[at] || first_round !== words[at+1] ||
+               first_site !== words[at+2] || (pairs_boundary ? 0 : second_round) !== words[at+3] ||
+               (pairs_boundary ? 0 : second_site) !== words[at+4])
         fail("wrong pair");
     end
   endtask
 
   task check_status;
+    integer at;
     begin
-      if (received !== status[4*checked]) fail("wrong number of pairs");
-      if (occupancy !== status[4*checked+1]) fail("wrong occupancy");
-      if (overflow !== status[4*checked+2]) fail("wrong overflow flag");
-      if (observable_flip !== status[4*checked+3]) fail("wrong observable flip");
+      at = STATUS_AT + 4 * checked;
+      if (received !== words[at]) fail("wrong number of pairs");
+      if (occupancy !== words[at+1]) fail("wrong occupancy");
+      if (overflow !== words[at+2]) fail("wrong overflow flag");
+      if (observable_flip !== words[at+3]) fail("wrong observable flip");
       if (bad_input !== 0) fail("bad input");
       checked = checked + 1;
       if (!stalling && mark == END_ROUND && rounds < TIMED_ROUNDS) begin
@@ -102,52 +126,73 @@ module testbench;
     end
   endtask
 
-  task play;
+  task step;
     begin
-      {sent, received, checked, cycle, waited, round_began} = 0;
-      {nodes_valid, nodes_kind, nodes_site, pairs_ready, pair_held} = 0;
+      if (!nodes_valid && sent < NODES && (!stalling || ($random(seed) & 4))) begin
+        nodes_valid = 1;
+        nodes_kind = words[2*sent];
+        nodes_site = words[2*sent+1];
+        if (nodes_kind !== words[2*sent] || nodes_site !== words[2*sent+1])
+          fail("a node out of range");
+        if (nodes_kind != NODE) nodes_site = {SITE_BITS{1'bx}};  // Which must not matter.
+      end
+      pairs_ready = !stalling || ($random(seed) & 4);
+      #1;
+      if (^{nodes_ready, pairs_valid} === 1'bx) fail("undefined handshake");
+      if (pair_held && !pairs_valid) fail("a pair was withdrawn");
+      if (pairs_valid) check_pair;
+      if (nodes_ready && mark != NODE) check_status;
+      node_taken = nodes_valid && nodes_ready;
+      pair_held = pairs_valid && !pairs_ready;
+      waited = node_taken || (pairs_valid && pairs_ready) ? 0 : waited + 1;
+      if (pairs_valid && pairs_ready) received = received + 1;
+      tick;
+      cycle = cycle + 1;
+      if (node_taken) begin
+        mark = nodes_kind;
+        withdraw;
+        sent = sent + 1;
+      end
+    end
+  endtask
+
+  task withdraw;
+    {nodes_valid, nodes_kind, nodes_site} = {1'b0, {2 + SITE_BITS{1'bx}}};
+  endtask
+
+  task reset;
+    begin
+      {sent, received, checked, cycle, waited, round_began, pairs_ready, pair_held} = 0;
       mark = NODE;
+      withdraw;
       rst = 1;
       tick;
       rst = 0;
-      while (!failed && (sent < NODES || mark != NODE)) begin
-        if (!nodes_valid && sent < NODES) begin
-          nodes_valid = !stalling || ($random(seed) & 4);
-          nodes_kind = nodes[2*sent];
-          nodes_site = nodes[2*sent+1];
-          if (nodes_kind !== nodes[2*sent] || nodes_site !== nodes[2*sent+1] ||
-              ^{nodes_kind, nodes_site} === 1'bx)
-            fail("unreadable nodes.hex");
-        end
-        pairs_ready = !stalling || ($random(seed) & 4);
-        #1;
-        if (^{nodes_ready, pairs_valid} === 1'bx) fail("undefined handshake");
-        if (pair_held && !pairs_valid) fail("a pair was withdrawn");
-        if (pairs_valid) check_pair;
-        if (nodes_ready && mark != NODE) check_status;
-        node_taken = nodes_valid && nodes_ready;
-        pair_held = pairs_valid && !pairs_ready;
-        waited = node_taken || (pairs_valid && pairs_ready) ? 0 : waited + 1;
-        if (waited > PATIENCE) fail("the decoder hangs");
-        if (pairs_valid && pairs_ready) received = received + 1;
-        tick;
-        cycle = cycle + 1;
-        if (node_taken) begin
-          mark = nodes_kind;
-          nodes_valid = 0;
-          sent = sent + 1;
-        end
-      end
+    end
+  endtask
+
+  task play;
+    begin
+      reset;
+      // It goes on past the last row, where the decoder must stay silent.
+      while (!failed && waited <= PATIENCE) step;
+      if (sent != NODES || mark != NODE || !nodes_ready) fail("the decoder hangs");
       if (received != PAIRS || checked != MARKS) fail("vectors left over");
     end
   endtask
 
   initial begin
-    $readmemh("nodes.hex", nodes);
-    $readmemh("pairs.hex", pairs);
-    $readmemh("status.hex", status);
-    {clk, failed, rounds, total_cycles, worst_cycles} = 0;
+    {clk, failed, sent, received, checked, rounds, total_cycles, worst_cycles} = 0;
+    file = $fopen("nodes.hex", "r");
+    load(0, PAIRS_AT, "nodes.hex is missing or damaged");
+    file = $fopen("pairs.hex", "r");
+    load(PAIRS_AT, STATUS_AT, "pairs.hex is missing or damaged");
+    file = $fopen("status.hex", "r");
+    load(STATUS_AT, WORDS, "status.hex is missing or damaged");
     seed = 1;
+    stalling = 1;
+    reset;
+    while (!failed && !pair_held && waited <= PATIENCE) step;
     stalling = 0;
     play;
     stalling = 1;

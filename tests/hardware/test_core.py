@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from amaranth.hdl import ClockDomain, Module
 from amaranth.sim import Simulator
 
 from qiskit_qstack.decoders import Lattice
@@ -153,6 +154,38 @@ def test_a_refused_round_leaves_the_queue_as_it_was():
     drive(core, bench)
     assert seen == [(1, 0), (1, 1), (2, 1), (0, 1), (0, 1), 0]
     assert driver.pairs == [[3, 27], [39, -1], [40, -1]]
+
+
+def test_one_cycle_of_reset_at_any_moment_leaves_nothing_behind():
+    core, top = DecoderCore(LINE, queue_size=3, clock="round"), Module()
+    top.domains.sync = domain = ClockDomain()
+    top.submodules.core = core
+    # An overflow, a search, and a flush that sends two nodes to the boundary and one more.
+    before = [*nodes(0, 1, 2, 3), END, *nodes(0, 3, 7), END, FLUSH]
+    driver, seen = Driver(core, 0, 0), []
+
+    async def bench(context):
+        for moment in range(52):
+            words = list(before)
+            for _ in range(moment):
+                context.set(core.nodes.valid, bool(words))
+                if words and context.get(core.nodes.ready):
+                    kind, site = words.pop(0)
+                    context.set(core.nodes.payload, {"kind": kind, "site": site})
+                await context.tick()
+            finished = not words and context.get(core.nodes.ready)
+            context.set(core.nodes.valid, 0)
+            context.set(domain.rst, 1)
+            await context.tick()
+            context.set(domain.rst, 0)
+            driver.pairs = []
+            cycles = await driver.send(context, [*nodes(3), END, *nodes(4), FLUSH])
+            flags = context.get(core.overflow), context.get(core.observable_flip)
+            seen.append((driver.pairs, cycles, flags))
+        assert finished
+
+    drive(top, bench)
+    assert seen == [([[3, 12]], seen[0][1], (0, 0))] * 52
 
 
 def test_unknown_words_are_flagged_and_ignored():

@@ -45,26 +45,46 @@ def test_under_icarus_the_bench_passes_and_fails_on_a_corrupted_vector(tmp_path)
     timing = f"{len(ROUNDS)} rounds: mean {cycles.mean():.2f} cycles, worst {cycles.max()}"
     assert run(small) == f"{timing}\nPASS\n"
 
-    for name, columns in [("nodes.hex", 2), ("pairs.hex", 5), ("status.hex", 4)]:
-        path = small / name
-        whole, table = path.read_text(), rows(path)
-        row = [kind for kind, _ in table].index(0) if name == "nodes.hex" else 2
-        for column in range(columns):
-            changed = np.array(table)
-            changed[row, column] ^= 1
-            np.savetxt(path, changed, fmt="%x")
-            assert "FAIL" in run(small), (name, column)
-        np.savetxt(path, table[:-1], fmt="%x")
-        assert "FAIL" in run(small), name
-        path.write_text(whole)
+    for name in ["nodes.hex", "pairs.hex", "status.hex"]:
+        check_damaged_vectors(small / name)
+    check_changed_designs(small / "decoder.v")
 
-    # An ASIC has no initial values: the reset must be enough.
-    design = small / "decoder.v"
-    bare, removed = re.subn(r"^( *reg [^=\n]*) = .*;", r"\1;", design.read_text(), flags=re.M)
-    design.write_text(bare)
-    build(small)
-    assert removed
-    assert "PASS" in run(small)
+
+def check_damaged_vectors(path):
+    whole, table = path.read_text(), rows(path)
+    row = [kind for kind, _ in table].index(0) if path.name == "nodes.hex" else 2
+    for column in range(len(table[0])):
+        changed = np.array(table)
+        changed[row, column] ^= 1
+        np.savetxt(path, changed, fmt="%x")
+        assert "FAIL: wrong" in run(path.parent), (path.name, column)
+
+    *start, last = whole.splitlines(keepends=True)
+    for text in ["".join(start), whole + last, whole[:-2] + "x\n", "", None]:
+        path.unlink()
+        if text is not None:
+            path.write_text(text)
+        assert f"FAIL: {path.name} is missing or damaged" in run(path.parent)
+    # As an editor on Windows saves it. The runs that follow must still pass.
+    path.write_text(whole.rstrip(), encoding="utf-8-sig", newline="\r\n")
+
+
+def check_changed_designs(path):
+    whole = path.read_text()
+    for pattern, replacement, verdict in [
+        # An ASIC has no initial values: the reset must be enough.
+        (r"^( *reg [^=\n]*) = .*;", r"\1;", "PASS"),
+        # A reset that does not take back a waiting pair.
+        (r"pairs_valid <= ", "if (!rst || pairs_valid !== 1) pairs_valid <= ", "FAIL"),
+        (r"assign nodes_ready = .*", "assign nodes_ready = 0;", "FAIL: the decoder hangs"),
+        (r"assign nodes_ready = .*", "", "FAIL: undefined handshake"),
+        (r"assign pairs_boundary = .*", "assign pairs_boundary = 'bx;", "FAIL: wrong pair"),
+    ]:
+        changed, count = re.subn(pattern, replacement, whole, flags=re.MULTILINE)
+        assert count, pattern
+        path.write_text(changed)
+        build(path.parent)
+        assert verdict in run(path.parent), pattern
 
 
 def test_the_vectors_hold_the_softwares_pairs_and_an_overflow(tmp_path):
@@ -89,8 +109,9 @@ def test_the_verilog_is_plain():
 
 
 def test_bad_arguments_write_nothing(tmp_path):
-    with pytest.raises(ValueError, match="name must be a Verilog identifier, got 'my decoder'"):
-        to_verilog(CORE, name="my decoder")
+    for name in ["my decoder", "decoder\n", "a;b", "$a", "1a", "é", "", None]:
+        with pytest.raises(ValueError, match="name must be a Verilog identifier, got"):
+            to_verilog(CORE, name=name)
     with pytest.raises(ValueError, match="events must have at least one round"):
         write_rtl(CORE, tmp_path / "out", ROUNDS[:0])
     assert not list(tmp_path.iterdir())
