@@ -1,13 +1,14 @@
 """Programs that come from assembly."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from qiskit_qstack._checks import check_int
 from qiskit_qstack.simulator._builder import NO_CONTROLS, Builder
-from qiskit_qstack.simulator._isa import Opcode, SaveKind
+from qiskit_qstack.simulator._isa import HEADER_WORDS, Opcode, SaveKind
 from qiskit_qstack.simulator._machine._assembler import assemble_image
 from qiskit_qstack.simulator._machine._core import STEP_LIMIT, Core, Issued, signed
 from qiskit_qstack.simulator._machine._disassembler import image_text
@@ -47,6 +48,23 @@ class AssembledProgram(Program):
         """Disassemble the machine code, with its loops, labels and table."""
         return image_text(self._image)
 
+    def with_all_measured(self) -> "AssembledProgram":
+        """Return a copy that measures each qubit into the clbit of its number, and nothing else."""
+        qubits, builder = range(self.num_qubits), Builder(0)
+        image = replace(
+            self._image, clbit_groups=[len(qubits)], measurements=[(at, at) for at in qubits]
+        )
+        _emit_measurements(builder, image)
+        kept = len(self._code) - len(self._image.measurements) * (HEADER_WORDS + 1)
+        return replace(
+            self,
+            _code=np.append(self._code[:kept], builder.finish()[0]),
+            _num_bits=len(qubits),
+            _measures=bool(qubits),
+            _header=_header(image, len(qubits)),
+            _image=image,
+        )
+
 
 def _set_table(image: Image, constants: ArrayLike) -> None:
     expected = "constants must be a list of finite complex numbers"
@@ -70,8 +88,8 @@ def _set_qubits(image: Image, count: int) -> None:
     image.num_qubits = count
 
 
-def _matrix(image: Image, gate: Issued) -> np.ndarray:
-    table, line = image.segments[gate.segment], image.lines.get(gate.address)
+def _matrix(image: Image, gate: Issued) -> NDArray[np.complex128]:
+    table, line = image.segments[gate.segment], image.line_at(gate.address)
     if max(gate.entries) >= len(table):
         hint = "" if table else ": give the table with .complex lines"
         raise AssemblyError(
@@ -90,6 +108,23 @@ def _matrix(image: Image, gate: Issued) -> np.ndarray:
     return matrix
 
 
+def _emit_measurements(builder: Builder, image: Image) -> None:
+    for qubit, clbit in image.measurements:
+        builder.emit(Opcode.MEASURE, clbit, (qubit,))
+
+
+def _header(image: Image, num_qubits: int) -> dict[str, Any]:
+    return {
+        "name": "assembly",
+        "n_qubits": num_qubits,
+        "memory_slots": sum(image.clbit_groups),
+        "qreg_sizes": [["q", num_qubits]],
+        "creg_sizes": [[f"c{index}", size] for index, size in enumerate(image.clbit_groups)],
+        "global_phase": 0.0,
+        "metadata": {},
+    }
+
+
 def _program(image: Image, core: Core, num_qubits: int) -> AssembledProgram:
     num_clbits = sum(image.clbit_groups)
     builder, spans = Builder(num_clbits), []
@@ -98,14 +133,13 @@ def _program(image: Image, core: Core, num_qubits: int) -> AssembledProgram:
         key, word = (gate.segment, gate.entries), len(builder.code)
         if key not in starts:
             starts[key] = builder.constants(_matrix(image, gate))
-            line = image.lines.get(gate.address, "?")
+            line = image.line_at(gate.address)
             spans.append((word, word + 1, f"Q{len(gate.targets)} of line {line}"))
         builder.gate(starts[key], gate.targets, NO_CONTROLS)
     if image.saves_state:
         slot = SaveSlot("statevector", "save_statevector", "single", SaveKind.STATE, num_qubits)
         emit_save(builder, slot, range(num_qubits))
-    for qubit, clbit in image.measurements:
-        builder.emit(Opcode.MEASURE, clbit, (qubit,))
+    _emit_measurements(builder, image)
     code, noise_code, constants = builder.finish()
     return AssembledProgram(
         _code=code,
@@ -116,15 +150,7 @@ def _program(image: Image, core: Core, num_qubits: int) -> AssembledProgram:
         _num_bits=num_clbits,
         _saves=tuple(slot for _, slot in builder.saves.values()),
         _measures=bool(image.measurements),
-        _header={
-            "name": "assembly",
-            "n_qubits": num_qubits,
-            "memory_slots": num_clbits,
-            "qreg_sizes": [["q", num_qubits]],
-            "creg_sizes": [[f"c{index}", size] for index, size in enumerate(image.clbit_groups)],
-            "global_phase": 0.0,
-            "metadata": {},
-        },
+        _header=_header(image, num_qubits),
         _spans=tuple(spans),
         _image=image,
         _registers=tuple(core.registers),

@@ -1,7 +1,6 @@
 """Turns a source into an image, in two passes."""
 
 import cmath
-from collections import ChainMap
 from collections.abc import Callable
 
 from qiskit_qstack.simulator._machine import _mnemonics
@@ -11,10 +10,11 @@ from qiskit_qstack.simulator._machine._image import (
     DATA_BYTES,
     FORMAT_VERSION,
     KICK,
+    MOST_CLBITS,
     AssemblyError,
     Image,
 )
-from qiskit_qstack.simulator._machine._operands import complex_number, in_range, integer
+from qiskit_qstack.simulator._machine._operands import complex_number, in_range, integer, names_any
 from qiskit_qstack.simulator._machine._rv32i import REGISTERS
 from qiskit_qstack.simulator._machine._statements import (
     LABEL,
@@ -24,7 +24,7 @@ from qiskit_qstack.simulator._machine._statements import (
 )
 
 _WIDTHS = {".byte": 1, ".half": 2, ".word": 4}
-_MOST_CLBITS = 1 << 16
+_MOST_ALIGNMENT = {".text": 6, ".data": 12}  # As powers of two.
 
 
 class _Assembler:
@@ -32,12 +32,15 @@ class _Assembler:
 
     def __init__(self) -> None:
         self._image = Image()
-        self._labels = {".": 0}
-        self._constants: dict[str, int] = {}
-        self._symbols = ChainMap(self._labels, self._constants)
+        self._symbols = {".": 0}
+        self._addresses = {"."}  # The labels, and the symbols that are made of them.
+        self._num_clbits = 0
+        self._has_gates = False
+        self._early_reading: Statement | None = None  # A .measure or .save that follows a gate.
         self._sections = {".text": bytearray(), ".data": bytearray()}
         self._section = ".text"
-        self._pending: list[tuple[str, int, Statement]] = []  # With its section and offset.
+        # Each with its section, its offset there, and the value of `.`.
+        self._pending: list[tuple[str, int, int, Statement]] = []
         self._line = 0
         # Each with its number of operands, or None for any.
         self._directives: dict[str, tuple[int | None, Callable[..., object]]] = {
@@ -63,10 +66,10 @@ class _Assembler:
         try:
             for statement in read_statements(source):
                 self._line = statement.line
-                self._labels["."] = self._address(self._section, len(self._content))
+                self._mark_place()
                 self._place(statement)
-            for section, offset, statement in self._pending:
-                self._line, self._labels["."] = statement.line, self._address(section, offset)
+            for section, offset, place, statement in self._pending:
+                self._line, self._symbols["."] = statement.line, place
                 encoded = self._encode(statement)
                 self._sections[section][offset : offset + len(encoded)] = encoded
         except AssemblyError:
@@ -75,16 +78,14 @@ class _Assembler:
             raise AssemblyError(str(error), self._line) from None
         image = self._image
         image.code, image.data = map(bytes, self._sections.values())
-        image.labels = {name: at for name, at in self._labels.items() if name != "."}
         return image
 
     @property
     def _content(self) -> bytearray:
         return self._sections[self._section]
 
-    @staticmethod
-    def _address(section: str, offset: int) -> int:
-        return offset + (DATA_ADDRESS if section == ".data" else 0)
+    def _mark_place(self) -> None:
+        self._symbols["."] = len(self._content) + (DATA_ADDRESS if self._section == ".data" else 0)
 
     def _integer(self, what: str, text: str, low: int, high: int) -> int:
         return in_range(what, integer(text, self._symbols), low, high)
@@ -96,16 +97,30 @@ class _Assembler:
             if count not in (None, len(operands)):
                 raise ValueError(f"{name} takes {count} operands, got {len(operands)}")
             handle(*operands)
+            if name in (".measure", ".save") and self._has_gates:
+                self._early_reading = statement
         elif name in _WIDTHS:
             for operand in operands:
+                self._mark_place()
                 self._reserve(_WIDTHS[name], Statement(line, name, [operand]))
         elif name.startswith("."):
             raise ValueError(f"unknown directive {name!r:.80}")
         elif self._section != ".text":
             raise ValueError("an instruction must be in .text, and this is in .data")
         else:
+            if name in _mnemonics.Q_TARGETS:
+                self._note_gate()
             for real, own in _mnemonics.expand(name, operands, self._symbols):
                 self._reserve(_mnemonics.size_of(real), Statement(line, real, own))
+
+    def _note_gate(self) -> None:
+        if (reading := self._early_reading) is not None:
+            raise AssemblyError(
+                f"{reading.name} acts when the run has ended, so it cannot stand between gates: "
+                "move it after the last one",
+                reading.line,
+            )
+        self._has_gates = True
 
     def _reserve(self, size: int, statement: Statement | None = None) -> None:
         offset = len(self._content)
@@ -117,13 +132,13 @@ class _Assembler:
             in_range("the bytes of .text", offset + size, 0, DATA_ADDRESS)
             self._image.lines[offset] = statement.line
         if statement is not None:
-            self._pending.append((self._section, offset, statement))
+            self._pending.append((self._section, offset, self._symbols["."], statement))
         self._content.extend(bytes(size))
 
     def _encode(self, statement: Statement) -> bytes:
         _, name, operands = statement
         if name not in _WIDTHS:
-            return _mnemonics.encode(name, operands, self._labels, self._constants)
+            return _mnemonics.encode(name, operands, self._symbols, self._addresses)
         limit = 1 << 8 * _WIDTHS[name]
         value = self._integer(f"a {name}", operands[0], -limit // 2, limit - 1)
         return (value % limit).to_bytes(_WIDTHS[name], "little")
@@ -138,13 +153,18 @@ class _Assembler:
         self._check_new(name)
         if name == KICK and self._section != ".text":
             raise ValueError(f"{KICK} must be in .text, as a run starts there")
-        self._labels[name] = self._labels["."]
+        self._symbols[name] = self._image.labels[name] = self._symbols["."]
+        self._addresses.add(name)
 
     def _equate(self, name: str, text: str) -> None:
         self._check_new(name)
         if not name.replace(".", "_").isidentifier():
             raise ValueError(f"expected a name, got {name!r:.80}")
-        self._constants[name] = self._integer("a symbol", text, -1 << 31, (1 << 32) - 1)
+        if name == KICK:
+            raise ValueError(f"{KICK} must be a label, as a run starts there")
+        self._symbols[name] = self._integer("a symbol", text, -1 << 31, (1 << 32) - 1)
+        if names_any(text, self._addresses):
+            self._addresses.add(name)
 
     def _enter(self, section: str) -> None:
         if section not in self._sections:
@@ -155,7 +175,10 @@ class _Assembler:
         self._reserve(self._integer("a size", text, 0, DATA_BYTES))
 
     def _align(self, text: str) -> None:
-        padding = -len(self._content) % (1 << self._integer("an alignment", text, 0, 12))
+        power = self._integer(
+            "an alignment's power of two", text, 0, _MOST_ALIGNMENT[self._section]
+        )
+        padding = -len(self._content) % (1 << power)
         if self._section == ".data":
             self._reserve(padding)
         else:
@@ -186,17 +209,18 @@ class _Assembler:
         self._image.num_qubits = self._integer("the number of qubits", text, 0, MOST_QUBITS)
 
     def _clbits(self, *texts: str) -> None:
-        groups = self._image.clbit_groups
-        groups += (self._integer("a number of clbits", text, 0, _MOST_CLBITS) for text in texts)
-        in_range("the number of clbits", sum(groups), 0, _MOST_CLBITS)
+        sizes = [self._integer("a number of clbits", text, 0, MOST_CLBITS) for text in texts]
+        total = self._num_clbits + sum(sizes)
+        self._num_clbits = in_range("the number of clbits", total, 0, MOST_CLBITS)
+        self._image.clbit_groups += sizes
 
     def _measure(self, qubit: str, clbit: str) -> None:
         image = self._image
-        if not sum(image.clbit_groups):
+        if not self._num_clbits:
             raise ValueError(".measure needs .clbits before it")
         qubits = MOST_QUBITS if image.num_qubits is None else image.num_qubits
         measured = self._integer("a qubit", qubit, 0, qubits - 1)
-        written = self._integer("a clbit", clbit, 0, sum(image.clbit_groups) - 1)
+        written = self._integer("a clbit", clbit, 0, self._num_clbits - 1)
         image.measurements.append((measured, written))
 
     def _save(self) -> None:

@@ -1,7 +1,7 @@
 """The hardware for which cycles are estimated."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from fractions import Fraction
 from typing import Any
 
@@ -66,6 +66,8 @@ class Board:
     @staticmethod
     def named(name: str, /, **changes: Any) -> "Board":
         """Return ``"on_chip"``, ``"aws_f1"`` or ``"alveo_u50"``, with any attributes changed."""
+        for attribute in changes:
+            check_choice("an attribute of a board", attribute, [x.name for x in fields(Board)])
         return replace(_BOARDS[check_choice("board", name, _BOARDS)], **changes)
 
     @property

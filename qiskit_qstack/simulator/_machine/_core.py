@@ -106,7 +106,7 @@ class Core:
                 else:
                     pc = target
         except ValueError as error:
-            raise AssemblyError(str(error), self._image.lines.get(pc)) from None
+            raise AssemblyError(str(error), self._image.line_at(pc)) from None
 
     def _decode(self, pc: int) -> Control | QInstruction:
         code = self._image.code

@@ -69,14 +69,16 @@ class CycleEstimate:
         )
 
 
-class _Cost(NamedTuple):
+class Cost(NamedTuple):
+    """What one Q instruction takes, and the resource that sets its pace."""
+
     resource: str
     paced_cycles: int
     latency_cycles: int
     link_bytes: int
 
 
-def _instruction_cost(board: Board, num_qubits: int, targets: tuple[int, ...]) -> _Cost:
+def instruction_cost(board: Board, num_qubits: int, targets: tuple[int, ...]) -> Cost:
     """Windows of bursts are read, computed and written in a pipeline, at its slowest pace."""
     channels = Channels(board, num_qubits, targets)
     bursts = 1 << sum(1 << target >= channels.burst for target in targets)  # In one window.
@@ -96,7 +98,7 @@ def _instruction_cost(board: Board, num_qubits: int, targets: tuple[int, ...]) -
         2 * (channels.access_latency + transfer) + stages["kernel"] + channels.kernel_latency
     )
     link_bytes = (2 * AMPLITUDE_BYTES << num_qubits) * remote // bursts
-    return _Cost(slowest, windows * stages[slowest], first_window - stages[slowest], link_bytes)
+    return Cost(slowest, windows * stages[slowest], first_window - stages[slowest], link_bytes)
 
 
 def estimate_cycles(program: Program, board: Board | str = "on_chip") -> CycleEstimate:
@@ -132,7 +134,7 @@ def estimate_cycles(program: Program, board: Board | str = "on_chip") -> CycleEs
     gates = lower(program, np.append(program.constants, bound)).gates
     cycles, counts, link_bytes = dict.fromkeys(_RESOURCES, 0), {"Q1": 0, "Q2": 0}, 0
     for targets, count in Counter(gate.qubits for gate in gates).items():
-        cost = _instruction_cost(board, num_qubits, targets)
+        cost = instruction_cost(board, num_qubits, targets)
         counts[f"Q{len(targets)}"] += count
         cycles[cost.resource] += count * cost.paced_cycles
         cycles["latency"] += count * cost.latency_cycles

@@ -11,8 +11,10 @@ from typing import NamedTuple
 
 from qiskit_qstack._checks import check_int
 from qiskit_qstack.simulator._machine._boards import AMPLITUDE_BYTES, Board, Channels, as_board
+from qiskit_qstack.simulator._machine._cycles import instruction_cost
 
 _MOST_QUBITS = 20
+_MOST_CYCLES = 10_000_000  # Of all kernels together.
 _CACHED_BURSTS = 2  # A cache is filled with one burst while the kernel empties it of another.
 
 
@@ -183,7 +185,16 @@ def trace_data_path(
     qubits = tuple(check_int("each of targets", qubit, 0, num_qubits - 1) for qubit in targets)
     if len(qubits) not in (1, 2) or len(set(qubits)) < len(qubits):
         raise ValueError(f"targets must be one qubit or two different ones, got {list(qubits)}")
-    channels = Channels(board, num_qubits, qubits)
+    channels, cost = (
+        Channels(board, num_qubits, qubits),
+        instruction_cost(board, num_qubits, qubits),
+    )
+    lanes = min(board.boards * board.kernels, (1 << num_qubits) // channels.burst)
+    if (steps := lanes * (cost.paced_cycles + cost.latency_cycles)) > _MOST_CYCLES:
+        raise ValueError(
+            f"a trace may step through {_MOST_CYCLES:,} cycles of all kernels together, and this "
+            f"board needs {steps:,}: use fewer qubits, or estimate_cycles"
+        )
     windows = _manage_requests(_generate_addresses(num_qubits, qubits), channels.burst)
     streams: tuple[list[int], ...] = tuple([] for _ in range(1 << len(qubits)))
     requests, cycles = [], 0

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
+from qiskit_qstack._checks import check_int
 from qiskit_qstack.simulator._machine._format import QInstruction, decode_q, q_size
 from qiskit_qstack.simulator._machine._image import DATA_ADDRESS, FORMAT_VERSION, KICK, Image
 from qiskit_qstack.simulator._machine._rv32i import (
@@ -97,7 +98,7 @@ def image_text(image: Image) -> str:
         lines.append(".text")
     lines += _code_lines(image.code, image.labels)
     lines += [".save"] if image.saves_state else []
-    lines += [f".clbits {', '.join(map(str, image.clbit_groups))}"] if image.clbit_groups else []
+    lines += [f".clbits {size}" for size in image.clbit_groups]
     lines += [f".measure {qubit}, {clbit}" for qubit, clbit in image.measurements]
     return "\n".join(lines) + "\n"
 
@@ -120,6 +121,8 @@ def disassemble(code: bytes, *, kick: int | None = None) -> str:
     code = bytes(code)
     if len(code) % 4:
         raise ValueError(f"code must be whole words of 4 bytes, got {len(code)} bytes")
-    if kick is not None and kick not in range(0, len(code) + 1, 4):
-        raise ValueError(f"kick must be a multiple of 4 from 0 to {len(code)}, got {kick!r}")
+    if len(code) > DATA_ADDRESS:
+        raise ValueError(f"code may have at most {DATA_ADDRESS:,} bytes, got {len(code):,}")
+    if kick is not None and check_int("kick", kick, 0, len(code)) % 4:
+        raise ValueError(f"kick must be a multiple of 4, got {kick}")
     return "".join(f"{line}\n" for line in _code_lines(code, {} if kick is None else {KICK: kick}))

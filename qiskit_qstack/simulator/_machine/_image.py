@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 FORMAT_VERSION = 1
 DATA_ADDRESS = 0x1000_0000
 DATA_BYTES = 1 << 20
+MOST_CLBITS = 1 << 16
 KICK = "Kick"  # The label at which a run starts, and ends.
 LOAD_SEGMENT = 256  # In a7, it makes `ecall` ask the host for segment a0 of the table.
 
@@ -38,3 +39,7 @@ class Image:
     clbit_groups: list[int] = field(default_factory=list)
     measurements: list[tuple[int, int]] = field(default_factory=list)  # Qubits and clbits.
     saves_state: bool = False
+
+    def line_at(self, address: int) -> int | None:
+        """Return the line whose code covers an address. A jump may land inside a Q instruction."""
+        return next((self.lines[at] for at in range(address, -1, -4) if at in self.lines), None)

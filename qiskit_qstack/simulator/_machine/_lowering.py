@@ -11,7 +11,7 @@ from qiskit_qstack.simulator._machine._classical import CLASSICAL, run_classical
 from qiskit_qstack.simulator._machine._core import STEP_LIMIT
 from qiskit_qstack.simulator._machine._disassembler import image_text
 from qiskit_qstack.simulator._machine._format import MOST_QUBITS, SEGMENT_SIZE, QInstruction
-from qiskit_qstack.simulator._machine._image import KICK, LOAD_SEGMENT, Image
+from qiskit_qstack.simulator._machine._image import KICK, LOAD_SEGMENT, MOST_CLBITS, Image
 from qiskit_qstack.simulator._machine._mnemonics import encode, expand
 from qiskit_qstack.simulator._machine._reading import (
     GATES,
@@ -63,7 +63,7 @@ def lower(program: Program, table: NDArray[np.complex128]) -> Lowered:
     shapes: dict[tuple[int, int, tuple[int, ...]], list[Gate]] = {}
     for item in _unrolled(instructions, program._num_bits):
         if item.opcode == Opcode.PHASE:
-            phase *= table[item.argument]
+            phase *= 1 if lowered.saves else table[item.argument]  # Only a save can show it.
         elif item.opcode in GATES:
             if item not in known:
                 key = item.opcode, item.argument, item.extra
@@ -101,8 +101,9 @@ def _on_own_qubits(item: Instruction, table: NDArray[np.complex128]) -> list[Gat
 
 
 def _append(code: bytearray, name: str, *operands: object) -> None:
+    labels = {KICK: 0, ".": len(code)}
     for real, own in expand(name, list(map(str, operands)), {}):
-        code += encode(real, own, {KICK: 0, ".": len(code)}, {})
+        code += encode(real, own, labels, labels)
 
 
 def _encode_gates(gates: list[Gate]) -> Image:
@@ -129,6 +130,8 @@ def to_assembly(program: Program) -> str:
         raise ValueError(f"assign the circuit's parameters before compiling it: {names:.200}")
     if program.num_qubits > MOST_QUBITS:
         raise ValueError(f"a target has 12 bits, too few for {program.num_qubits} qubits")
+    if program.num_clbits > MOST_CLBITS:
+        raise ValueError(f"assembly has at most {MOST_CLBITS:,} clbits, got {program.num_clbits:,}")
     gates, saves, measurements = lower(program, program.constants)
     for save, place in saves:
         slot = program._saves[save.argument]

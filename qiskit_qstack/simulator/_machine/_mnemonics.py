@@ -2,8 +2,7 @@
 
 import difflib
 import re
-from collections import ChainMap
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 
 from qiskit_qstack.simulator._machine import _rv32i
 from qiskit_qstack.simulator._machine._format import MOST_QUBITS, SEGMENT_SIZE, QInstruction, q_size
@@ -24,7 +23,7 @@ Q_TARGETS = {"q1": 1, "q2": 2}
 
 def _far(base: str, symbol: str, access: str) -> str:
     """Reach any address in two instructions. ``LOW`` in the second stands for its offset."""
-    return f"auipc {base}, %hi(({symbol})-.); " + access.replace("LOW", f"%lo(({symbol})-.+4)")
+    return f"auipc {base}, %hi(({symbol})-.); " + access.replace("LOW", f"%lo(({symbol})-.)")
 
 
 # By name and number of operands.
@@ -34,6 +33,9 @@ _PSEUDO = {
     ("not", 2): "xori {0}, {1}, -1",
     ("neg", 2): "sub {0}, zero, {1}",
     ("zext.b", 2): "andi {0}, {1}, 255",
+    ("zext.h", 2): "slli {0}, {1}, 16; srli {0}, {0}, 16",
+    ("sext.b", 2): "slli {0}, {1}, 24; srai {0}, {0}, 24",
+    ("sext.h", 2): "slli {0}, {1}, 16; srai {0}, {0}, 16",
     ("seqz", 2): "sltiu {0}, {1}, 1",
     ("snez", 2): "sltu {0}, zero, {1}",
     ("sltz", 2): "slt {0}, {1}, zero",
@@ -112,7 +114,7 @@ def expand(
     counts = {"li": 2} | dict(_PSEUDO.keys())
     if name in counts:
         raise ValueError(f"{name} takes {counts[name]} operands, got {len(operands)}")
-    close = difflib.get_close_matches(name, [*ENCODINGS, *counts, *Q_TARGETS], 1, 0.7)
+    close = difflib.get_close_matches(name[:80], [*ENCODINGS, *counts, *Q_TARGETS], 1, 0.7)
     raise ValueError(
         f"unknown instruction {name!r:.80}: the machine has RV32I, Q1 and Q2"
         + "".join(f". Did you mean {guess}?" for guess in close)
@@ -146,10 +148,13 @@ def _fence_set(text: str) -> int:
 
 
 def encode(
-    name: str, operands: list[str], labels: Mapping[str, int], constants: Mapping[str, int]
+    name: str, operands: list[str], symbols: Mapping[str, int], addresses: Container[str]
 ) -> bytes:
-    """Encode a real instruction. The label ``.`` is its address."""
-    symbols: Mapping[str, int] = ChainMap(labels, constants)  # type: ignore[arg-type]
+    """Encode a real instruction.
+
+    ``addresses`` are those symbols that stand for places. ``.`` is that of the statement, which for
+    a pseudo-instruction is the place of its first part.
+    """
     if name in Q_TARGETS:
         return _encode_q(Q_TARGETS[name], operands, symbols)
     form, fields = ENCODINGS[name][0], {}
@@ -162,7 +167,7 @@ def encode(
                 raise ValueError(f"expected an address such as 8(sp), got {text!r:.80}")
             fields |= {"immediate": integer(address[0], symbols), "rs1": register(address[1])}
         elif role == "label":  # A plain number is a distance.
-            origin = labels["."] if names_any(text, labels) else 0
+            origin = symbols["."] if names_any(text, addresses) else 0
             fields["immediate"] = integer(text, symbols) - origin
         else:
             fields[role] = integer(text, symbols) if role == "immediate" else register(text)

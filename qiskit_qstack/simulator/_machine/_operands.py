@@ -3,33 +3,51 @@
 import cmath
 import operator
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
+from contextlib import suppress
 from typing import Any
 
 from qiskit_qstack.simulator._machine._rv32i import REGISTERS
 
 _MOST_TOKENS = 200
-_INTEGER_TOKEN = re.compile(r"[%\w.$]+|<<|>>|\S")
+_INTEGER_TOKEN = re.compile(r"%hi\b|%lo\b|[\w.$]+|<<|>>|\S")
+_COMPLEX_LITERAL = re.compile(r"-?[\d.]+(?:e[-+]\d+)?(?:[-+][\d.]+(?:e[-+]\d+)?i)?")
 _COMPLEX_TOKEN = re.compile(r"[\d.]+(?:[eE][-+]?\d+)?[ij]?|\w+|\S")
 
 _Operators = Mapping[str, tuple[int, Callable[[Any, Any], Any]]]
 
 
-def _shift_left(value: int, count: int) -> int:
-    return value << min(count, 64)
+def _within_64_bits(value: int) -> int:
+    if value.bit_length() > 64:
+        raise ValueError("every value in an expression must fit 64 bits, and one has more")
+    return value
+
+
+def _quotient(dividend: int, divisor: int) -> int:
+    """Round towards zero, as C does."""
+    if not divisor:
+        raise ValueError("an expression divides by zero")
+    return abs(dividend) // abs(divisor) * (-1 if (dividend < 0) != (divisor < 0) else 1)
+
+
+def _shift(count: int) -> int:
+    return in_range("a shift", count, 0, 63)
 
 
 # With the precedences of the GNU assembler, in which a shift binds like a product.
-_SUMS: _Operators = {"+": (1, operator.add), "-": (1, operator.sub), "*": (3, operator.mul)}
+_SUMS: _Operators = {"+": (1, operator.add), "-": (1, operator.sub)}
 _ON_INTEGERS: _Operators = {
     **_SUMS,
     "|": (2, operator.or_),
     "&": (2, operator.and_),
     "^": (2, operator.xor),
-    "<<": (3, _shift_left),
-    ">>": (3, operator.rshift),
+    "*": (3, lambda x, y: _within_64_bits(x * y)),
+    "/": (3, _quotient),
+    "%": (3, lambda x, y: x - y * _quotient(x, y)),
+    "<<": (3, lambda x, y: _within_64_bits(x << _shift(y))),
+    ">>": (3, lambda x, y: x >> _shift(y)),
 }
-_ON_COMPLEX: _Operators = {**_SUMS, "/": (3, operator.truediv)}
+_ON_COMPLEX: _Operators = {**_SUMS, "*": (3, operator.mul), "/": (3, operator.truediv)}
 
 
 def low_part(value: int) -> int:
@@ -91,8 +109,8 @@ def _evaluate(
             value = combine(value, expression(precedence + 1))
         return value
 
-    if len(tokens) > _MOST_TOKENS:
-        raise malformed
+    if (count := len(tokens) - 1) > _MOST_TOKENS:  # Which bounds the nesting too.
+        raise ValueError(f"an expression may have at most {_MOST_TOKENS} tokens, got {count}")
     result = expression(1)
     if tokens != [""]:
         raise malformed
@@ -105,26 +123,28 @@ class UndefinedSymbolError(ValueError):
 
 def integer(text: str, symbols: Mapping[str, int]) -> int:
     """Evaluate an expression of integers and symbols."""
+    if text.isdecimal() and len(text) < 10 and (text[0] != "0" or text == "0"):
+        return int(text)
 
     def atom(token: str) -> int:
         if token[0].isdigit():
             try:
-                return int(token, 8 if token[0] == "0" and token.isdigit() else 0)
+                number = int(token, 8 if token[0] == "0" and token.isdigit() else 0)
             except ValueError:
                 raise ValueError(f"expected an integer, got {token!r:.80}") from None
+            return _within_64_bits(number)
         if token in REGISTERS:
             raise ValueError(f"expected a number or a label, got the register {token}")
         if token not in symbols:
-            raise UndefinedSymbolError(f"{token.partition('$$')[0]!r:.80} is not defined")
+            name = token[1:].partition("$$")[0] if "$$" in token else token  # A numeric label's.
+            raise UndefinedSymbolError(f"{name!r:.80} is not defined")
         return symbols[token]
 
-    if text.isdecimal():
-        return atom(text)
     value: int = _evaluate(text, _INTEGER_TOKEN, _ON_INTEGERS, _INTEGER_PREFIXES, atom)
     return value
 
 
-def names_any(text: str, symbols: Mapping[str, int]) -> bool:
+def names_any(text: str, symbols: Container[str]) -> bool:
     """Tell whether an expression uses one of these symbols."""
     return any(token in symbols for token in _INTEGER_TOKEN.findall(text))
 
@@ -138,6 +158,9 @@ def in_range(what: str, value: int, low: int, high: int) -> int:
 
 def complex_number(text: str) -> complex:
     """Evaluate an expression such as ``0.5-0.5i`` or ``exp(i*pi/4)/sqrt(2)``."""
+    if _COMPLEX_LITERAL.fullmatch(text):  # As a disassembled table has them, by the thousand.
+        with suppress(ValueError):
+            return complex(text.replace("i", "j"))
 
     def atom(token: str) -> complex:
         try:

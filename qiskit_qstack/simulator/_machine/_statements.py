@@ -7,10 +7,14 @@ from typing import NamedTuple
 
 from qiskit_qstack.simulator._machine._image import AssemblyError
 
+_MOST_SOURCE_CHARACTERS = 1 << 28
+_MOST_STATEMENT_CHARACTERS = 1 << 16
+
+_LINE = re.compile(r"([^\r\n]*)(?:\r\n?|\n|\Z)")
 _COMMENT = re.compile(r"#.*|//.*")
 _LABEL = re.compile(r"([^\W\d][\w.$]*|[.$][\w.$]+|\d+)\s*:\s*")
 _LOCAL_REFERENCE = re.compile(r"(?<![\w.$])(\d+)([bf])(?![\w.$])")
-_TABLE_ENTRY = re.compile(r"(\d+)\s*:\s*([0-9A-Fa-f]{32,})\s*(?:\(.*\))?")
+_TABLE_ENTRY = re.compile(r"(\d{1,9})\s*:\s*([0-9A-Fa-f]{32,})\s*(?:\(.*\))?")
 _STATEMENT = re.compile(r"([\w.]+)\s*(?:,|\s|$)(.*)")
 
 LABEL, TABLE_ENTRY = ":label", ":entry"
@@ -26,10 +30,18 @@ class Statement(NamedTuple):
 
 def _logical_lines(source: str) -> Iterator[tuple[int, str]]:
     """Yield each line without its comment. One that ends with a comma goes on, as in figure 6."""
-    first, parts = 0, list[str]()
-    for number, line in enumerate(re.split(r"\r\n?|\n", source.removeprefix("\ufeff")), 1):
-        if text := _COMMENT.sub("", line).strip():
-            first = first if parts else number
+    if len(source) > _MOST_SOURCE_CHARACTERS:
+        raise AssemblyError(
+            f"a source may have at most {_MOST_SOURCE_CHARACTERS:,} characters, got {len(source):,}"
+        )
+    first, length, parts = 0, 0, list[str]()
+    for number, line in enumerate(_LINE.finditer(source.removeprefix("\ufeff")), 1):
+        if text := _COMMENT.sub("", line[1]).strip():
+            first, length = (first, length + len(text)) if parts else (number, len(text))
+            if length > _MOST_STATEMENT_CHARACTERS:
+                raise AssemblyError(
+                    f"a statement may have at most {_MOST_STATEMENT_CHARACTERS:,} characters", first
+                )
             parts.append(text)
             if not text.endswith(","):
                 yield first, " ".join(parts)
@@ -49,16 +61,18 @@ def read_statements(source: str) -> Iterator[Statement]:
         if entry := _TABLE_ENTRY.fullmatch(text):
             yield Statement(line, TABLE_ENTRY, [entry[1], entry[2]])
             continue
-        while label := _LABEL.match(text):
-            name, text = label[1], text[label.end() :]
+        start = 0
+        while label := _LABEL.match(text, start):
+            name, start = label[1], label.end()
             if name.isdigit():
                 seen[name] += 1
                 name = local_name(name, "b")
             yield Statement(line, LABEL, [name])
-        if not text:
+        if not (text := text[start:]):
             continue
         if not (found := _STATEMENT.fullmatch(text)):
             raise AssemblyError(f"expected an instruction or a label, got {text!r:.80}", line)
-        rest = _LOCAL_REFERENCE.sub(lambda match: local_name(*match.groups()), found[2])
+        if "b" in (rest := found[2]) or "f" in rest:
+            rest = _LOCAL_REFERENCE.sub(lambda match: local_name(*match.groups()), rest)
         operands = [operand.strip() for operand in rest.split(",")] if rest.strip() else []
         yield Statement(line, found[1].lower(), operands)

@@ -97,6 +97,21 @@ def test_data_subroutines_and_measurements_survive_disassembly():
         assert program.to_assembly() == first.to_assembly()
 
 
+def test_symbols_that_stand_for_places():
+    source = "nop\nla a0, .\nli a1, . + Later\ncall . + 12\nebreak\nli a2, 7\nLater:"
+    registers = assemble(source).registers
+    assert [registers[name] for name in ("a0", "a1", "a2")] == [4, 12 + 36, 7]
+    loop = "li a1, 3\nTop: addi a0, a0, 1\n.equ Again, Top\nblt a0, a1, Again"
+    assert assemble(loop).registers["a0"] == 3
+    assert assemble("ebreak\n.word ., .").machine_code[4:] == bytes([4, 0, 0, 0, 8, 0, 0, 0])
+
+
+def test_measuring_all_replaces_the_programs_measurements():
+    program = assemble(SUBROUTINES).with_all_measured()
+    for same in program, assemble(program.to_assembly()):
+        assert QStackSimulator().run_program(same, shots=5).get_counts() == {"10101": 5}
+
+
 def test_a_label_at_the_start_is_no_kick():
     assert assemble("Top: addi a0, a0, 1\nli a1, 5\nblt a0, a1, Top").registers["a0"] == 5
 
@@ -127,13 +142,21 @@ def test_a_runaway_loop_stops():
         ("li a0, 1 << 32", "32 bits"),
         ("li a0, later + 1 << 40\nlater:", "32 bits"),
         ("li a0, (1", "cannot read"),
-        ("li a0, " + "(" * 5000, "cannot read"),
+        ("li a0, " + "(" * 5000, "at most 200 tokens"),
+        ("li a0, 1 << 100 >> 100", "a shift must be from 0 to 63"),
+        ("li a0, 0x" + "f" * 5000, "must fit 64 bits"),
+        ("li a0, 1 << 63 << 63 >> 63 >> 63", "must fit 64 bits"),
+        ("li a0, 1 % 0", "divides by zero"),
+        (".word " + "1,\n" * 40_000 + "1", "at most 65,536 characters"),
+        (".align 12", "from 0 to 6, got 12"),
+        (".equ Kick, Start", "must be a label"),
+        ("X: Y: X:", "already defined"),
         ("li a0, 1.5", "expected an integer"),
         ("li a0,", "missing after the last comma"),
         ("li a0", "takes 2 operands"),
         ("lw a0, 4", "address such as"),
         ("j Nowhere", "'Nowhere' is not defined"),
-        ("j 1f", "is not defined"),
+        ("j 1f", "'1' is not defined"),
         ("beqz a0, 4096", "distance in bytes"),
         ("j 6", "misaligned"),
         ("j -8", "leaves the code"),
@@ -161,6 +184,7 @@ def test_a_runaway_loop_stops():
         ("Q2, 0, zero" + ", 1" * 16, "must differ"),
         ("?!", "expected an instruction"),
     ],
+    ids=lambda text: text[:30],
 )
 def test_errors_give_the_line(text, message):
     with pytest.raises(AssemblyError, match=f"^line 4: .*{message}") as caught:
@@ -179,6 +203,8 @@ def test_errors_give_the_line(text, message):
         (".qubits 2", {"num_qubits": 3}, AssemblyError, "has .qubits 2"),
         (FIGURE_7, {}, AssemblyError, "line 8: the table has 0 constants"),
         ("li a7, 256\nli a0, 1\necall", {}, AssemblyError, "segments are 0 to 0"),
+        ("Q1 0, 0, 1, 1, 0\n.save\nQ1 0, 0, 1, 1, 0", {}, AssemblyError, "2: .save .* between"),
+        ("j 8\nQ1 0, 0, 0, 0, 0", {}, AssemblyError, "line 2: illegal instruction"),
         ("li a7, 1\necall", {}, AssemblyError, "ecall needs"),
     ],
 )

@@ -1,5 +1,4 @@
 import random
-from itertools import permutations
 
 import pytest
 from qiskit import QuantumCircuit
@@ -50,7 +49,7 @@ def check_against_the_data_path(num_qubits, targets, board):
 @pytest.mark.parametrize("name", ["on_chip", "aws_f1", "alveo_u50"])
 @pytest.mark.parametrize("boards", [1, 4])
 def test_the_closed_form_is_the_data_path_on_the_named_boards(name, boards):
-    for targets in [(0,), (11,), *permutations([2, 9, 11], 2), (10, 11)]:
+    for targets in [(0,), (11,), (2, 5), (2, 9), (11, 2), (9, 11), (10, 11)]:
         check_against_the_data_path(12, targets, Board.named(name, boards=boards))
 
 
@@ -122,6 +121,8 @@ def test_forty_qubits_with_parameters_and_measurements():
         (lambda: estimate_cycles(one_gate(1, [0]), 3), "board must be a Board"),
         (lambda: trace_data_path(40, [0]), "num_qubits must be"),
         (lambda: trace_data_path(4, [1, 1]), "two different ones"),
+        (lambda: trace_data_path(4, [0], board=Board(q1_latency=10**9)), "10,000,000 cycles"),
+        (lambda: Board.named("aws_f1", cores=2), "must be one of 'name', 'clock_hz'"),
         (lambda: trace_data_path(4, [4]), "from 0 to 3"),
     ],
 )

@@ -2,7 +2,15 @@ import numpy as np
 import pytest
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.circuit import Parameter
-from qiskit.circuit.library import DiagonalGate, RXXGate, SwapGate, UGate, UnitaryGate, XGate
+from qiskit.circuit.library import (
+    DiagonalGate,
+    GlobalPhaseGate,
+    RXXGate,
+    SwapGate,
+    UGate,
+    UnitaryGate,
+    XGate,
+)
 from qiskit.quantum_info import Operator, Statevector, random_statevector, random_unitary
 from qiskit_aer.noise import pauli_error
 
@@ -120,6 +128,7 @@ def test_final_measurements_keep_their_registers():
 def test_a_phase_alone_idle_qubits_and_a_final_save():
     circuit = QuantumCircuit(2, global_phase=np.pi / 2)
     circuit.save_statevector()
+    circuit.append(GlobalPhaseGate(1), [])
     np.testing.assert_allclose(state_of(through_assembly(circuit)), [1j, 0, 0, 0], atol=1e-15)
 
 

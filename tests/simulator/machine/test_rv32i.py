@@ -60,6 +60,7 @@ bltz a0, top; bgtz a0, end; bgt a0, a1, top; ble a0, a1, end; bgtu a0, a1, top; 
 1: j 1f; jal 1b; 1: j 1b; jr a0; jalr a0; jalr a0, a1; jalr a0, a1, -4; jr 8(a0); jalr 8(a0); ret
 fence; call end; tail top; la a0, end; lla a0, top; lw a0, end; sh a0, top, t0; lw a0, (fp)
 addi x5, x31, 1 + 2 << 3 | 1; addi a0, a0, 010 - 0b11 * ~2; lui a0, %hi(0x12345fff)
+sext.b a0, a1; sext.h a0, a1; zext.b a0, a1; zext.h a0, a1; li a0, -7 / 2 * 10 + -7 % 4
 addi a0, a0, %lo(0x12345fff); end: .word 0xdeadbeef
 """.replace("; ", "\n")
 
