@@ -1,6 +1,7 @@
 """Reads and writes circuits as OpenQASM 2, OpenQASM 3 or QPY."""
 
 import io
+import re
 import sys
 from pathlib import Path
 
@@ -15,26 +16,61 @@ from qiskit_qstack.cli._qasm import QasmError, parse_qasm
 FORMATS = ("qasm2", "qasm3", "qpy")
 _MAX_FILE_BYTES = 256 * 2**20
 
+_LINE_COMMENT = re.compile(r"(?:#|//).*")
+_OPENQASM_SIGN = re.compile(r"OPENQASM|;[ \t}]*$", re.MULTILINE)
+# A line that begins with a directive, a label or a Q instruction.
+_ASSEMBLY_SIGN = re.compile(r"^[ \t]*(?:\.[a-z]|[\w.$]+[ \t]*:|[Qq][12]\b)", re.MULTILINE)
+
 file_argument = click.argument("file", type=click.Path(allow_dash=True))
 index_option = click.option(
     "--index", type=click.IntRange(min=0), help="Which circuit of a QPY file that holds several."
 )
 
 
+def place_in(file: str, line: int | None = None) -> str:
+    """Name a file, or one of its lines, for a message."""
+    return ("<stdin>" if file == "-" else file) + (f":{line}" if line else "")
+
+
+def read_bytes(file: str) -> bytes:
+    """Read a file, or standard input for ``-``."""
+    with click.open_file(file, "rb") as stream:
+        data: bytes = stream.read(_MAX_FILE_BYTES + 1)
+    if len(data) > _MAX_FILE_BYTES:
+        raise UserError(
+            f"{place_in(file)}: a circuit file may have at most {_MAX_FILE_BYTES >> 20} MiB"
+        )
+    return data
+
+
+def is_assembly(file: str, data: bytes) -> bool:
+    """Tell assembly from a circuit. The suffix counts only where the content shows neither."""
+    if data.startswith(b"QISKIT"):
+        return False
+    code = _LINE_COMMENT.sub("", decode_text(data))
+    if _OPENQASM_SIGN.search(code):
+        return False
+    return bool(_ASSEMBLY_SIGN.search(code)) or Path(file).suffix.lower() in (".s", ".asm")
+
+
 def read_circuit(file: str, index: int | None = None) -> QuantumCircuit:
     """Read a file, or standard input for ``-``. The content decides the format, not the suffix."""
-    name = "<stdin>" if file == "-" else file
-    with click.open_file(file, "rb") as stream:
-        data = stream.read(_MAX_FILE_BYTES + 1)
-    if len(data) > _MAX_FILE_BYTES:
-        raise UserError(f"{name}: a circuit file may have at most {_MAX_FILE_BYTES >> 20} MiB")
+    data = read_bytes(file)
+    if is_assembly(file, data):
+        raise UserError(f"{place_in(file)} is assembly, which only `qstack run` takes")
+    return parse_circuit(file, data, index)
+
+
+def parse_circuit(file: str, data: bytes, index: int | None) -> QuantumCircuit:
+    """Return the circuit that a file's bytes hold."""
+    name = place_in(file)
     if data.startswith(b"QISKIT"):
         circuits = _read_qpy(name, data)
     else:
         try:
             circuits = [parse_qasm(decode_text(data), Path(file).parent)]
         except QasmError as error:
-            raise UserError(f"{name}{f':{error.line}' if error.line else ''}: {error}") from error
+            raise UserError(f"{place_in(file, error.line)}: {error}") from error
     if not circuits:
         raise UserError(f"{name} holds no circuit")
     if index is None and len(circuits) != 1:

@@ -10,12 +10,26 @@ from click.core import ParameterSource
 from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.exceptions import QiskitError
 
-from qiskit_qstack.cli._circuit_files import file_argument, index_option, read_circuit
+from qiskit_qstack.cli._circuit_files import (
+    file_argument,
+    index_option,
+    is_assembly,
+    parse_circuit,
+    read_bytes,
+)
 from qiskit_qstack.cli._devices import DEVICE_FORMS, Device, find_device
 from qiskit_qstack.cli._errors import UserError, reported
 from qiskit_qstack.cli._printing import json_option, print_json, print_table
 from qiskit_qstack.cli._routing import route, routing_options
-from qiskit_qstack.simulator import QStackSimulator
+from qiskit_qstack.cli._run_machine import (
+    machine_options,
+    parse_board,
+    print_program,
+    read_assembly,
+)
+from qiskit_qstack.simulator import Program, QStackSimulator, compile_program
+
+_FAILURES = QiskitError, ValueError, MemoryError, RecursionError
 
 
 @click.command("run")
@@ -26,7 +40,10 @@ from qiskit_qstack.simulator import QStackSimulator
 @click.option("--shots", type=click.IntRange(1, 10**8), default=1024, show_default=True)
 @click.option("--seed", type=click.IntRange(0, 2**63 - 1), help="Makes the run repeatable.")
 @click.option(
-    "--precision", type=click.Choice(["double", "single"]), default="double", show_default=True
+    "--precision",
+    type=click.Choice(["double", "single", "exact"]),
+    default="double",
+    show_default=True,
 )
 @click.option(
     "--top",
@@ -35,6 +52,7 @@ from qiskit_qstack.simulator import QStackSimulator
     show_default=True,
     help="Outcomes in the table; 0 lists all, as JSON always does.",
 )
+@machine_options
 @index_option
 @json_option
 def command(
@@ -47,42 +65,77 @@ def command(
     seed: int | None,
     precision: str,
     top: int,
+    assembly: bool,
+    estimate: bool,
+    board: str,
+    max_steps: int | None,
     index: int | None,
     as_json: bool,
 ) -> None:
-    """Simulate a circuit and print its counts.
+    """Simulate a circuit or an assembly program, and print its counts.
 
-    FILE is OpenQASM 2, OpenQASM 3 or QPY, or - for standard input. If it measures nothing, every
-    qubit is measured at the end.
+    FILE is OpenQASM 2, OpenQASM 3, QPY or assembly, or - for standard input. If it measures
+    nothing, every qubit is measured at the end.
     """
-    source_of = click.get_current_context().get_parameter_source
-    if device_name is None and ParameterSource.COMMANDLINE in map(source_of, ("method", "level")):
+    simulates = not assembly and not estimate
+    if device_name is None and _is_given("method", "level"):
         raise UserError("--method and --optimization-level need a --device to route onto")
-    circuit = read_circuit(file, index)
-    if circuit.parameters:
-        names = ", ".join(parameter.name for parameter in circuit.parameters)
-        raise UserError(f"the circuit's parameters need values before it can run: {names:.200}")
-    device = None if device_name is None else find_device(device_name)
-    simulator = _simulator(device, noise, precision)
-    if not _measures(circuit):
-        circuit = _with_measurements(circuit)
-
+    if not estimate and _is_given("board"):
+        raise UserError("--board needs --estimate")
+    if noise and not simulates:
+        raise UserError("the machine of --assembly and --estimate has no --noise")
+    hardware = parse_board(board) if estimate else None
     seed = secrets.randbits(31) if seed is None else seed
-    report: dict[str, Any] = {"shots": shots, "seed": seed}
-    if device:
-        routed = route(circuit, device, method, level, seed)
-        circuit, figures = routed.circuit, routed.figures()
-        report |= {"device": device.name, "routing": figures}
-        gates = figures["two_qubit_gates"]
-        click.echo(f"Routed onto {device.name} by {method}: {gates:,} two-qubit gates.", err=True)
+    report: dict[str, Any] = {"shots": shots, "seed": seed} if simulates else {}
+    source: QuantumCircuit | Program
+    if is_assembly(file, data := read_bytes(file)):
+        if device_name is not None or noise or index is not None:
+            raise UserError("--device, --noise and --index are for circuits, and this is assembly")
+        source = program = read_assembly(file, data, max_steps)
+        simulator = _simulator(None, noise, precision)
+        if simulates and "MEASURE" not in program.count_ops():
+            _announce_measurements("program", program.num_qubits)
+            source = program.with_all_measured()
+    else:
+        if max_steps is not None:
+            raise UserError("--max-steps is for assembly, and this is a circuit")
+        source = parse_circuit(file, data, index)
+        if source.parameters and (simulates or assembly):
+            names = ", ".join(parameter.name for parameter in source.parameters)
+            raise UserError(f"the circuit's parameters need values before it can run: {names:.200}")
+        device = None if device_name is None else find_device(device_name)
+        simulator = _simulator(device, noise, precision)
+        if simulates and not _measures(source):
+            source = _with_measurements(source)
+        if device:
+            routed = route(source, device, method, level, seed)
+            source, figures = routed.circuit, routed.figures()
+            report |= {"seed": seed, "device": device.name, "routing": figures}
+            gates = f"{figures['two_qubit_gates']:,} two-qubit gates"
+            click.echo(f"Routed onto {device.name} by {method}: {gates}.", err=True)
 
-    started = time.perf_counter()
-    found = _sample(simulator, circuit, shots, seed)
+    if simulates:
+        started = time.perf_counter()
+        counts = _sample(simulator, source, shots, seed)
+        report["seconds"] = time.perf_counter() - started
+        _print_counts(counts, top, report if as_json else None)
+    else:
+        with reported(*_FAILURES, prefix="cannot compile for the machine: "):
+            compiled = source if isinstance(source, Program) else compile_program(source)
+            print_program(compiled, assembly, hardware, report if as_json else None)
+
+
+def _is_given(*names: str) -> bool:
+    source_of = click.get_current_context().get_parameter_source
+    return ParameterSource.COMMANDLINE in map(source_of, names)
+
+
+def _print_counts(found: dict[str, int], top: int, report: dict[str, Any] | None) -> None:
     counts = sorted(found.items(), key=lambda item: (-item[1], item[0]))
-    if as_json:
-        print_json({**report, "seconds": time.perf_counter() - started, "counts": dict(counts)})
+    if report is not None:
+        print_json({**report, "counts": dict(counts)})
         return
-    shown = counts[: top or None]
+    shown, shots = counts[: top or None], sum(found.values())
     print_table(["outcome", "count", "share"], [(o, n, f"{n / shots:.2%}") for o, n in shown])
     if len(shown) < len(counts):
         click.echo(f"and {len(counts) - len(shown):,} more outcomes (--top 0 lists all)")
@@ -97,12 +150,17 @@ def _simulator(device: Device | None, noise: bool, precision: str) -> QStackSimu
 
 
 def _sample(
-    simulator: QStackSimulator, circuit: QuantumCircuit, shots: int, seed: int
+    simulator: QStackSimulator, circuit: QuantumCircuit | Program, shots: int, seed: int
 ) -> dict[str, int]:
-    with reported(QiskitError, ValueError, MemoryError, RecursionError, prefix="cannot simulate: "):
-        result = simulator.run(circuit, shots=shots, seed_simulator=seed).result()
+    with reported(*_FAILURES, prefix="cannot simulate: "):
+        if isinstance(circuit, Program):
+            result = simulator.run_program(circuit, shots=shots, seed_simulator=seed)
+        else:
+            result = simulator.run(circuit, shots=shots, seed_simulator=seed).result()
         if not result.success:
             raise QiskitError(result.results[0].status.removeprefix("ERROR: "))
+    if isinstance(circuit, Program):
+        return dict(result.get_counts())
     raw = result.data(0).get("counts", {"0x0": shots})  # No shot may have reached a measurement.
     # Qiskit's get_counts cuts outcomes up wrongly unless every bit is in exactly one register.
     owners = [circuit.find_bit(bit).registers[:1] for bit in reversed(circuit.clbits)]
@@ -123,13 +181,17 @@ def _measures(circuit: QuantumCircuit) -> bool:
     return False
 
 
+def _announce_measurements(what: str, num_qubits: int) -> None:
+    if not num_qubits:
+        raise UserError(f"the {what} has no qubits")
+    click.echo(
+        f"The {what} measures nothing, so all qubits are measured (0 is rightmost).", err=True
+    )
+
+
 def _with_measurements(circuit: QuantumCircuit) -> QuantumCircuit:
     """Measure every qubit, into a register that stands alone unless the others are used."""
-    if not circuit.num_qubits:
-        raise UserError("the circuit has no qubits")
-    click.echo(
-        "The circuit measures nothing, so all qubits are measured (0 is rightmost).", err=True
-    )
+    _announce_measurements("circuit", circuit.num_qubits)
     if circuit.num_vars or any(instruction.clbits for instruction in circuit.data):
         return circuit.measure_all(inplace=False)
     measured = QuantumCircuit(circuit.qubits, ClassicalRegister(circuit.num_qubits, "meas"))
