@@ -1,0 +1,8 @@
+#define QSTACK_VECTOR_BYTES 16
+#include "gradient_kernel.hpp"
+
+namespace qstack::neural {
+
+Kernel baseline_kernel() { return make_kernel("baseline"); }
+
+}  // namespace qstack::neural
