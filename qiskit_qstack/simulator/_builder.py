@@ -24,6 +24,7 @@ class Controls(NamedTuple):
 
 
 NO_CONTROLS = Controls()
+OPCODES_BY_WIDTH = tuple(map(int, (Opcode.PHASE, Opcode.Q1, Opcode.Q2, Opcode.QN, Opcode.QN)))
 
 
 class Builder:
@@ -51,7 +52,7 @@ class Builder:
         return self._size - array.size
 
     def emit(
-        self, opcode: Opcode, argument: int, qubits: Sequence[int] = (), extra: Sequence[int] = ()
+        self, opcode: int, argument: int, qubits: Sequence[int] = (), extra: Sequence[int] = ()
     ) -> None:
         """Append an instruction."""
         self.code += (opcode, argument, len(qubits), len(extra), *qubits, *extra)
@@ -60,12 +61,8 @@ class Builder:
         self, start: int, targets: Sequence[int], controls: Controls, *, diagonal: bool = False
     ) -> None:
         """Append a gate whose entries are at ``start``."""
-        if not targets and not controls.qubits:
-            opcode = Opcode.PHASE
-        elif diagonal or not targets:
-            opcode = Opcode.DIAGONAL
-        else:
-            opcode = (Opcode.Q1, Opcode.Q2, Opcode.QN)[min(len(targets), 3) - 1]
+        is_diagonal = diagonal if targets else controls.qubits
+        opcode = Opcode.DIAGONAL if is_diagonal else OPCODES_BY_WIDTH[min(len(targets), 3)]
         extra = (len(controls.qubits), controls.value & MASK_BITS) if controls.qubits else ()
         self.emit(opcode, start, (*controls.qubits, *targets), extra)
 

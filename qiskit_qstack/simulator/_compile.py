@@ -10,9 +10,8 @@ from qiskit_aer.library.save_instructions.save_data import SaveData
 from qiskit_aer.noise import NoiseModel
 
 from qiskit_qstack.simulator import _channels, _control_flow, _gates
-from qiskit_qstack.simulator._builder import NO_CONTROLS, Builder
+from qiskit_qstack.simulator._builder import NO_CONTROLS, OPCODES_BY_WIDTH, Builder
 from qiskit_qstack.simulator._expressions import width_of
-from qiskit_qstack.simulator._isa import Opcode
 from qiskit_qstack.simulator._noise import Noise
 from qiskit_qstack.simulator._program import Program
 from qiskit_qstack.simulator._rotations import FORMULAS, is_unbound
@@ -32,7 +31,6 @@ _NOISELESS = {
     _channels.quantum_channel,
     *_control_flow.HANDLERS.values(),
 }
-_OPCODES_BY_WIDTH = tuple(map(int, (Opcode.PHASE, Opcode.Q1, Opcode.Q2, Opcode.QN, Opcode.QN)))
 
 
 @cache
@@ -47,6 +45,7 @@ class Compiler:
         circuit: What to compile.
         noise_model: Errors to add.
         device_gates: If given, other standard gates are refused, as they would have no noise.
+        is_channel: Whether this is an error's code, whose qubits stand for others.
     """
 
     def __init__(
@@ -54,9 +53,12 @@ class Compiler:
         circuit: QuantumCircuit,
         noise_model: NoiseModel | None = None,
         device_gates: Collection[str] | None = None,
+        *,
+        is_channel: bool = False,
     ) -> None:
         self.builder = Builder(circuit.num_clbits)
         self.noise = Noise(self, noise_model)
+        self.is_channel = is_channel
         self._source = circuit
         self._device_gates = device_gates
         self._spans: list[tuple[int, int, str]] = []
@@ -94,7 +96,7 @@ class Compiler:
 
     def is_whole_state(self, qubits: Sequence[int]) -> bool:
         """Tell whether an operation covers every qubit."""
-        return len(qubits) == self._source.num_qubits and not self.noise.is_inside_channel
+        return len(qubits) == self._source.num_qubits and not self.is_channel
 
     def circuit(self, circuit: QuantumCircuit, site: Site) -> None:
         """Append a circuit: the main one, a block of control flow, or a definition."""
@@ -123,7 +125,7 @@ class Compiler:
                 self.operation(item.operation, Site(qubits, clbits, scope))
                 self._spans.append((start, len(builder.code), item.name))
             elif scope.noisy:
-                error = self.noise.find(item.label or item.name, qubits)
+                error = self.noise.find_for(item, qubits)
                 if error is not None:
                     self.noise.apply(error, qubits)
 
@@ -142,7 +144,7 @@ class Compiler:
                 return False
             start = builder.known[key] = builder.constants(matrix)
         if scope.controls is NO_CONTROLS:
-            builder.code += (_OPCODES_BY_WIDTH[len(qubits)], start, len(qubits), 0, *qubits)
+            builder.code += (OPCODES_BY_WIDTH[len(qubits)], start, len(qubits), 0, *qubits)
         else:
             builder.gate(start, qubits, scope.controls)
         return True

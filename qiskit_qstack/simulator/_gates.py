@@ -1,11 +1,13 @@
 """Unitary operations as matrices with controls."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from qiskit.circuit import (
     AnnotatedOperation,
+    CircuitInstruction,
     ControlledGate,
     ControlModifier,
     Gate,
@@ -25,7 +27,7 @@ from qiskit_aer import AerError
 
 from qiskit_qstack.simulator._builder import Builder, Controls, checked_shape
 from qiskit_qstack.simulator._rotations import FORMULAS, NeedsValuesError, is_unbound
-from qiskit_qstack.simulator._scope import Site
+from qiskit_qstack.simulator._scope import Scope, Site
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -35,6 +37,7 @@ if TYPE_CHECKING:
 STANDARD_GATES = {
     name: gate for name, gate in get_standard_gate_name_mapping().items() if isinstance(gate, Gate)
 }
+_STANDARD_ITEMS = {name: CircuitInstruction(gate) for name, gate in STANDARD_GATES.items()}
 
 # Names that Aer runs without a definition, and the gate that each controls.
 _MULTI_CONTROLLED = {
@@ -58,13 +61,16 @@ def _standard(
         raise AerError(f"the gate {name!r} takes {expected} parameters, got {len(angles)}")
     if any(map(is_unbound, angles)):
         builder.rotation(name, angles, qubits, controls)
-    elif angles:
-        start = builder.constants(FORMULAS[name](*(np.array(float(angle)) for angle in angles)))
-        builder.gate(start, qubits, controls)
-    else:
-        if name not in builder.known:
-            builder.known[name] = builder.constants(STANDARD_GATES[name].to_matrix())
-        builder.gate(builder.known[name], qubits, controls)
+        return
+    angles = [float(angle) for angle in angles]
+    key = (name, *angles) if angles else name
+    if key not in builder.known:
+        if len(angles) == expected:  # Qiskit's Rust is quicker than NumPy for one matrix.
+            matrix = _STANDARD_ITEMS[name].replace(params=angles).matrix
+        else:
+            matrix = FORMULAS[name](*map(np.array, angles))
+        builder.known[key] = builder.constants(matrix)
+    builder.gate(builder.known[key], qubits, controls)
 
 
 def global_phase(builder: Builder, angle: Any, controls: Controls) -> None:
@@ -79,7 +85,14 @@ def _is_standard(operation: Any) -> bool:
 
 def _under_controls(site: Site, count: int, value: int) -> Site:
     controls = site.scope.controls.joined(site.qubits[:count], value)
-    return Site(site.qubits[count:], (), site.scope._replace(controls=controls, noisy=False))
+    return Site(site.qubits[count:], (), Scope({}, {}, controls))
+
+
+@cache
+def _is_plain(kind: type) -> bool:
+    """Tell whether a class only controls its base gate. A subclass may define itself otherwise."""
+    home = kind.__module__
+    return kind is ControlledGate or ".standard_gates." in home or "qiskit_aer." in home
 
 
 def _stands_alone(base: Any) -> bool:
@@ -92,22 +105,16 @@ def _stands_alone(base: Any) -> bool:
 
 
 def _controlled(compiler: "Compiler", gate: ControlledGate, site: Site) -> None:
-    base = gate.base_gate
+    base, kind = gate.base_gate, gate.base_class
     inner = _under_controls(site, gate.num_ctrl_qubits, gate.ctrl_state)
-    home = gate.base_class.__module__
-    # A subclass may define itself as it likes, and errors belong to the gates of a definition.
-    is_plain = (
-        gate.base_class is ControlledGate or ".standard_gates." in home or "qiskit_aer." in home
-    )
-    repeats = isinstance(gate, MCMTGate) and base.num_qubits == 1
-    if (
-        base is None
-        or not (repeats or (is_plain and base.num_qubits == len(inner.qubits)))
-        or not (_is_standard(base) or (not site.scope.noisy and _stands_alone(base)))
-    ):
-        other(compiler, gate, site)
-    elif _is_standard(base) and base.name in FORMULAS and not repeats:
+    repeats = not _is_plain(kind) and isinstance(gate, MCMTGate) and base.num_qubits == 1
+    fits = base is not None and _is_plain(kind) and base.num_qubits == len(inner.qubits)
+    is_standard = (fits or repeats) and _is_standard(base)
+    if fits and is_standard and (base.name in FORMULAS or not base.params):
         _standard(compiler.builder, base.name, gate.params, inner.qubits, inner.scope.controls)
+    # Errors belong to the gates of a definition.
+    elif not (is_standard or ((fits or repeats) and not site.scope.noisy and _stands_alone(base))):
+        other(compiler, gate, site)
     else:
         for qubits in [[qubit] for qubit in inner.qubits] if repeats else [inner.qubits]:
             compiler.operation(base, inner._replace(qubits=qubits))
@@ -120,6 +127,11 @@ def _annotated(compiler: "Compiler", operation: AnnotatedOperation, site: Site) 
         rest = AnnotatedOperation(operation.base_op, operation.modifiers[:-1])
         compiler.operation(rest, _under_controls(site, last.num_ctrl_qubits, last.ctrl_state))
     else:
+        if type(base := operation.base_op) is ControlledGate and base.params:
+            # Synthesis would invert its base gate, whose definition binding has left unbound.
+            operation = AnnotatedOperation(
+                base.definition.decompose().to_gate(), operation.modifiers
+            )
         other(compiler, operation, site)
 
 
@@ -152,9 +164,12 @@ def _multiplexer(compiler: "Compiler", gate: Any, site: Site) -> None:
             f"a multiplexer with {len(selectors)} selectors needs {1 << len(selectors)} matrices, "
             f"got {len(gate.params)}"
         )
-    for value, matrix in enumerate(gate.params):
-        controls = site.scope.controls.joined(selectors, value)
-        compiler.builder.matrix(gate.name, matrix, targets, controls)
+    builder, outer = compiler.builder, site.scope.controls
+    start = builder.constants([checked_shape(gate.name, one, width, 2) for one in gate.params])
+    qubits = (*outer.qubits, *selectors)
+    for value in range(len(gate.params)):
+        controls = Controls(qubits, outer.value | value << len(outer.qubits))
+        builder.gate(start + (value << 2 * width), targets, controls)
 
 
 def _synthesised(operation: Any) -> QuantumCircuit | None:

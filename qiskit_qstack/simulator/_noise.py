@@ -1,6 +1,5 @@
 """Adds a noise model's errors to a program, where Aer would."""
 
-import math
 import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -9,9 +8,11 @@ from qiskit.circuit import Delay, QuantumCircuit
 from qiskit.circuit.classical import expr
 from qiskit.circuit.library import PauliGate
 from qiskit_aer import AerError
-from qiskit_aer.noise import NoiseModel, PauliError, PauliLindbladError
+from qiskit_aer.backends.backend_utils import BASIS_GATES
+from qiskit_aer.noise import NoiseModel
 
 from qiskit_qstack.simulator._isa import Opcode
+from qiskit_qstack.simulator._mixtures import mixtures_of
 from qiskit_qstack.simulator._rotations import NeedsValuesError, is_unbound
 from qiskit_qstack.simulator._scope import Scope, Site
 
@@ -19,28 +20,14 @@ if TYPE_CHECKING:
     from qiskit_qstack.simulator._compile import Compiler
 
 _OPEN_CONTROL_SUFFIX = re.compile(r"_o\d+$")
+# Aer ignores the labels of the first, and the names of its other gates once they have a label.
 _KNOWN_BY_NAME = ("diagonal", "multiplexer", "initialize", "kraus")
-_Cases = list[tuple[float, Any]]  # Probabilities, each with a circuit or a Pauli label.
+_HIDDEN_BY_LABEL = frozenset(BASIS_GATES["statevector"])
 
 
 def has_quantum_errors(model: NoiseModel | None) -> bool:
     """Tell whether a model has errors other than those of readout."""
     return model is not None and bool(model._default_quantum_errors or model._local_quantum_errors)
-
-
-def _independent_mixtures(error: Any) -> list[_Cases]:
-    if isinstance(error, PauliLindbladError | PauliError) and not error.is_cptp():
-        raise AerError(f"an error must be a physical channel, got {error}")
-    if isinstance(error, PauliLindbladError):
-        flips = (-math.expm1(-2 * rate) / 2 for rate in error.rates)
-        return [
-            [(1 - flip, "I" * error.num_qubits), (flip, pauli.to_label())]
-            for flip, pauli in zip(flips, error.generators, strict=True)
-        ]
-    if isinstance(error, PauliError):
-        labels = (pauli.to_label().lstrip("-i") for pauli in error.paulis)
-        return [list(zip(error.probabilities, labels, strict=True))]
-    return [list(zip(error.probabilities, error.circuits, strict=True))]
 
 
 class Noise:
@@ -54,7 +41,6 @@ class Noise:
         self._channel_count = 0
         self._readouts: dict[int, int] = {}
         self._relaxations: dict[tuple[Any, ...], list[Any]] = {}
-        self.is_inside_channel = False
 
     def find(self, name: str, qubits: Sequence[int]) -> Any:
         """Return the model's error for a gate's name or label on these qubits, or None."""
@@ -68,20 +54,25 @@ class Noise:
 
     def find_for(self, operation: Any, qubits: Sequence[int]) -> Any:
         """Return the model's error for an operation, or None."""
-        names = [getattr(operation, "label", None) or operation.name]
-        # Aer knows these by one name whatever their label, so that name comes first.
-        if isinstance(operation, PauliGate):
-            names.insert(0, operation.params[0])
-        elif operation.name in _KNOWN_BY_NAME:
-            names.insert(0, operation.name)
-        errors = (self.find(name, qubits) for name in names)
+        name, label = operation.name, getattr(operation, "label", None)
+        if name == "pauli" and isinstance(operation, PauliGate):
+            names = [operation.params[0], label or name]
+        elif not label:
+            return self.find(name, qubits)
+        elif name in _KNOWN_BY_NAME:
+            names = [name, label]
+        elif _OPEN_CONTROL_SUFFIX.sub("", name) in _HIDDEN_BY_LABEL:
+            names = [label]
+        else:  # Qiskit labels some of these itself: XXPlusYYGate, for one.
+            names = [label, name]
+        errors = (self.find(one, qubits) for one in names)
         return next((error for error in errors if error is not None), None)
 
     def apply(self, error: Any, qubits: Sequence[int]) -> None:
         """Append an error."""
-        if self.is_inside_channel:
-            kraus = error.to_instruction().definition
-            self._compiler.circuit(kraus, Site(qubits, (), Scope({}, {})))
+        compiler = self._compiler
+        if compiler.is_channel:
+            compiler.circuit(error.to_instruction().definition, Site(qubits, (), Scope({}, {})))
             return
         if error.num_qubits > len(qubits):
             raise AerError(
@@ -89,11 +80,12 @@ class Noise:
             )
         if id(error) not in self._channels:
             first = self._channel_count
-            for cases in _independent_mixtures(error):
-                self._add_channel(cases, error.num_qubits)
+            for mixture in mixtures_of(error, type(compiler)):
+                mixture.add_to(compiler.builder, self._channel_count)
+                self._channel_count += 1
             self._channels[id(error)] = error, range(first, self._channel_count)
         for channel in self._channels[id(error)][1]:
-            self._compiler.builder.emit(Opcode.NOISE, channel, qubits[: error.num_qubits])
+            compiler.builder.emit(Opcode.NOISE, channel, qubits[: error.num_qubits])
 
     def apply_to_each(self, name: str, qubits: Sequence[int]) -> None:
         """Append the errors of a measurement or reset: one for all its qubits, or one for each."""
@@ -137,20 +129,3 @@ class Noise:
             ]
         for operation, qubits in self._relaxations[key]:
             self._compiler.operation(operation, Site(qubits, (), site.scope._replace(noisy=False)))
-
-    def _add_channel(self, cases: _Cases, num_qubits: int) -> None:
-        builder, site = self._compiler.builder, Site(range(num_qubits), (), Scope({}, {}))
-        main_code, bound_size = builder.code, builder.bound.size
-        builder.code, self.is_inside_channel = builder.noise_code, True
-        cases = sorted(cases, key=lambda case: -case[0])  # Most draws then end at the first.
-        first = builder.constants([probability for probability, _ in cases])
-        for index, (_, action) in enumerate(cases):
-            builder.emit(Opcode.CASE, self._channel_count, (), (first + index,))
-            if isinstance(action, str):
-                self._compiler.operation(PauliGate(action), site)
-            else:
-                self._compiler.circuit(action, site)
-        builder.code, self.is_inside_channel = main_code, False
-        self._channel_count += 1
-        if builder.bound.size != bound_size:
-            raise AerError("an error's circuits cannot have unbound parameters")

@@ -169,6 +169,14 @@ def test_a_controlled_custom_gate_under_a_standard_name():
     assert_acts_as(gate.control(annotated=False), controlled_matrix(circuit, 1, 1))
 
 
+def test_the_inverse_of_a_controlled_custom_gate_after_binding():
+    circuit = QuantumCircuit(3)
+    circuit.h(range(3))
+    controlled = custom_gate(Parameter("a")).control(ctrl_state=0, annotated=False)
+    circuit.append(controlled.inverse(annotated=True), range(3))
+    assert_state(circuit.assign_parameters([0.9]))
+
+
 def test_a_gate_that_has_only_to_matrix():
     class Mine(Gate):
         def to_matrix(self):

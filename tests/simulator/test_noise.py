@@ -5,7 +5,7 @@ import pytest
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Barrier, Duration, Instruction, Parameter
 from qiskit.circuit.classical import expr
-from qiskit.circuit.library import DiagonalGate, Initialize, PauliGate, UCGate, XGate
+from qiskit.circuit.library import DiagonalGate, Initialize, PauliGate, UCGate, XGate, XXPlusYYGate
 from qiskit.quantum_info import DensityMatrix, Kraus, random_hermitian, random_quantum_channel
 from qiskit.transpiler.passes import HighLevelSynthesis
 from qiskit_aer import AerError, AerSimulator, noise
@@ -129,6 +129,7 @@ def test_errors_by_gate_qubit_and_label():
         (UCGate([np.eye(2)]), ["multiplexer", "mine"], []),
         (Initialize([1, 0]), ["initialize", "mine"], ["reset"]),
         (Initialize("0"), ["reset", "mine"], []),
+        (QuantumCircuit(1, name="identity").to_gate(), ["identity", "mine"], []),
         (Barrier(1), [], ["barrier", "mine"]),
     ],
     ids=lambda value: getattr(value, "name", ""),
@@ -149,6 +150,25 @@ def test_errors_reach_into_a_controlled_custom_gate(annotated):
     inner.x(0)
     circuit.append(inner.to_gate().control(annotated=annotated), [0, 1])
     assert outcome(circuit, model_with((FLIP.tensor(FLIP), "cx"))) == 0b11
+
+
+def test_a_label_that_qiskit_gives_hides_no_error():
+    circuit = QuantumCircuit(2)
+    circuit.append(XXPlusYYGate(0.0), [0, 1])
+    assert outcome(circuit, model_with((FLIP.tensor(FLIP), "xx_plus_yy"))) == 0b11
+
+
+def test_an_error_is_shared_by_programs_and_may_change_between_them():
+    error = noise.QuantumError([(XGate(), 1.0)])
+    model = model_with((error, "id"), (noise.reset_error(0, 1), "z"))
+    first, second = QuantumCircuit(2), QuantumCircuit(3)
+    first.id(0)
+    second.z(0)
+    second.rx(np.pi, 1)
+    second.id(2)
+    assert (outcome(first, model), outcome(second, model)) == (0b01, 0b111)
+    error.circuits[0].y(0)
+    assert (outcome(first, model), outcome(second, model)) == (0b00, 0b011)
 
 
 def test_durations_that_are_not_plain_numbers():
