@@ -1,16 +1,18 @@
 """Measures the lattice-surgery scheduler. Name the parts to run, or none for all.
 
-python benchmarks/surgery.py [table1] [topology] [variants] [chips] [budget] [speed] [--images DIR]
+python benchmarks/surgery.py [PART ...] [--images DIR] [--circuits FILE.qasm ...]
 """
 
 import argparse
 import time
-from itertools import zip_longest
+from itertools import product, zip_longest
 from pathlib import Path
 
 import numpy as np
+import rustworkx
 from matplotlib.figure import Figure
 from qiskit import QuantumCircuit, QuantumRegister
+from qiskit.quantum_info import SparseObservable
 
 from qiskit_qstack.cli._printing import print_table
 from qiskit_qstack.library import (
@@ -23,6 +25,7 @@ from qiskit_qstack.library import (
 from qiskit_qstack.surgery import (
     Floorplan,
     Latencies,
+    Source,
     count_resources,
     partition,
     recommend,
@@ -30,6 +33,8 @@ from qiskit_qstack.surgery import (
 )
 
 STRATEGIES = ("greedy", "lookahead")
+WIDE_PLANE = Floorplan.fit(31 * 31)
+PATHS_ONLY = Latencies(cx=1, h=0, s=0)
 
 
 def model(side):
@@ -60,7 +65,8 @@ def table1(_):
     for n in (6, 8, 10):
         size, root, level = 2**n, 2 ** (n // 2), n // 2
         labels = [("X" + "I" * (i * 64 // size)).rjust(64, "I") for i in range(size)]
-        words, bits = [15] * size, 4
+        # One word in each group is set: more would add to the table's E.
+        words, bits = [15 * (i % root == root - 1) for i in range(size)], 4
         swapped = QromGate(words, method="select_swap", parallelism=level)
         cases = {
             "naive": (NaiveSelectGate(labels), n, n * size, n * size),
@@ -74,7 +80,7 @@ def table1(_):
             found = count_resources(gate, nodes=register_split(gate))
             remote, law = found.non_local_operations, size
             if name == "DistSELECT":
-                circuit, nodes = partition(labels, 4).distribute(2)
+                circuit, nodes = partition(labels, 4).distribute(level)
                 remote, law = count_resources(circuit, nodes=nodes).non_local_operations, n * 4
             elif name in ("SWAP", "SelSWAP"):
                 # Their swaps are what crosses, so the index and half the words go on one chip.
@@ -86,40 +92,53 @@ def table1(_):
     print_table(header, sorted(rows, key=lambda row: list(cases).index(row[0])))
 
 
+def paper_setup(side, level):
+    """Our closest reading of section 4.2: its circuit, its plane, and only paths take time."""
+    circuit = whole_index_select(model(side), level)
+    return both(circuit, floorplan=WIDE_PLANE, latencies=PATHS_ONLY)
+
+
+def default_setup(side, level):
+    return both(DistSelectGate(model(side), level))
+
+
 def topology(arguments):
-    """The paper's figures 8 and 9: Heisenberg models on the default floorplan."""
-    figure = Figure(figsize=(11, 7), layout="constrained")
-    (per_beat, total), (by_level, ratios) = figure.subplots(2, 2)
-    rows = []
-    for colour, side in enumerate((4, 8, 16)):
-        figures = []
-        for level in range(7):
-            plans = both(DistSelectGate(model(side), level))
-            figures.append(comparison(plans))
-            rows.append([f"{side}x{side}", level, *figures[-1]])
-            if side == 8 and level % 2 == 0:
-                counts, style = plans[0].throughput(), {"color": f"C{3 + level // 2}"}
-                smooth = np.convolve(counts, np.ones(30) / 30, "same")
+    """The paper's figures 8 and 9, in its own setup and in the default one."""
+    figure = Figure(figsize=(13, 7), layout="constrained")
+    setups = {"Paper's setup": paper_setup, "Default setup": default_setup}
+    for (title, setup), panels in zip(setups.items(), figure.subplots(2, 3), strict=True):
+        per_beat, total, by_level = panels
+        rows = []
+        for colour, side in enumerate((4, 8, 16)):
+            plans = [setup(side, level) for level in range(6)]
+            figures = [comparison(pair) for pair in plans]
+            rows += [[f"{side}x{side}", level, *row] for level, row in enumerate(figures)]
+            bound, greedy, lookahead, *_ = np.transpose(figures)
+            style = {"color": f"C{colour}", "markersize": 4}
+            by_level.semilogy(greedy, "o-", label=f"{side}×{side}", **style)
+            by_level.semilogy(bound, ":", **style)
+            by_level.semilogy(lookahead, "x", **style)
+            for level in (0, 2, 4) if side == 8 else ():
+                plan, style = plans[level][0], {"color": ("0.3", "C4", "C3")[level // 2]}
+                smooth = np.convolve(plan.throughput(), np.ones(20) / 20, "same")
                 per_beat.plot(smooth, label=f"l = {level}", linewidth=1, **style)
-                total.plot(counts.cumsum(), label=f"l = {level}", **style)
-                total.plot(plans[0].throughput(unconstrained=True).cumsum(), ":", **style)
-        bound, greedy, _, *slowdowns = np.transpose(figures)
-        style = {"color": f"C{colour}", "markersize": 4}
-        by_level.semilogy(greedy, "o-", label=f"{side}×{side}", **style)
-        by_level.semilogy(bound, ":", **style)
-        for name, slowdown, line in zip(STRATEGIES, slowdowns, ("o-", "s--"), strict=True):
-            ratios.plot(slowdown, line, label=f"{side}×{side}, {name}", **style)
-    print_table(["model", "l", *COMPARISON], rows)
-    per_beat.set(title="8×8, greedy", ylabel="instructions per beat (mean of 30)")
-    total.set(title="8×8, greedy; dotted: no topology", ylabel="instructions done")
-    by_level.set(title="Greedy; dotted: no topology", xlabel="parallelism $l$", ylabel="code beats")
-    ratios.set(title="Loss to topology", xlabel="parallelism $l$", ylabel="beats / bound")
-    for axes in (per_beat, total):
-        axes.set(xlabel="code beat", xlim=(0, 4500))
+                total.plot(plan.throughput().cumsum(), label=f"l = {level}", **style)
+                total.plot(plan.throughput(unconstrained=True).cumsum(), ":", **style)
+                for axes in (per_beat, total) if level == 2 else ():
+                    axes.set(xlabel="code beat", xlim=(0, 1.1 * plan.beats))
+        print(title)
+        print_table(["model", "l", *COMPARISON], rows)
+        per_beat.set(title=f"{title}: 8×8, greedy", ylabel="instructions per beat (mean of 20)")
+        total.set(title="Dotted: no topology", ylabel="instructions done")
+        by_level.set(
+            title="● greedy, × lookahead, dotted: no topology",
+            xlabel="parallelism $l$",
+            ylabel="code beats",
+        )
     for axes in figure.axes:
         axes.legend(fontsize="small")
     if arguments.images:
-        figure.savefig(arguments.images / "surgery-topology.png", dpi=90)
+        figure.savefig(arguments.images / "surgery-topology.png", dpi=80)
 
 
 def whole_index_select(operator, level):
@@ -145,7 +164,8 @@ def whole_index_select(operator, level):
             if step:
                 index += 1
                 top = n - (index & -index).bit_length()
-                rounds[-1] += [*ladder[top:][::-1], ("cx", chain[top - 1], chain[top])]
+                rounds[-1] += ladder[top:][::-1]
+                rounds[-1] += [("cx", chain[top - 1], chain[top])] if top else []
                 rounds[-1] += [*(("x", bit) for bit in bits[top:]), *ladder[top:]]
             on = zip(paulis.lower(), qubits, strict=True)
             rounds[-1] += [(f"c{pauli}", chain[-1], target[qubit]) for pauli, qubit in on]
@@ -166,44 +186,103 @@ def whole_index_select(operator, level):
 
 
 def variants(_):
-    """The loss to topology at l = 4, under other readings of what the paper leaves open."""
-    short = Latencies(cx=1, h=0, s=0)
+    """Greedy's loss to topology at l = 4, step by step from the default setup to the paper's."""
     rows = []
-    for side in (8, 16):
-        gate, whole = DistSelectGate(model(side), 4), whole_index_select(model(side), 4)
-        cases = {
-            "measured uncomputation": (gate.to_circuit(uncompute="measurement"), None),
-            "only paths take time": (gate, short),
-            "whole index copied": (whole, None),
-            "whole index, only paths": (whole, short),
-        }
-        for name, (circuit, latencies) in cases.items():
-            rows.append([name, f"{side}x{side}", *comparison(both(circuit, latencies=latencies))])
-    print_table(["variant", "model", *COMPARISON], rows)
+    for is_whole, floorplan, latencies in product(
+        (False, True), (None, WIDE_PLANE), (None, PATHS_ONLY)
+    ):
+        rows.append(["paper's" if is_whole else "ours", "31x31" if floorplan else "fitted"])
+        rows[-1].append("only paths" if latencies else "default")
+        for side in (4, 8, 16):
+            circuit = (whole_index_select if is_whole else DistSelectGate)(model(side), 4)
+            plan = schedule(
+                circuit, floorplan, strategy="greedy", latencies=latencies, progress=False
+            )
+            rows[-1].append(plan.beats / plan.unconstrained_beats)
+    print_table(["circuit", "plane", "latencies", "4x4", "8x8", "16x16"], rows)
+
+
+def circuits(arguments):
+    """Random Toffoli circuits and any given files, with free T gates and with 16 factories."""
+    cases = {path.stem: QuantumCircuit.from_qasm_file(path) for path in arguments.circuits}
+    rng = np.random.default_rng(0)
+    for width in (100, 400):
+        circuit = cases[f"random_n{width}"] = QuantumCircuit(width)
+        for _ in range(3 * width):
+            circuit.ccx(*rng.choice(width, 3, replace=False).tolist())
+    rows = []
+    for name, circuit in cases.items():
+        supplied = both(circuit, floorplan=Floorplan.fit(circuit.num_qubits, factories=16))
+        rows.append([name, *comparison(both(circuit))[:3], *comparison(supplied)[:3]])
+        rows[-1].append(round(supplied[0].magic_states * Source().period / 16))
+    print_table(["circuit", *COMPARISON[:3], *COMPARISON[:3], "supply"], rows)
 
 
 def chips(_):
     """Bell pairs that schedules consume, for the paper's three ways to split."""
     options = {"strategy": "greedy", "progress": False}
-    sides, rows = (8, 16, 24, 32), []
-    for side in sides:
+    rows = []
+    for side in (8, 16, 24, 32):
         gate, parts = DistSelectGate(model(side)), partition(model(side), 4)
         far_factory = Floorplan.fit([gate.num_qubits, 0], factories=[0, 1])
         circuit, nodes = parts.distribute()
-        order = np.random.default_rng(0).permutation(side * side).tolist()
+        plan = schedule(circuit, nodes=nodes, **options)
+        is_spin = [r.name in ("target", "guest") for r in circuit.qregs for _ in r]
+        for_spins = sum(
+            is_spin[step.qubits[-1]] and nodes[step.qubits[0]] != nodes[step.qubits[-1]]
+            for step in plan.instructions()
+        )
         rows.append(
             [
                 side * side,
                 schedule(gate, far_factory, **options).bell_pairs,
                 schedule(gate, nodes=register_split(gate), **options).bell_pairs,
-                schedule(circuit, nodes=nodes, **options).bell_pairs,
-                parts.teleported_qubits,
-                partition(model(side).apply_layout(order), 4).teleported_qubits,
+                plan.bell_pairs,
+                for_spins,
+                plan.bell_pairs - for_spins,
             ]
         )
     logs = np.log(rows)
     rows.append(["exponent", *np.polyfit(logs[:, 0], logs[:, 1:], 1)[0].tolist()])
-    print_table(["spins", "factories", "registers", "targets", "E", "E, shuffled"], rows)
+    print_table(["spins", "factories", "registers", "targets", "for spins", "for the index"], rows)
+
+
+def hubbard(side):
+    """The terms of the open Fermi-Hubbard model under Jordan-Wigner, up spins first."""
+    sites = side * side
+    terms = [("ZZ", [site, sites + site], 1) for site in range(sites)]
+    terms += [("Z", [qubit], 1) for qubit in range(2 * sites)]
+    for a, b in rustworkx.generators.grid_graph(side, side).edge_list():
+        for shift, end in product((0, sites), "XY"):
+            terms.append((end + "Z" * (b - a - 1) + end, range(shift + a, shift + b + 1), 1))
+    return SparseObservable.from_sparse_list(terms, 2 * sites)
+
+
+def cuts(_):
+    """Teleported qubits on four chips, beside equal runs of qubits that take their own terms."""
+    order = np.random.default_rng(0).permutation(1024).tolist()
+    bonds = rustworkx.undirected_gnm_random_graph(256, 384, seed=0).edge_list()
+    cases = {
+        "32x32": (model(32), "auto"),
+        "32x32, annealed": (model(32), "general"),
+        "32x32, shuffled": (model(32).apply_layout(order), "auto"),
+        "8x8 Hubbard": (hubbard(8), "auto"),
+        "random graph": (
+            SparseObservable.from_sparse_list([("ZZ", bond, 1) for bond in bonds], 256),
+            "auto",
+        ),
+    }
+    rows = []
+    for name, (operator, method) in cases.items():
+        homes = np.arange(operator.num_qubits) * 4 // operator.num_qubits
+        loans = {(homes[term.indices[0]], qubit) for term in operator for qubit in term.indices}
+        parts = partition(operator, 4, method=method)
+        circuit, nodes = parts.distribute()
+        rows.append([name, operator.num_qubits, len(operator)])
+        rows[-1] += [sum(int(homes[qubit] != node) for node, qubit in loans)]
+        rows[-1] += [parts.teleported_qubits]
+        rows[-1] += [count_resources(circuit, nodes=nodes).non_local_operations]
+    print_table(["operator", "qubits", "terms", "equal runs", "partition", "Bell pairs"], rows)
 
 
 def budget(_):
@@ -220,7 +299,7 @@ def budget(_):
 def speed(_):
     """Seconds to schedule the 32x32 model, from the built circuit."""
     rows = []
-    for level, factories in ((0, 0), (4, 0), (6, 0), (8, 0), (4, 16)):
+    for level, factories in ((0, 0), (4, 0), (8, 0), (4, 16), (13, 0)):
         circuit = DistSelectGate(model(32), level).to_circuit()
         floorplan = Floorplan.fit(circuit.num_qubits, factories=factories)
         rows.append([level, factories])
@@ -233,10 +312,12 @@ def speed(_):
 
 
 def main():
-    parts = {part.__name__: part for part in (table1, topology, variants, chips, budget, speed)}
+    every = (table1, topology, variants, circuits, chips, cuts, budget, speed)
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     parser.add_argument("--images", type=Path, help="the folder for the figure of 'topology'")
+    parser.add_argument("--circuits", type=Path, nargs="+", default=[], help="OpenQASM 2 files")
     arguments = parser.parse_args()
     for name in set(arguments.parts) - set(parts):
         parser.error(f"there is no part {name!r}")

@@ -12,6 +12,7 @@ def longest_paths(
 def run(
     requests: _Ints,
     durations: _Ints,
+    tails: _Ints,
     edges: _Ints,
     delays: _Ints,
     window: int,
@@ -21,6 +22,7 @@ def run(
     failures: _Reals,
     seed: int,
     foresight: int,
+    haste: int,
     max_beats: int,
     progress: Callable[[int], object],
     /,

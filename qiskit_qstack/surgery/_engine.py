@@ -70,6 +70,11 @@ class Engine:
         """The beats of that run, which no schedule can beat."""
         return int((self.earliest + self.durations).max(initial=0))
 
+    @cached_property
+    def tails(self) -> Longs:
+        """The fewest beats from each instruction's start to the program's end."""
+        return self.remaining(self.durations)
+
     def remaining(self, durations: NDArray[np.integer]) -> Longs:
         """Return the longest way from each instruction's start to the program's end."""
         lengths = durations[self.program.edges[:, 1]] + self.delays
@@ -83,6 +88,7 @@ class Engine:
         *,
         tolls: Ints | None = None,
         foresight: int = 0,
+        haste: int = 1,
         max_beats: int = MAX_BEATS,
     ) -> Trace | None:
         """Return the run, or None if it takes more than ``max_beats``.
@@ -93,6 +99,8 @@ class Engine:
             report: Called now and then with the number of finished instructions.
             tolls: What each cell costs a path, above one.
             foresight: What a cell costs more for each coming instruction that ends beside it.
+            haste: What the search expects each further cell to cost. One gives the cheapest path,
+                and more gives a path sooner.
             max_beats: When to give up.
         """
         program, plan, grid = self.program, self.floorplan, self.floorplan._grid
@@ -108,6 +116,7 @@ class Engine:
         arrays = _surgery.run(
             np.column_stack([_SHAPES[program.codes], patches[program.operands]])[order],
             self.durations[order],
+            self.tails[order].astype(np.int32),
             ranks[program.edges],
             self.delays,
             self.window,
@@ -117,6 +126,7 @@ class Engine:
             np.array([source.failure for source in sources], np.float64),
             self.seed,
             foresight,
+            haste,
             max_beats,
             report,
         )

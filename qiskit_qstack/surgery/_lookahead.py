@@ -14,50 +14,50 @@ _FEWEST_ROUNDS, _MOST_ROUNDS = 3, 8
 _INSTRUCTION_BUDGET = 600_000
 _FORESIGHT = 4
 _TOLL = 8
+_HASTE = 2  # Times the mean cost of a cell.
 _HEAT = (8.0, 0.5)
 
 
 def count_rounds(engine: Engine) -> int:
-    """Return how many runs `improve` makes at most."""
+    """Return how many runs `look_ahead` makes at most, before the greedy one."""
     affordable = _INSTRUCTION_BUDGET // max(1, len(engine.program))
     return min(_MOST_ROUNDS, max(_FEWEST_ROUNDS, affordable))
 
 
-def improve(
+def look_ahead(
     engine: Engine,
-    best: Trace | None,
     patches: Ints,
     report: Callable[[int, int], object],
     *,
     may_move: bool,
     keep_planes: bool,
 ) -> Trace | None:
-    """Return the shortest of ``best`` and several runs that look ahead.
+    """Return the shortest of several runs that look ahead, and the greedy one.
 
     Each round places the qubits by the urgency of their instructions, and orders the instructions
-    by the longest way to the end. Stalls of the best run so far count towards both.
+    by the longest way to the end. Stalls of the best run so far count towards both. The greedy
+    run comes last: it is the slowest to find, and can be given up once it falls behind.
 
     Args:
         engine: The program and the machine.
-        best: The run to beat, if there is one.
-        patches: The placement to start from.
+        patches: The greedy placement.
         report: Called with the round and the instructions that it has finished.
         may_move: Whether the placement may change.
         keep_planes: Whether each qubit must stay on its plane.
     """
-    durations = engine.durations
+    durations, rounds = engine.durations, count_rounds(engine)
     stalled = np.zeros(len(durations), np.int32)
-    for number in range(count_rounds(engine)):
-        if best is not None and best.beats == engine.critical_path:
-            break
+    best: Trace | None = None
+    sites, max_beats = patches, MAX_BEATS
+    for number in range(rounds):
         report(number, 0)
         # Half of a stall is expected to come back.
         remaining = engine.remaining(2 * durations + stalled)
         order = np.argsort(-remaining, kind="stable")
         if may_move:
-            through = engine.earliest + engine.remaining(durations)
+            through = engine.earliest + engine.tails
             urgencies = 0.1 + (through / max(1, engine.critical_path)) ** 4
-            patches = anneal(
+            sites = anneal(
                 engine,
                 patches if best is None else best.patches,
                 urgencies * np.sqrt(1 + stalled),
@@ -65,17 +65,23 @@ def improve(
                 heat=_HEAT[number % 2],
                 seed=(engine.seed + number) % 2**64,
             )
+        tolls = _tolls(engine, sites)
         trace = engine.run(
-            patches,
+            sites,
             order,
             partial(report, number),
-            tolls=_tolls(engine, patches),
+            tolls=tolls,
             foresight=_FORESIGHT,
-            max_beats=MAX_BEATS if best is None else best.beats - 1,
+            haste=round(_HASTE * (1 + tolls[engine.floorplan._grid.corridors].mean())),
+            max_beats=max_beats,
         )
         if trace is not None:
-            best, stalled = trace, trace.waits.sum(axis=1, dtype=np.int32)
-    return best
+            if trace.beats == engine.critical_path:
+                return trace
+            best, max_beats = trace, trace.beats - 1
+            stalled = trace.waits.sum(axis=1, dtype=np.int32)
+    order = np.arange(len(durations))
+    return engine.run(patches, order, partial(report, rounds), max_beats=max_beats) or best
 
 
 def _tolls(engine: Engine, patches: Ints) -> Ints:

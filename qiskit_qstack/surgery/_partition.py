@@ -1,6 +1,7 @@
 """Spreads a SELECT over chips by its targets: the paper's third way to split, in section 3.3."""
 
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import Literal
 
 import numpy as np
@@ -60,8 +61,8 @@ class Partition:
     def qubit_nodes(self, gate: DistSelectGate) -> list[int]:
         """Return the chip of each qubit of a gate from `select`, or of its controlled form.
 
-        This is the ``nodes`` of `count_resources` and `schedule`. Qubits that serve all blocks lie
-        with the first block.
+        This is the ``nodes`` of `count_resources` and `schedule`. The index lies with the first
+        block, and the other qubits that pick a block with the flags that they raise.
         """
         if not isinstance(gate, DistSelectGate):
             raise TypeError(f"gate must be a DistSelectGate from select(), got {gate!r:.80}")
@@ -72,13 +73,20 @@ class Partition:
                 f"gate must come from this partition's select(), got one of {gate.num_terms} terms "
                 f"on {gate.num_target_qubits} qubits with parallelism {gate.parallelism}"
             )
-        nodes = [min((block.start for block in blocks), default=0) // size] * gate.num_qubits
-        for block, qubits in blocks.items():
-            for qubit in qubits:
-                nodes[qubit] = block.start // size
+        home = min((block.start for block in blocks), default=0) // size
         first = gate.num_control_qubits + gate.num_index_qubits
-        nodes[first : first + gate.num_target_qubits] = self.target_nodes
-        return nodes
+        nodes = dict.fromkeys(range(first), home) | dict(enumerate(self.target_nodes, first))
+        nodes |= {qubit: block.start // size for block in blocks for qubit in blocks[block]}
+        circuit = gate.definition
+        targets = set(circuit.qubits[first : first + gate.num_target_qubits])
+        opening = takewhile(lambda item: targets.isdisjoint(item.qubits), circuit.data)
+        for item in reversed(list(opening)):  # The decoder's ANDs, from the blocks' flags up.
+            if len(item.qubits) > 2:
+                qubits = [circuit.find_bit(qubit).index for qubit in item.qubits]
+                known = [nodes[qubit] for qubit in qubits if qubit in nodes]
+                for qubit in qubits if known else ():
+                    nodes.setdefault(qubit, known[0])
+        return [nodes.get(qubit, home) for qubit in range(gate.num_qubits)]
 
     def distribute(
         self,

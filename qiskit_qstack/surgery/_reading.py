@@ -1,11 +1,8 @@
 """Unrolls a circuit into a flat list of Clifford, T and Toffoli gates and measurements."""
 
-import math
-from collections.abc import Mapping, Sequence
-from functools import cache
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
 from qiskit.circuit import (
     AnnotatedOperation,
     Barrier,
@@ -13,6 +10,7 @@ from qiskit.circuit import (
     ClassicalRegister,
     Clbit,
     ControlFlowOp,
+    ControlledGate,
     Delay,
     ForLoopOp,
     Gate,
@@ -20,20 +18,21 @@ from qiskit.circuit import (
     Measure,
     QuantumCircuit,
     Reset,
+    Store,
     SwitchCaseOp,
 )
 from qiskit.circuit.classical import expr
-from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.circuit.library import PermutationGate
 from qiskit.quantum_info import Clifford
 from qiskit.transpiler.passes import HighLevelSynthesis
+
+from qiskit_qstack.surgery._rotations import ROTATIONS, rotation_word
 
 MAX_GATES = 1 << 22
 PAULIS = ("x", "y", "z")
 BASIS = (*PAULIS, "h", "s", "sdg", "t", "tdg", "cx", "cy", "cz", "swap", "ccx", "ccz")
 
-_ROTATIONS = ("rz", "p", "u1", "rx", "ry", "u", "u3", "sx", "sxdg")
-_EIGHTH_TURNS = ((), ("t",), ("s",), ("z", "tdg"), ("z",), ("z", "t"), ("sdg",), ("tdg",))
-_TOLERANCE = 1e-10
+_SYNTHESIS = "transpile(circuit, basis_gates=['cx', 'h', 's', 'sdg', 't', 'tdg', 'x', 'y', 'z'])"
 
 
 class FlatGate(NamedTuple):
@@ -68,7 +67,8 @@ def flatten(circuit: QuantumCircuit) -> list[FlatGate]:
 class _Reader:
     def __init__(self) -> None:
         self.gates: list[FlatGate] = []
-        self._writers: dict[int, frozenset[int]] = {}
+        # The measurements behind each bit, by position, and each classical variable.
+        self._writers: dict[Hashable, frozenset[int]] = {}
 
     def read(
         self,
@@ -93,9 +93,9 @@ class _Reader:
                     f"circuit must have no unbound parameters, got one in {owner or name!r}; "
                     "call assign_parameters first"
                 )
-            elif is_standard and name in _ROTATIONS:
+            elif is_standard and name in ROTATIONS:
                 angles = tuple(map(float, instruction.params))
-                word = _rotation_word(name, angles)
+                word = rotation_word(name, angles)
                 if word is None:
                     raise _needs_synthesis(
                         f"{name}({', '.join(f'{a:.6g}' for a in angles)})", owner
@@ -107,6 +107,8 @@ class _Reader:
                 if isinstance(operation, ControlFlowOp):
                     deciding = conditions | self._deciding(operation, clbit_at)
                     self._read_blocks(operation, on, bits, deciding, owner)
+                elif isinstance(operation, Store):
+                    self._store(operation, clbit_at, conditions)
                 else:
                     self._read_other(operation, on, bits, conditions, owner)
             _check_size(len(self.gates))
@@ -126,6 +128,12 @@ class _Reader:
             self.gates.append(FlatGate("measure", qubits, conditions))
         elif isinstance(operation, Reset):
             self.gates.append(FlatGate("reset", qubits, conditions))
+        elif _is_wide_toffoli(operation):
+            raise ValueError(
+                f"circuit must be Clifford+T or Toffoli, got {_name(repr(operation.name), owner)} "
+                f"with {operation.num_ctrl_qubits} controls, which needs synthesis first. That is "
+                f"exact if a qubit lies outside the gate: add one if need be, and call {_SYNTHESIS}"
+            )
         elif not isinstance(operation, Barrier | Delay):
             definition = _definition(operation)
             if definition is None:
@@ -167,16 +175,39 @@ class _Reader:
         if not isinstance(operation, IfElseOp | SwitchCaseOp):
             return frozenset()
         subject = operation.condition if isinstance(operation, IfElseOp) else operation.target
-        if isinstance(subject, expr.Expr):
-            sources = [variable.var for variable in expr.iter_vars(subject)]
-        else:
-            sources = [subject[0] if isinstance(subject, tuple) else subject]
-        return frozenset(
-            writer
-            for source in sources
-            for bit in (source if isinstance(source, ClassicalRegister) else [source])
-            for writer in self._writers.get(clbit_at.get(bit, -1), ())
-        )
+        return self._behind(subject[0] if isinstance(subject, tuple) else subject, clbit_at)
+
+    def _store(
+        self, store: Store, clbit_at: Mapping[Clbit, int], conditions: frozenset[int]
+    ) -> None:
+        writers = conditions | self._behind(store.rvalue, clbit_at)
+        if conditions or not isinstance(store.lvalue, expr.Var):  # The old value may live on.
+            writers |= self._behind(store.lvalue, clbit_at)
+        self._writers |= dict.fromkeys(_places(store.lvalue, clbit_at), writers)
+
+    def _behind(self, value: Any, clbit_at: Mapping[Clbit, int]) -> frozenset[int]:
+        places = _places(value, clbit_at)
+        return frozenset(writer for place in places for writer in self._writers.get(place, ()))
+
+
+def _places(value: Any, clbit_at: Mapping[Clbit, int]) -> list[Hashable]:
+    """List the bits' positions and the variables in a bit, a register or an expression."""
+    is_expression = isinstance(value, expr.Expr)
+    sources = [variable.var for variable in expr.iter_vars(value)] if is_expression else [value]
+    return [
+        clbit_at.get(part, part)
+        for source in sources
+        for part in (source if isinstance(source, ClassicalRegister) else [source])
+    ]
+
+
+def _is_wide_toffoli(operation: Any) -> bool:
+    """Whether it is a Pauli under three or more controls, with no work qubits of its own."""
+    return (
+        isinstance(operation, ControlledGate)
+        and operation.base_gate.name in PAULIS
+        and 3 <= operation.num_ctrl_qubits == operation.num_qubits - 1
+    )
 
 
 def _check_size(num_gates: int) -> None:
@@ -190,68 +221,19 @@ def _check_size(num_gates: int) -> None:
 def _definition(operation: Any) -> QuantumCircuit | None:
     if isinstance(operation, Clifford):
         return operation.to_circuit()
-    if isinstance(operation, AnnotatedOperation):
+    if isinstance(operation, AnnotatedOperation | PermutationGate):
         holder = QuantumCircuit(operation.num_qubits)
         holder.append(operation, holder.qubits)
         return HighLevelSynthesis(qubits_initially_zero=False)(holder)
     return getattr(operation, "definition", None)
 
 
+def _name(gate: str, owner: str) -> str:
+    return f"{gate} inside {owner!r}" if owner else gate
+
+
 def _needs_synthesis(gate: str, owner: str) -> ValueError:
     return ValueError(
-        f"circuit must be Clifford+T or Toffoli, got {gate}{f' inside {owner!r}' if owner else ''}"
-        ", which needs synthesis first: call transpile(circuit, "
-        "basis_gates=['cx', 'h', 's', 'sdg', 't', 'tdg', 'x', 'y', 'z'])"
+        f"circuit must be Clifford+T or Toffoli, got {_name(gate, owner)}, "
+        f"which needs synthesis first: call {_SYNTHESIS}"
     )
-
-
-def _rotation_word(name: str, angles: tuple[float, ...]) -> tuple[str, ...] | None:
-    """Write a one-qubit gate in `BASIS`, if its Euler angles are multiples of pi/4."""
-    if not all(map(math.isfinite, angles)):
-        return None
-    if name in ("rz", "p", "u1"):
-        return _phase_word(angles[0])
-    if name == "rx" and (word := _phase_word(angles[0])) and word[-1] in ("t", "tdg"):
-        return ("h", *word, "h")
-    matrix = get_standard_gate_name_mapping()[name].base_class(*angles).to_matrix()
-    if (word := _clifford_word(matrix)) is not None:
-        return word
-    if name == "rx":
-        return None
-    theta, phi, lam = (*angles, 0.0, 0.0)[:3]
-    if _phase_word(theta) == ():
-        return _phase_word(phi + lam)
-    first, middle, last = map(_phase_word, (lam - math.pi / 2, theta, phi + math.pi / 2))
-    if first is None or middle is None or last is None:
-        return None
-    return (*first, "h", *middle, "h", *last)
-
-
-def _phase_word(angle: float) -> tuple[str, ...] | None:
-    eighths = round(angle / (math.pi / 4))
-    exact = abs(angle - eighths * math.pi / 4) <= _TOLERANCE and abs(angle) < 1e5
-    return _EIGHTH_TURNS[eighths % 8] if exact else None
-
-
-def _clifford_word(matrix: Any) -> tuple[str, ...] | None:
-    words, matrices = _cliffords()
-    overlaps = np.einsum("kij,ij->k", matrices.conj(), matrix) / 2
-    best = int(np.abs(overlaps).argmax())
-    exact = np.abs(matrix - overlaps[best] * matrices[best]).max() <= _TOLERANCE
-    return words[best] if exact else None
-
-
-@cache
-def _cliffords() -> tuple[list[tuple[str, ...]], Any]:
-    """Return the 24 one-qubit Cliffords, each as a shortest word and as a matrix."""
-    gates = get_standard_gate_name_mapping()
-    words = [
-        (*pauli, *word)
-        for word in ((), ("h",), ("s",), ("h", "s"), ("s", "h"), ("s", "h", "s"))
-        for pauli in ("", *PAULIS)
-    ]
-    matrices = [np.eye(2, dtype=complex) for _ in words]
-    for position, word in enumerate(words):
-        for letter in word:
-            matrices[position] = gates[letter].to_matrix() @ matrices[position]
-    return words, np.array(matrices)

@@ -1,6 +1,7 @@
 """The entry to scheduling: checks the arguments, and runs a strategy."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -10,7 +11,7 @@ from tqdm import tqdm
 from qiskit_qstack._checks import check_choice, check_int
 from qiskit_qstack.surgery._engine import Engine
 from qiskit_qstack.surgery._floorplan import MAX_PLANES, Cell, Floorplan, check_type
-from qiskit_qstack.surgery._lookahead import count_rounds, improve
+from qiskit_qstack.surgery._lookahead import count_rounds, look_ahead
 from qiskit_qstack.surgery._placement import place_in_rows, read_placement
 from qiskit_qstack.surgery._program import MAX_BEATS, MAX_INSTRUCTIONS, Ints, Latencies, lower
 from qiskit_qstack.surgery._reading import as_circuit, flatten
@@ -114,15 +115,15 @@ def schedule(
         leave=False,
         disable=not progress,
     ) as bar:
-        trace = engine.run(patches, np.arange(len(program)), lambda done: bar.update(done - bar.n))
-        if strategy == "lookahead":
-            trace = improve(
-                engine,
-                trace,
-                patches,
-                lambda number, done: bar.update((1 + number) * len(program) + done - bar.n),
-                may_move=placement is None,
-                keep_planes=chips is not None,
+
+        def report(run: int, done: int) -> None:
+            bar.update(run * len(program) + done - bar.n)
+
+        if strategy == "greedy":
+            trace = engine.run(patches, np.arange(len(program)), partial(report, 0))
+        else:
+            trace = look_ahead(
+                engine, patches, report, may_move=placement is None, keep_planes=chips is not None
             )
     if trace is None:
         raise _too_long()

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from itertools import pairwise
 
 from qiskit_qstack.surgery import Latencies
+from tests.surgery.causes import check_causes
 
 TOFFOLI = "h 2,cx 1 2,tdg 2,cx 0 2,t 2,cx 1 2,tdg 2,cx 0 2,t 1,t 2,cx 0 1,t 0,tdg 1,cx 0 1,h 2"
 RECIPES = {
@@ -54,9 +55,10 @@ def check(plan, circuit, latencies=Latencies(), reaction_time=0, window=None):  
     if plan.floorplan.factories:
         beats |= {"t": latencies.t, "tdg": latencies.t, "correction": latencies.correction}
     assert all(s.stop - s.start == beats.get(s.name, 0) for s in steps), "wrong latency"
-    _check_times(plan, steps, expected, _arrivals(stream, window), reaction_time)
     _check_paths(plan, steps)
     _check_supplies(plan, steps)
+    ready = _check_times(plan, steps, expected, _arrivals(stream, window), reaction_time)
+    check_causes(plan, stream, ready)
 
 
 def _arrivals(stream, window):
@@ -69,7 +71,8 @@ def _arrivals(stream, window):
 
 
 def _check_times(plan, steps, expected, arrivals, reaction_time):
-    last, ideal_stops, totals = {}, [], Counter()
+    """Return the beat from which each instruction lacks only room and supplies."""
+    last, ideal_stops, totals, ready = {}, [], Counter(), []
     for step, (name, qubits, deciders) in zip(steps, expected, strict=True):
         delay = 0 if name in PAULIS else reaction_time
         needs = [(last[qubit], 0) for qubit in qubits if qubit in last]
@@ -84,12 +87,14 @@ def _check_times(plan, steps, expected, arrivals, reaction_time):
         assert step.stalls["reaction"] == may_start - has_data, "wrong stalls"
         assert sum(step.stalls.values()) == step.start - in_line, "wrong stalls"
         totals.update(step.stalls)
+        ready.append(may_start)
         ideal_start = max((ideal_stops[i] + wait for i, wait in needs), default=0)
         ideal_stops.append(ideal_start + step.stop - step.start)
         last |= dict.fromkeys(qubits, step.index)
     assert plan.unconstrained_beats == max(ideal_stops, default=0), "wrong bound"
     assert Counter(plan.stalls) == totals, "wrong stalls"
     assert {cause: n.sum() for cause, n in plan.stalls_per_beat().items()} == plan.stalls
+    return ready
 
 
 def _offset(cell, other):

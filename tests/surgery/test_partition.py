@@ -155,6 +155,14 @@ def test_only_borrowed_qubits_are_reached_from_afar(nodes, level):
     assert sum(chip[a] != chip[b] for a, b in pairs) == parts.remote_paulis
 
 
+def test_more_blocks_on_a_chip_need_no_more_bell_pairs():
+    parts = partition([("X" + "I" * (term // 16)).rjust(16, "I") for term in range(256)], 4)
+    assert parts.teleported_qubits == 0
+    gates = [parts.select(level) for level in range(2, 9)]
+    pairs = [count_resources(g, nodes=parts.qubit_nodes(g)).non_local_operations for g in gates]
+    assert max(pairs) <= 1.25 * pairs[0]
+
+
 def test_bad_arguments():
     operator = SparsePauliOp(["XXI", "IZZ", "YIY", "XYZ"])
     with pytest.raises(ValueError, match="nodes must be an integer from 1 to 3, got 4"):

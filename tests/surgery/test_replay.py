@@ -75,15 +75,32 @@ def test_select_over_chips(strategy):
     assert all(plan.stalls.values())
 
 
-def tampered(plan, index, deliveries=None, **changes):
+def tampered(plan, index, deliveries=None, bound=None, **changes):
+    """Change one instruction, and keep the totals in step with it."""
     steps = [replace(s, **changes) if s.index == index else s for s in plan.instructions()]
-    kept = ("beats", "unconstrained_beats", "floorplan", "placement", "stalls", "stalls_per_beat")
+    stalls = {cause: sum(step.stalls[cause] for step in steps) for cause in plan.stalls}
     return SimpleNamespace(
         instructions=lambda: steps,
         deliveries=lambda: deliveries or plan.deliveries(),
-        bell_pairs=plan.bell_pairs,
-        **{name: getattr(plan, name) for name in kept},
+        unconstrained_beats=bound or plan.unconstrained_beats,
+        stalls=stalls,
+        stalls_per_beat=lambda: {cause: np.array([total]) for cause, total in stalls.items()},
+        **{name: getattr(plan, name) for name in ("beats", "floorplan", "placement", "bell_pairs")},
     )
+
+
+def stalls(**beats):
+    return dict.fromkeys(("data", "path", "reaction", "magic", "entanglement"), 0) | beats
+
+
+def small_schedule():
+    circuit = QuantumCircuit(4)
+    circuit.cx(0, 1)
+    circuit.cx(2, 3)
+    circuit.h(0)
+    circuit.t(3)
+    floorplan = Floorplan.fit(4, factories=1, magic=Source(failure=1e-9))
+    return circuit, schedule(circuit, floorplan, strategy="greedy")
 
 
 @pytest.mark.parametrize(
@@ -91,7 +108,11 @@ def tampered(plan, index, deliveries=None, **changes):
     [
         (0, {"name": "cz"}, "wrong instructions"),
         (0, {"stop": 1}, "wrong latency"),
-        (2, {"start": 1, "stop": 4}, "dependence broken"),
+        (2, {"start": 1, "stop": 4, "path": ((0, 2, 1),)}, "dependence broken"),
+        (2, {"start": 3, "stop": 6, "stalls": stalls(data=2, path=1)}, "needless stall"),
+        (2, {"stalls": stalls(reaction=2)}, "wrong stalls"),
+        (3, {"stalls": stalls(data=2, path=8)}, "wrong cause"),
+        (0, {"bound": 6}, "wrong bound"),
         (0, {"path": ((0, 1, 2), (0, 2, 3))}, "path broken"),
         (0, {"path": ((0, 2, 3),)}, "wrong side"),
         (0, {"path": ((0, 1, 2), (0, 1, 3), (0, 1, 4))}, "wrong side"),
@@ -102,13 +123,17 @@ def tampered(plan, index, deliveries=None, **changes):
     ],
 )
 def test_the_checker_can_fail(index, changes, complaint):
-    circuit = QuantumCircuit(4)
-    circuit.cx(0, 1)
-    circuit.cx(2, 3)
-    circuit.h(0)
-    circuit.t(3)
-    floorplan = Floorplan.fit(4, factories=1, magic=Source(failure=1e-9))
-    plan = schedule(circuit, floorplan, strategy="greedy")
+    circuit, plan = small_schedule()
     check(tampered(plan, index), circuit)
     with pytest.raises(AssertionError, match=complaint):
         check(tampered(plan, index, **changes), circuit)
+
+
+@pytest.mark.parametrize(
+    ("options", "complaint"),
+    [({"window": 1}, "outside the window"), ({"reaction_time": 1}, "dependence broken")],
+)
+def test_the_checker_notices_a_slower_machine(options, complaint):
+    circuit, plan = small_schedule()
+    with pytest.raises(AssertionError, match=complaint):
+        check(plan, circuit, **options)

@@ -46,6 +46,7 @@ def test_unrolling_keeps_the_operator():
     operations += [gates.CXGate(ctrl_state=0), gates.CCXGate(ctrl_state=1), gates.CSGate()]
     operations += [gates.ECRGate(), gates.iSwapGate(), gates.PauliGate("XYZ")]
     operations += [random_clifford(3, seed=1), gates.SGate().control(1, annotated=True)]
+    operations.append(gates.PermutationGate([2, 0, 3, 1]))
     operations.append(QuantumCircuit(1, name="t").compose(gates.HGate()).to_gate())
     for operation in operations:
         circuit = holding(operation)
@@ -91,6 +92,30 @@ def test_control_flow():
     with circuit.switch(circuit.clbits[0]) as case, case(1):
         circuit.s(2)
     assert count_resources(circuit) == Resources(3, 8, 8, 0, 2, 4, 0)
+
+
+@pytest.mark.parametrize(("overwritten", "depth"), [(False, 2), (True, 1)])
+def test_an_outcome_is_followed_through_variables(overwritten, depth):
+    circuit = QuantumCircuit(2, 2)
+    circuit.t(0)
+    circuit.measure(0, 0)
+    flag = circuit.add_var("flag", expr.logic_not(circuit.clbits[0]))
+    if overwritten:
+        circuit.store(flag, True)
+    circuit.store(circuit.clbits[1], flag)
+    with circuit.if_test((1, 1)):
+        circuit.h(1)
+    assert count_resources(circuit).measurement_depth == depth
+
+
+def test_the_suggested_synthesis_of_a_wide_toffoli_is_exact():
+    circuit = QuantumCircuit(6)
+    circuit.h(5)
+    circuit.mcx([0, 1, 2, 3], 4)
+    with pytest.raises(ValueError, match=r"'mcx' with 4 controls.*outside the gate") as error:
+        count_resources(circuit)
+    synthesised = eval(str(error.value).partition("call ")[2], {"transpile": transpile}, locals())
+    assert count_resources(synthesised).magic_states < 60
 
 
 def test_the_suggested_synthesis_works():
@@ -146,13 +171,19 @@ TABLE_1 = {
     "dist, l = 2": lambda n: (select(DistSelectGate, n, 2), n * 4, 2**n, n + 2 ** (n - 2)),
     "dist, l = n - 4": lambda n: (select(DistSelectGate, n, n - 4), 2**n, 2**n, n + 16),
     "swap": lambda n: (QromGate([3] * 2**n, method="swap"), 2**n, 2**n, n),
+    "select and swap, l = 2": lambda n: (
+        QromGate([3] * 2**n, method="select_swap", parallelism=2),
+        n - 2 + 2 * 4,
+        2 ** (n - 2) + 2 * 4,
+        n + 2 ** (n - 2),
+    ),
 }
 
 
 @pytest.mark.parametrize("row", TABLE_1)
 def test_scaling_of_table_1(row):
     constants = []
-    for n in (6, 10 - 2 * (row == "naive")):
+    for n in {"naive": (6, 8), "select and swap, l = 2": (8, 10)}.get(row, (6, 10)):
         gate, *law = TABLE_1[row](n)
         found = count_resources(gate)
         measured = (gate.num_work_qubits, found.magic_states, found.measurement_depth)

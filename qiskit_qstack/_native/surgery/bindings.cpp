@@ -22,6 +22,7 @@ using Table = InputArray<Index, 2>;
 using Reals = InputArray<double>;
 
 constexpr Index kLimit = 1 << 28;  // Sums of a few beats or counts stay inside an Index.
+constexpr Index kMaxCost = 64, kMaxForesight = 8;  // So does the cost of a path through every cell.
 
 template <class Array>
 auto copy(const Array& array) {
@@ -71,7 +72,10 @@ Grid read_grid(const InputArray<Index, 3>& costs, const Table& hops) {
   require(costs.size() > 0 && costs.size() < kLimit, "costs must hold 1 to 2**28 cells");
   require(hops.shape(0) == costs.shape(0) + 1 && hops.shape(1) == costs.shape(0),
           "hops must have a row for each plane and one for factories");
-  require_range(costs, 0, 1 << 16, "costs");
+  require_range(costs, 0, kMaxCost, "costs");
+  require(std::count_if(costs.data(), costs.data() + costs.size(),
+                        [](Index cost) { return cost > 0; }) <= 1 << 23,
+          "at most 2**23 cells may be open");
   const Grid grid{static_cast<Index>(costs.shape(2)),
                   static_cast<Index>(costs.shape(1) * costs.shape(2)),
                   static_cast<Index>(costs.shape(0)), copy(costs), copy(hops)};
@@ -110,12 +114,15 @@ std::vector<Request> read_requests(const Grid& grid, const Table& table) {
   return requests;
 }
 
-nb::object run(Table requests, Column durations, Table edges, Column delays, Index window,
-               InputArray<Index, 3> costs, Table hops, Table supplies, Reals failures,
-               std::uint64_t seed, Index foresight, Index max_beats, nb::callable progress) {
-  require(durations.size() == requests.shape(0), "each request needs a duration");
-  require(window > 0 && foresight >= 0 && foresight < 1 << 16 && max_beats < kLimit,
+nb::object run(Table requests, Column durations, Column tails, Table edges, Column delays,
+               Index window, InputArray<Index, 3> costs, Table hops, Table supplies, Reals failures,
+               std::uint64_t seed, Index foresight, Index haste, Index max_beats,
+               nb::callable progress) {
+  require(durations.size() == requests.shape(0) && tails.size() == durations.size(),
+          "each request needs a duration and a tail");
+  require(window > 0 && foresight >= 0 && foresight < kMaxForesight && max_beats < kLimit,
           "window, foresight or max_beats is out of range");
+  require(haste > 0 && haste < kMaxCost, "haste is out of range");
   require_edges(edges, delays.size(), durations.size());
   require_range(durations, 0, kLimit, "durations");
   require_range(delays, 0, kLimit, "delays");
@@ -128,8 +135,8 @@ nb::object run(Table requests, Column durations, Table edges, Column delays, Ind
     using Clock = std::chrono::steady_clock;
     auto reported = Clock::now();
     return Pipeline(read_requests(grid, requests), copy(durations), dependences, window,
-                    Machine(grid, read_supplies(grid, supplies, failures, seed), foresight))
-        .run(max_beats, [&](Index done) {
+                    Machine(grid, read_supplies(grid, supplies, failures, seed), foresight, haste))
+        .run(max_beats, tails.data(), [&](Index done) {
           interrupt.check();
           if (Clock::now() - reported < std::chrono::milliseconds(100)) return;
           reported = Clock::now();

@@ -4,11 +4,11 @@
 #include <algorithm>
 #include <array>
 #include <cstdlib>
-#include <functional>
 #include <limits>
 #include <utility>
 #include <vector>
 
+#include "surgery/buckets.hpp"
 #include "surgery/random.hpp"
 
 namespace qstack::surgery {
@@ -43,10 +43,11 @@ struct Grid {
 
 class Machine {
  public:
-  Machine(Grid grid, std::vector<Supply> supplies, Index foresight)
+  Machine(Grid grid, std::vector<Supply> supplies, Index foresight, Index haste)
       : grid_(std::move(grid)),
         supplies_(std::move(supplies)),
         foresight_(foresight),
+        haste_(haste),
         cells_(grid_.costs.size()),
         ports_(grid_.num_planes) {
     for (Index cell = 0; cell < static_cast<Index>(cells_.size()); ++cell) {
@@ -69,17 +70,22 @@ class Machine {
   // Moves to the next beat, and appends a (supply, beat) pair for each state that enters a buffer.
   void begin(Index beat, std::vector<Index>& deliveries) {
     beat_ = beat;
+    if (search_ > kNever / 2) {
+      for (Cell& cell : cells_) cell.seen = cell.pocket = search_ = 0;
+    }
     first_search_ = search_ + 1;
     for (std::size_t index = 0; beat > 0 && index < supplies_.size(); ++index) {
       Supply& supply = supplies_[index];
       if (beat % supply.period != 0 || supply.random.uniform() < supply.failure) continue;
       if (supply.stock == supply.buffer) continue;
       ++supply.stock;
+      ++total_stock(supply);
       deliveries.insert(deliveries.end(), {static_cast<Index>(index), beat});
     }
   }
 
   // Makes other paths shun the sides that a coming instruction needs (+1), or ends that (-1).
+  // Placing the instruction ends it too.
   void announce(const Request& request, Index sign) {
     if (foresight_ == 0 || request.shape == Shape::kNeighbour) return;
     for (const Index cell : z_sides(request.first)) cells_[cell].cost += sign * foresight_;
@@ -91,12 +97,13 @@ class Machine {
   Outcome place(const Request& request, Index duration, std::vector<Index>& path) {
     const std::size_t begin = path.size();
     const Outcome outcome = request.shape == Shape::kNeighbour ? find_neighbour(request.first, path)
-                                                               : find_path(request, path);
+                                                               : route(request, path);
     for (std::size_t step = begin; step < path.size(); ++step) {
       Cell& cell = cells_[path[step]];
       cell.free_at = beat_ + duration;
       if (cell.supply != kNone && supplies_[cell.supply].port == path[step]) {
         --supplies_[cell.supply].stock;
+        --total_stock(supplies_[cell.supply]);
       }
     }
     return outcome;
@@ -106,15 +113,30 @@ class Machine {
   static constexpr Index kNever = std::numeric_limits<Index>::max();
   using Sides = std::array<Index, 2>;
 
+  static constexpr std::size_t kMaxAims = 8;
+
   struct Cell {
-    Index cost, free_at, row, column, parent = kNone, supply = kNone;
-    std::int64_t distance = 0, seen = 0;
-    std::int64_t pocket = 0;  // The last search that got here and failed.
+    Index cost, free_at, row, column, parent = kNone, supply = kNone, distance = 0;
+    Index seen = 0;            // The last search that got here; negative if from the goal's side.
+    Index pocket = 0;          // The last failed search that was shut in here.
+    Index starved_at = kNone;  // The last beat at which no magic state was in reach from here.
   };
 
+  struct Goal {
+    bool is_factory, is_local;  // Local: a patch on the same plane.
+    Sides sides;
+    const Index* hops;
+  };
+
+  std::int64_t& total_stock(const Supply& supply) {
+    return supply.far_port == kNone ? magic_states_ : bell_pairs_;
+  }
   Index plane_of(Index cell) const { return cell / grid_.plane_size; }
   bool is_free(Index cell) const { return cells_[cell].free_at <= beat_; }
   bool is_corridor(Index cell) const { return is_free(cell) && cells_[cell].supply == kNone; }
+  std::array<Index, 4> around(Index cell) const {
+    return {cell - grid_.width, cell - 1, cell + 1, cell + grid_.width};
+  }
   Sides z_sides(Index patch) const { return {patch - grid_.width, patch + grid_.width}; }
   Sides far_sides(const Request& request) const {
     if (request.shape == Shape::kZToZ) return z_sides(request.second);
@@ -132,7 +154,7 @@ class Machine {
 
   Outcome find_neighbour(Index patch, std::vector<Index>& path) const {
     Index best = kNone;
-    for (const Index cell : {patch - grid_.width, patch - 1, patch + 1, patch + grid_.width}) {
+    for (const Index cell : around(patch)) {
       if (is_corridor(cell) && (best == kNone || cells_[cell].cost < cells_[best].cost))
         best = cell;
     }
@@ -143,6 +165,8 @@ class Machine {
 
   // Whether the buffers could serve a path from `plane`, if no cell were in the way.
   Outcome check_stocks(Index plane, const Index* hops, bool needs_magic) {
+    if (needs_magic && magic_states_ == 0) return Outcome::kNoMagic;
+    if (!needs_magic && bell_pairs_ == 0) return Outcome::kNoEntanglement;
     bool magic_anywhere = !needs_magic;
     planes_.assign(1, {plane, true});
     for (std::size_t next = 0; next < planes_.size(); ++next) {
@@ -175,83 +199,136 @@ class Machine {
     return true;
   }
 
-  // A* search. A link is crossed only towards the goal's plane, so no Bell pair buys a detour.
-  Outcome find_path(const Request& request, std::vector<Index>& path) {
+  bool is_starved(Index cell) const {
+    return !is_corridor(cell) || cells_[cell].starved_at == beat_;
+  }
+
+  // Most requests on a crowded plane fail, so the tests that need no search come first.
+  Outcome route(const Request& request, std::vector<Index>& path) {
     const bool needs_magic = request.shape == Shape::kZToFactory;
     const Index plane = plane_of(request.first);
     const Index goal_row = needs_magic ? grid_.num_planes : plane_of(request.second);
-    const Index* hops = &grid_.hops[goal_row * grid_.num_planes];
-    const bool is_local = !needs_magic && hops[plane] == 0;
     const Sides starts = z_sides(request.first);
-    const Sides goals = needs_magic ? Sides{kNone, kNone} : far_sides(request);
-    if (is_local) {
-      if (is_cut_off(starts, goals)) return Outcome::kNoPath;
-    } else if (const Outcome stocks = check_stocks(plane, hops, needs_magic);
-               stocks != Outcome::kPlaced) {
-      return stocks;
+    const Goal goal{needs_magic, goal_row == plane,
+                    needs_magic ? Sides{kNone, kNone} : far_sides(request),
+                    &grid_.hops[goal_row * grid_.num_planes]};
+    aims_.clear();
+    if (goal.is_local) {
+      if (is_cut_off(starts, goal.sides)) return Outcome::kNoPath;
+      aims_.push_back(&cells_[request.second]);
+    } else {
+      const Outcome stocks = check_stocks(plane, goal.hops, needs_magic);
+      if (stocks != Outcome::kPlaced) return stocks;
+      if (needs_magic && is_starved(starts[0]) && is_starved(starts[1])) return Outcome::kNoPath;
+      if (needs_magic && goal.hops[plane] == 0) aim_at_factories(plane);
     }
+    announce(request, -1);
+    if (search(starts, goal, path)) return Outcome::kPlaced;
+    announce(request, 1);
+    return Outcome::kNoPath;
+  }
 
-    const Cell& aim = cells_[is_local ? request.second : request.first];
-    const auto estimate = [&](const Cell& cell) {
-      return is_local ? std::abs(cell.row - aim.row) + std::abs(cell.column - aim.column) : 0;
-    };
-    const auto reach = [&](Index index, Index parent) {
-      Cell& cell = cells_[index];
-      const std::int64_t distance = cell.cost + (parent == kNone ? 0 : cells_[parent].distance);
-      if (cell.seen == search_ && cell.distance <= distance) return;
-      cell.seen = search_;
-      cell.distance = distance;
-      cell.parent = parent;
-      frontier_.emplace_back(distance + estimate(cell), index);
-      std::push_heap(frontier_.begin(), frontier_.end(), std::greater<>());
-    };
+  void aim_at_factories(Index plane) {
+    for (const Index port : ports_[plane]) {
+      if (other_port(port) == kNone && is_stocked(port)) aims_.push_back(&cells_[port]);
+    }
+    if (aims_.size() > kMaxAims) aims_.clear();  // One is near, and a blind search is cheaper.
+  }
+
+  Index estimate(const Cell& cell) const {
+    Index least = aims_.empty() ? 0 : kNever;
+    for (const Cell* aim : aims_) {
+      least = std::min(least, std::abs(cell.row - aim->row) + std::abs(cell.column - aim->column));
+    }
+    return haste_ * least;
+  }
+
+  void reach(Index index, Index parent, Index behind) {
+    Cell& cell = cells_[index];
+    const Index distance = behind + cell.cost;
+    if (cell.seen == search_ && cell.distance <= distance) return;
+    if (cell.seen == -search_) is_flooding_ = false;
+    cell.seen = search_;
+    cell.distance = distance;
+    cell.parent = parent;
+    frontier_.push(distance + estimate(cell), {index, distance});
+  }
+
+  void flood(Index index) {
+    if (!is_corridor(index) || cells_[index].seen == -search_) return;
+    if (cells_[index].seen == search_) {
+      is_flooding_ = false;
+    } else {
+      cells_[index].seen = -search_;
+      flooded_.push_back(index);
+    }
+  }
+
+  // A* search. A link is crossed only towards the goal's plane, so no Bell pair buys a detour.
+  // A flood from a local goal keeps step until the two meet, so a failure costs the smaller side.
+  bool search(const Sides& starts, const Goal& goal, std::vector<Index>& path) {
     ++search_;
     frontier_.clear();
     visited_.clear();
+    flooded_.clear();
+    is_flooding_ = goal.is_local;
     for (const Index start : starts) {
-      if (is_corridor(start)) reach(start, kNone);
+      if (is_corridor(start)) reach(start, kNone, 0);
     }
-    while (!frontier_.empty()) {
-      std::pop_heap(frontier_.begin(), frontier_.end(), std::greater<>());
-      const auto [bound, index] = frontier_.back();
-      frontier_.pop_back();
-      const Cell& cell = cells_[index];
-      if (bound != cell.distance + estimate(cell)) continue;
-      const bool is_port = cell.supply != kNone;
-      if (is_port ? other_port(index) == kNone : index == goals[0] || index == goals[1]) {
-        const auto begin = static_cast<std::ptrdiff_t>(path.size());
-        for (Index step = index; step != kNone; step = cells_[step].parent) path.push_back(step);
-        std::reverse(path.begin() + begin, path.end());
-        return Outcome::kPlaced;
+    for (const Index side : goal.sides) {
+      if (is_flooding_) flood(side);
+    }
+    for (std::size_t step = 0; !frontier_.empty(); ++step) {
+      if (is_flooding_) {
+        if (step == flooded_.size()) return fail(flooded_, goal);
+        for (const Index next : around(flooded_[step])) flood(next);
       }
-      if (is_port && leads_on(index, hops)) {
-        reach(other_port(index), index);
+      const auto [index, distance] = frontier_.pop();
+      if (distance != cells_[index].distance) continue;
+      cells_[index].distance = 0;  // Never reopened.
+      const bool is_port = cells_[index].supply != kNone;
+      if (is_port ? other_port(index) == kNone : index == goal.sides[0] || index == goal.sides[1]) {
+        const auto begin = static_cast<std::ptrdiff_t>(path.size());
+        for (Index cell = index; cell != kNone; cell = cells_[cell].parent) path.push_back(cell);
+        std::reverse(path.begin() + begin, path.end());
+        return true;
+      }
+      if (is_port && leads_on(index, goal.hops)) {
+        reach(other_port(index), index, distance);
         continue;
       }
       visited_.push_back(index);
-      for (const Index next : {index - grid_.width, index - 1, index + 1, index + grid_.width}) {
+      for (const Index next : around(index)) {
         if (!is_free(next)) continue;
         if (cells_[next].supply == kNone ||
             (!is_port && is_stocked(next) &&
-             (other_port(next) == kNone ? needs_magic : leads_on(next, hops)))) {
-          reach(next, index);
+             (other_port(next) == kNone ? goal.is_factory : leads_on(next, goal.hops)))) {
+          reach(next, index, distance);
         }
       }
     }
-    if (is_local) {
-      for (const Index index : visited_) cells_[index].pocket = search_;
+    return fail(visited_, goal);
+  }
+
+  // Remembers, for the rest of the beat, the cells that a search could not leave.
+  bool fail(const std::vector<Index>& closed, const Goal& goal) {
+    for (const Index index : closed) {
+      if (goal.is_local) cells_[index].pocket = search_;
+      if (goal.is_factory) cells_[index].starved_at = beat_;
     }
-    return Outcome::kNoPath;
+    return false;
   }
 
   Grid grid_;
   std::vector<Supply> supplies_;
-  Index foresight_, beat_ = 0;
-  std::int64_t search_ = 0, first_search_ = 1;
+  Index foresight_, haste_, beat_ = 0, search_ = 0, first_search_ = 1;
+  std::int64_t magic_states_ = 0, bell_pairs_ = 0;
   std::vector<Cell> cells_;
   std::vector<std::vector<Index>> ports_;
-  std::vector<std::pair<std::int64_t, Index>> frontier_;
-  std::vector<Index> visited_;
+  BucketQueue<std::pair<Index, Index>> frontier_;  // A cell and its distance.
+  std::vector<const Cell*> aims_;
+  std::vector<Index> visited_, flooded_;
+  bool is_flooding_ = false;
   std::vector<std::pair<Index, bool>> planes_;
 };
 

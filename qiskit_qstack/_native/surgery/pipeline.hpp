@@ -54,9 +54,10 @@ class Pipeline {
     trace_.waits.resize(static_cast<std::size_t>(size_) * kNumHazards);
   }
 
-  // Calls `report(instructions done)` now and then.
+  // Gives up once a waiting instruction's tail, the fewest beats from its start to the program's
+  // end, reaches past `max_beats`. Calls `report(instructions done)` now and then.
   template <class Report>
-  Trace run(Index max_beats, Report&& report) && {
+  Trace run(Index max_beats, const Index* tails, Report&& report) && {
     std::size_t effort = 0;
     for (; beat_ <= max_beats; ++beat_) {
       machine_.begin(beat_, trace_.deliveries);
@@ -66,6 +67,8 @@ class Pipeline {
         trace_.beats = beat_;
         break;
       }
+      const auto is_late = [&](Index waiting) { return tails[waiting] > max_beats - beat_; };
+      if (std::any_of(ready_.begin(), ready_.end(), is_late)) break;
       effort += 1 + ready_.size();
       issue();
       if (effort >= 1024) {
@@ -109,7 +112,6 @@ class Pipeline {
     for (const Index instruction : ready_) {
       const Request& request = requests_[instruction];
       const auto begin = static_cast<Index>(trace_.path_cells.size());
-      machine_.announce(request, -1);
       const Outcome outcome = machine_.place(request, durations_[instruction], trace_.path_cells);
       if (outcome == Outcome::kPlaced) {
         if (trace_.path_cells.size() > kMaxPathCells) {
@@ -120,7 +122,6 @@ class Pipeline {
         running_.emplace(beat_ + durations_[instruction], instruction);
         start(instruction);
       } else {
-        machine_.announce(request, 1);
         const auto hazard = static_cast<std::size_t>(outcome);
         ++trace_.stalls[row + hazard];
         ++trace_.waits[static_cast<std::size_t>(instruction) * kNumHazards + hazard];
