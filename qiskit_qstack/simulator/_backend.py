@@ -86,7 +86,7 @@ class QStackSimulator(AerSimulator):
         for shared in (self._options.comm, self._options.executor):
             memo[id(shared)] = shared
         twin = memo[id(self)] = copy.copy(self)
-        vars(twin).update(copy.deepcopy(vars(self), memo))
+        twin.__dict__.update(copy.deepcopy(vars(self), memo))
         return twin
 
     @classmethod

@@ -3,9 +3,11 @@
 import numbers
 import os
 import secrets
+import time
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
@@ -65,6 +67,12 @@ def check_executor(executor: object) -> None:
         )
 
 
+@lru_cache(maxsize=1)
+def _cpus_in(second: int, process: int) -> int:
+    """Count the cores at most once a second, since that reads a file."""
+    return available_cpus()
+
+
 def _noise_kind(model: NoiseModel | None) -> str:
     if model is None or model.is_ideal():
         return "ideal"
@@ -73,6 +81,8 @@ def _noise_kind(model: NoiseModel | None) -> str:
 
 def _integer(name: str, value: Any, minimum: int, maximum: int | None = None) -> int:
     """Check an integer. Like Aer, take ``1e4`` or ``"300"`` for one, with a warning."""
+    if type(value) is int and minimum <= value and (maximum is None or value <= maximum):
+        return value  # The checks below are a large part of a small circuit's run.
     is_whole = isinstance(value, numbers.Real) and float(value).is_integer()
     if not isinstance(value, numbers.Integral) and (
         is_whole or (isinstance(value, str) and value.isdecimal())
@@ -137,7 +147,7 @@ class RunOptions:
             raise AerError("comm and executor cannot be combined: give one of them")
         if ranks is not None and precision == "exact":
             raise AerError('comm needs precision="double" or "single", got "exact"')
-        cpus = available_cpus()
+        cpus = _cpus_in(int(time.monotonic()), os.getpid())
         own_cpus = cpus if ranks is None else max(1, cpus // ranks.sharing_cores)
         seed = secrets.randbits(31) if ranks is None else ranks.fresh_seed
         threads = _integer("max_parallel_threads", get("max_parallel_threads", 0), 0)

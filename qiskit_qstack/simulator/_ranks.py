@@ -70,8 +70,7 @@ class Ranks:
         try:
             result = work()
         except AbandonedError:
-            failure = self._finish({}) or f"another rank finished its job early: {_SAME_JOBS}"
-            raise AerError(failure) from None
+            raise AerError(self._finish({})) from None
         except BaseException as error:
             message = error.message if isinstance(error, AerError) else error
             self._finish({"error": f"{type(error).__name__}: {message}"[:_LONGEST_REPORT]})
@@ -81,7 +80,10 @@ class Ranks:
         return result
 
     def _finish(self, report: Mapping[str, str] | None) -> str | None:
-        """Tell the others how the job ended here, and return what went wrong anywhere."""
+        """Tell the others how the job ended here, and return what went wrong anywhere.
+
+        The report is None for success, and empty if this rank stopped only because another had.
+        """
         self._closed = "an earlier job was interrupted while the ranks were ending it"
         self.link.say_last_word({"report": report, "seed": secrets.randbits(31)})
         words = self.link.hear_last_words()
