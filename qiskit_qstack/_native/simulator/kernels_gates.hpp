@@ -15,6 +15,17 @@ QSTACK_INLINE Vector<Real> coefficient(const void* table, std::size_t index) {
   }
 }
 
+// Stops the compiler from keeping what it has loaded in registers that are needed for sums.
+QSTACK_INLINE void read_again() { asm volatile("" ::: "memory"); }
+
+template <class V>
+QSTACK_INLINE void accumulate(V& sum, V term, bool is_first) {
+  sum = is_first ? term : sum + term;
+#ifdef __SSE2__
+  asm volatile("" : "+x"(sum));  // Or GCC puts the arithmetic off, and spills its operands.
+#endif
+}
+
 // re + i im = matrix (x + iy), where `entry` reads the table of coefficients.
 template <Form kForm, int kRows, int kColumns, class V, class Entry>
 QSTACK_INLINE void multiply_matrix(V (&re)[kRows], V (&im)[kRows], const V (&x)[kColumns],
@@ -51,6 +62,69 @@ QSTACK_INLINE void multiply_matrix(V (&re)[kRows], V (&im)[kRows], const V (&x)[
   }
 }
 
+// The same for eight columns in sixteen registers: four rows at a time, reading each column again.
+template <Form kForm, int kColumns, int kRows, class V, class Column, class Entry>
+QSTACK_INLINE void multiply_by_groups(V (&re)[kRows], V (&im)[kRows], Column&& read,
+                                      Entry&& entry) {
+  constexpr int kParts = parts_of(kForm, kRows, kColumns), kGroup = kRows < 4 ? kRows : 4;
+  QSTACK_UNROLL
+  for (int first = 0; first < kRows; first += kGroup) {
+    V shared[kGroup];
+    QSTACK_UNROLL
+    for (int column = 0; column < kColumns; ++column) {
+      read_again();
+      const auto [x, y] = read(column);
+      QSTACK_UNROLL
+      for (int row = first; row < first + kGroup; ++row) {
+        const int index = (row * kColumns + column) * kParts;
+        if constexpr (kParts == 3) {
+          accumulate(shared[row - first], entry(index) * (x + y), column == 0);
+          accumulate(re[row], entry(index + 1) * y, column == 0);
+          accumulate(im[row], entry(index + 2) * x, column == 0);
+        } else {
+          accumulate(re[row], entry(index) * x, column == 0);
+          accumulate(im[row], entry(index) * y, column == 0);
+        }
+        if constexpr (kParts == 2) re[row] -= entry(index + 1) * y, im[row] += entry(index + 1) * x;
+      }
+    }
+    QSTACK_UNROLL
+    for (int row = first; kParts == 3 && row < first + kGroup; ++row) {
+      re[row] = shared[row - first] - re[row], im[row] += shared[row - first];
+    }
+  }
+}
+
+// A complex 4x4 matrix on two sets of cells. Without broadcasts as operands, loading the
+// coefficients takes longer than the arithmetic, so the two share them.
+template <class Real, class Entry>
+QSTACK_INLINE void multiply_twice(char* const (&rows)[4], const Mask (&offsets)[2], Entry&& entry) {
+  Vector<Real> sums[3][4][2];  // In the terms of `parts_of`: t, the real and the imaginary part.
+  QSTACK_UNROLL
+  for (int step = 0; step < 3 * 4; ++step) {
+    const int part = step / 4, column = step % 4;
+    read_again();
+    Vector<Real> inputs[2];
+    QSTACK_UNROLL
+    for (int set = 0; set < 2; ++set) {
+      const Cell<Real>& cell = cell_at<Real>(rows[column] + offsets[set]);
+      inputs[set] = part == 0 ? cell.re + cell.im : part == 1 ? -cell.im : cell.re;
+    }
+    QSTACK_UNROLL
+    for (int i = 0; i < 4 * 2; ++i) {
+      const int row = i / 2, set = i % 2;
+      if (column == 0 && part != 0) sums[part][row][set] = sums[0][row][set];
+      accumulate(sums[part][row][set], entry((row * 4 + column) * 3 + part) * inputs[set],
+                 step == 0);
+    }
+  }
+  QSTACK_UNROLL
+  for (int i = 0; i < 4 * 2; ++i) {
+    Cell<Real>& target = cell_at<Real>(rows[i / 2] + offsets[i % 2]);
+    target.re = sums[1][i / 2][i % 2], target.im = sums[2][i / 2][i % 2];
+  }
+}
+
 // A matrix on kCellTargets bits of the cell's number and kLaneTargets bits of the lane's. Column
 // `cell * kFlips + flip` multiplies that cell with its lanes flipped, so lanes cost no extra
 // arithmetic. Coefficients that differ by lane also express controls on lanes.
@@ -83,16 +157,33 @@ void dense(char* cells, const Op& op, Mask) {
 
   const Mask free = op.free, *const places = op.places;
   Mask number = 0;
+  if constexpr (kRegisters == 16 && kCellTargets == 2 && !kPerLane && kForm == kComplex) {
+    if (const Mask partner = free & -free; partner != 0) {
+      do {
+        multiply_twice<Real>(rows, {places[number], places[number | partner]}, entry);
+      } while ((number = advance(number, free ^ partner)) != 0);
+      return;
+    }
+  }
   do {
     const Mask offset = places[number];
-    V x[kColumns], y[kColumns], re[kRows], im[kRows];
-    QSTACK_UNROLL
-    for (int column = 0; column < kColumns; ++column) {
+    const auto read = [&](int column) __attribute__((always_inline)) {
       const Cell<Real>& source = cell_at<Real>(rows[column / kFlips] + offset);
-      x[column] = column % kFlips == 0 ? source.re : flips[column % kFlips](source.re);
-      y[column] = column % kFlips == 0 ? source.im : flips[column % kFlips](source.im);
+      const LaneFlip<Real>& flipped = flips[column % kFlips];
+      if (column % kFlips == 0) return Cell<Real>{source.re, source.im};
+      return Cell<Real>{flipped(source.re), flipped(source.im)};
+    };
+    V re[kRows], im[kRows];
+    if constexpr (2 * kColumns >= kRegisters) {
+      multiply_by_groups<kForm, kColumns>(re, im, read, entry);
+    } else {
+      V x[kColumns], y[kColumns];
+      QSTACK_UNROLL
+      for (int column = 0; column < kColumns; ++column) {
+        x[column] = read(column).re, y[column] = read(column).im;
+      }
+      multiply_matrix<kForm>(re, im, x, y, entry);
     }
-    multiply_matrix<kForm>(re, im, x, y, entry);
     QSTACK_UNROLL
     for (int row = 0; row < kRows; ++row) {
       Cell<Real>& target = cell_at<Real>(rows[row] + offset);
