@@ -1,6 +1,7 @@
 """Measures QStackSimulator beside Aer, Qulacs and qsim, on two threads.
 
-    python benchmarks/simulator.py large --qubits 20 24 26
+    python benchmarks/simulator.py large --qubits 20 24
+    python benchmarks/simulator.py --peers qsim large --qubits 26
     python benchmarks/simulator.py qasmbench QASMBENCH/medium
     python benchmarks/simulator.py overheads
     python benchmarks/simulator.py kernels
@@ -31,12 +32,12 @@ def best_settings(circuit) -> dict:
     }
 
 
-def compare(circuit, settings: dict) -> dict:
+def compare(circuit, settings: dict, names) -> dict:
     row = {"qubits": circuit.num_qubits, "gates": circuit.size()}
     for precision in "double", "single":
         row[precision] = best_seconds(peers.qstack(circuit, precision=precision))
-    for name, (prepare, _, _) in peers.PEERS.items():
-        row[name] = best_seconds(prepare(circuit, **settings[name]))
+    for name in names:
+        row[name] = best_seconds(peers.PEERS[name][0](circuit, **settings[name]))
     return row
 
 
@@ -48,7 +49,7 @@ def large(arguments, results):
             size = min(qubits, arguments.tuning_qubits)
             if (key := f"{family} {size}") not in results.get("settings", {}):
                 yield "settings", key, best_settings(make(size))
-            row = compare(make(qubits), results["settings"][key])
+            row = compare(make(qubits), results["settings"][key], arguments.peers)
             yield "large", f"{family} {qubits}", {"family": family, **row}
 
 
@@ -59,7 +60,8 @@ def qasmbench(arguments, results):
     for name, circuit in found.items():
         if name not in results.get("settings", {}):
             yield "settings", name, best_settings(circuits.shrunk(circuit, arguments.tuning_qubits))
-        yield "large", name, {"family": "qasmbench", **compare(circuit, results["settings"][name])}
+        row = compare(circuit, results["settings"][name], arguments.peers)
+        yield "large", name, {"family": "qasmbench", **row}
 
 
 def small(arguments, results):
@@ -85,9 +87,10 @@ def main() -> None:
     parser.add_argument(
         "--tuning-qubits",
         type=int,
-        default=23,
+        default=22,
         help="larger circuits use the settings that are best at this size",
     )
+    parser.add_argument("--peers", type=lambda names: names.split(","), default=list(peers.PEERS))
     parts = parser.add_subparsers(required=True)
 
     def add_part(name, measure):
@@ -105,6 +108,8 @@ def main() -> None:
     add_part("memory", memory)("--qubits", type=int, default=26)
     add_part("report", None)("--plot", type=Path)
     arguments = parser.parse_args()
+    if not set(arguments.peers) <= set(peers.PEERS):
+        parser.error(f"--peers takes some of {','.join(peers.PEERS)}, got {arguments.peers}")
 
     results = json.loads(arguments.results.read_text()) if arguments.results.exists() else {}
     if arguments.measure is None:

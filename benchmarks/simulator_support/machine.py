@@ -18,7 +18,7 @@ from simulator_support import circuits
 from simulator_support.peers import THREADS, qstack
 from simulator_support.timing import best_seconds
 
-QUBITS = 26  # Far more than any cache holds.
+QUBITS = 25  # Far more than any cache holds.
 
 
 def _on_each_thread(work) -> list:
@@ -55,7 +55,7 @@ def _extra_seconds(extend, count: int, precision: str) -> float:
         for _ in range(repeats):
             extend(circuit)
         program = compile_program(circuit.measure_all(inplace=False))
-        times.append(best_seconds(lambda p=program: simulator.run_program(p, shots=1), budget=1.2))
+        times.append(best_seconds(lambda p=program: simulator.run_program(p, shots=1), budget=0.8))
     return (times[1] - times[0]) / count
 
 

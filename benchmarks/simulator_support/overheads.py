@@ -43,6 +43,9 @@ def cases(group: str) -> Iterator[tuple[str, QuantumCircuit, dict, list[dict]]]:
     branching = [{}, {"shot_branching_enable": True, "shot_branching_sampling_enable": True}]
     if group == "small":
         variants = [{}, {"fusion_threshold": 1, "fusion_max_qubit": 2}, {"max_parallel_threads": 1}]
+        saved = paper(2, 1)
+        saved.save_statevector()
+        yield "saved state, 2 qubits", saved, {}, variants
         for qubits in 2, 8, 14:
             yield f"paper, {qubits} qubits", paper(qubits), {}, variants
             yield f"volume, {qubits} qubits", volume(qubits), {}, variants
@@ -79,7 +82,8 @@ def _seconds(backend, circuit: QuantumCircuit, **options) -> float:
 
 def compare(group: str) -> Iterator[dict]:
     for name, circuit, options, variants in cases(group):
-        circuit.measure_all()
+        if "save_statevector" not in circuit.count_ops():
+            circuit.measure_all()
         statevector = AerSimulator(method="statevector")
         yield {
             "case": name,

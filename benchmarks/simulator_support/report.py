@@ -15,8 +15,10 @@ def _table(header, rows) -> None:
     print()
 
 
-def _short(value: float) -> str:
-    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+def _milliseconds(seconds: float | None) -> str:
+    if seconds is None:
+        return "–"
+    return f"{1000 * seconds:,.0f}" if seconds >= 0.1 else f"{1000 * seconds:.3g}"
 
 
 def speedups(results: dict) -> dict[str, dict[str, float]]:
@@ -24,10 +26,12 @@ def speedups(results: dict) -> dict[str, dict[str, float]]:
     ratios = {peer: defaultdict(list) for peer in PEERS}
     for row in results["large"].values():
         for peer, (_, precision, _) in PEERS.items():
-            ratios[peer][row["family"]].append(row[peer] / row[precision])
+            if peer in row:
+                ratios[peer][row["family"]].append(row[peer] / row[precision])
     return {
         peer: {family: geometric_mean(values) for family, values in families.items()}
         for peer, families in ratios.items()
+        if families
     }
 
 
@@ -35,7 +39,7 @@ def print_tables(results: dict) -> None:
     if "large" in results:
         means = speedups(results)
         _table(
-            ["Against", *means["aer"], "Geometric mean"],
+            ["Against", *next(iter(means.values())), "Geometric mean"],
             [
                 [NAMES[peer], *(f"{x:.1f}×" for x in (*row.values(), geometric_mean(row.values())))]
                 for peer, row in means.items()
@@ -45,7 +49,7 @@ def print_tables(results: dict) -> None:
         _table(
             ["Circuit", "Gates", "Ours, double", "Aer", "Qulacs", "Ours, single", "qsim"],
             [
-                [name, row["gates"], *(_short(1000 * row[column]) for column in columns)]
+                [name, row["gates"], *(_milliseconds(row.get(column)) for column in columns)]
                 for name, row in results["large"].items()
             ],
         )
@@ -53,7 +57,7 @@ def print_tables(results: dict) -> None:
         _table(
             ["Case", "Ours", "Aer, statevector", "Aer, automatic"],
             [
-                [name, *(_short(1000 * row[key]) for key in ("qstack", "aer", "aer automatic"))]
+                [name, *(_milliseconds(row[key]) for key in ("qstack", "aer", "aer automatic"))]
                 for name, row in results["overheads"].items()
             ],
         )
@@ -66,7 +70,7 @@ def print_tables(results: dict) -> None:
         _table(
             ["Kernels", "GFLOP/s", "GB/s", "paper 24, ms"],
             [
-                [name, share(row, "flops"), share(row, "bandwidth"), _short(1000 * row["paper"])]
+                [name, share(row, "flops"), share(row, "bandwidth"), _milliseconds(row["paper"])]
                 for name, row in results["kernels"].items()
             ],
         )
