@@ -2,6 +2,11 @@
 
 #include <cstring>
 #include <stdexcept>
+#include <utility>
+
+#ifdef __x86_64__
+#include <immintrin.h>
+#endif
 
 namespace qstack::exact {
 namespace {
@@ -9,21 +14,25 @@ namespace {
 // A cache line: two amplitudes.
 typedef std::uint64_t Line __attribute__((vector_size(64)));
 
-// The same bytes as 32-bit lanes, as AVX2 has a variable shuffle of those only.
-typedef std::uint32_t AmplitudeHalves __attribute__((vector_size(32)));
-typedef std::uint32_t LineHalves __attribute__((vector_size(64)));
-AmplitudeHalves halves_of(const Amplitude& x) { return AmplitudeHalves(x); }
-LineHalves halves_of(const Line& x) { return LineHalves(x); }
+#ifdef __x86_64__
+// Compilers choose `vpermq`, which on AMD's Zen 3 takes twice as long as these.
+struct Avx2Lanes {
+  using Vector = Amplitude;
 
-// Each compiler has its own name for a shuffle whose lanes are chosen at run time.
-template <class Lanes>
-Lanes shuffled(const Lanes& x, const Lanes& sources) {
-#ifdef __clang__
-  return __builtin_shufflevector(x, sources);
-#else
-  return __builtin_shuffle(x, sources);
+  template <unsigned Shift>
+  __attribute__((target("avx2"))) static void move(Vector& x) {
+    const __m256i own = __m256i(x), swapped = _mm256_permute2x128_si256(own, own, 1);
+    if (Shift == 1) x = Vector(_mm256_alignr_epi8(own, swapped, 8));
+    if (Shift == 2) x = Vector(swapped);
+    if (Shift == 3) x = Vector(_mm256_alignr_epi8(swapped, own, 8));
+  }
+};
 #endif
-}
+
+// Clang's `flatten`, unlike GCC's, reaches only one call deep.
+#ifdef __clang__
+#pragma clang attribute push(__attribute__((always_inline)), apply_to = function)
+#endif
 
 template <class Vector>
 Vector load(const Amplitude* place) {
@@ -37,26 +46,50 @@ void store(Amplitude* place, const Vector& value) {
   std::memcpy(place, &value, sizeof value);
 }
 
+// A kind of vector, and how to move each of its coefficients up by some places, cyclically.
+template <class Own>
+struct PortableLanes {
+  using Vector = Own;
+
+  template <unsigned Shift>
+  static void move(Vector& x) {
+    move<Shift>(x, std::make_index_sequence<sizeof(Vector) / sizeof(Mask)>());
+  }
+
+  template <unsigned Shift, std::size_t... Lane>
+  static void move(Vector& x, std::index_sequence<Lane...>) {
+    x = Vector{x[Lane / 4 * 4 + (Lane - Shift) % 4]...};
+  }
+};
+
 // Multiplication by a power of ω, which moves each coefficient up and negates those that wrap.
-template <class Vector>
-class alignas(sizeof(Vector)) Turn {
+// `Shift` is the power modulo 4.
+template <class Lanes, unsigned Shift>
+class Turn {
  public:
+  using Vector = typename Lanes::Vector;
+
   explicit Turn(std::int64_t power) {
-    for (unsigned half = 0; half < sizeof(Vector) / 4; ++half) {
-      sources_[half] = (half & ~7) | ((half - 2 * power) & 7);
-      signs_[half / 2] = (half / 2 % 4 - power) & 4 ? ~Mask{0} : 0;
+    for (unsigned lane = 0; lane < sizeof(Vector) / sizeof(Mask); ++lane) {
+      signs_[lane] = (lane % 4 - power) & 4 ? ~Mask{0} : 0;
     }
   }
 
   Vector operator()(const Vector& x) const {
-    const Vector moved = Vector(shuffled(halves_of(x), sources_));
+    Vector moved = x;
+    Lanes::template move<Shift>(moved);
     return (moved ^ signs_) - signs_;
   }
 
  private:
-  decltype(halves_of(Vector{})) sources_ = {};
   Vector signs_ = {};
 };
+
+// Calls `visit` with the turn by `power`, which modulo 4 must be one of `Shifts`.
+template <class Lanes, unsigned... Shifts, class Visit>
+void with_turn(std::int64_t power, Visit&& visit) {
+  ((power % 4 == Shifts ? visit(Turn<Lanes, Shifts>(power)) : void()), ...);
+}
 
 // Calls `visit(offset)` for every combination of the bits of `free`, in ascending order.
 template <class Visit>
@@ -81,7 +114,7 @@ void apply_dense(Amplitude* data, const BlockStep& step, const Term* terms) {
     Amplitude value;
   };
   std::vector<Slot> turned(4 * size);
-  const Turn<Amplitude> omega(1);
+  const Turn<PortableLanes<Amplitude>, 1> omega(1);
   std::vector<Mask> places(size);
   for (std::size_t i = 0; i < size; ++i) places[i] = deposit(i, step.flip);
   for_each_offset(step.free, [&](Mask at) {
@@ -101,61 +134,100 @@ void apply_dense(Amplitude* data, const BlockStep& step, const Term* terms) {
   });
 }
 
-template <class Vector>
-void apply_step(const BlockStep& step, Amplitude* data, Mask free) {
-  Amplitude *const own = data + step.value, *const partner = data + (step.value ^ step.flip);
-  const auto each = [=](auto change) {
-    for_each_offset(free, [=](Mask at) { store(own + at, change(load<Vector>(own + at))); });
-  };
-  const auto each_pair = [=](auto change) {
-    for_each_offset(free, [=](Mask at) {
+// The amplitudes that a step visits in a block, and their partners.
+template <class Lanes>
+struct Places {
+  using Vector = typename Lanes::Vector;
+
+  Amplitude *own, *partner;
+  Mask free;
+
+  template <class Change>
+  void each(Amplitude* first, Change change) const {
+    for_each_offset(free, [=](Mask at) { store(first + at, change(load<Vector>(first + at))); });
+  }
+
+  template <class Change>
+  void each_pair(Change change) const {
+    for_each_offset(free, [=, own = own, partner = partner](Mask at) {
       Vector x = load<Vector>(own + at), y = load<Vector>(partner + at);
       change(x, y);
       store(own + at, x), store(partner + at, y);
     });
+  }
+
+  void rotate(Amplitude* first, std::int64_t power) const {
+    with_turn<Lanes, 0, 1, 2, 3>(power, [&](auto turn) { each(first, turn); });
+  }
+};
+
+template <class Vector>
+void butterfly(Vector& x, Vector& y) {
+  const Vector sum = x + y;
+  y = x - y, x = sum;
+}
+
+template <class Lanes>
+void apply_butterflies(const Places<Lanes>& places, std::int64_t powers) {
+  using Vector = typename Lanes::Vector;
+  const std::int64_t first = powers & 7, last = powers >> 3 & 7, middle = powers >> 6 & 7;
+  const auto mix = [&](auto before, auto after) {
+    if (middle == 0) {
+      places.each_pair([=](Vector& x, Vector& y) { y = before(y), butterfly(x, y), y = after(y); });
+      return;
+    }
+    with_turn<Lanes, 1, 3>(middle, [&](auto between) {
+      places.each_pair([=](Vector& x, Vector& y) {
+        y = before(y), butterfly(x, y), y = between(y), butterfly(x, y), y = after(y);
+      });
+    });
   };
-  const auto butterfly = [](Vector& x, Vector& y) {
-    const Vector sum = x + y;
-    y = x - y, x = sum;
-  };
-  static const Turn<Vector> turns[] = {Turn<Vector>(0), Turn<Vector>(1), Turn<Vector>(2),
-                                       Turn<Vector>(3), Turn<Vector>(4), Turn<Vector>(5),
-                                       Turn<Vector>(6), Turn<Vector>(7)};
-  const Turn<Vector> before = turns[step.argument & 7], after = turns[step.argument >> 3 & 7],
-                     between = turns[step.argument >> 6 & 7];
+  // Odd turns at the ends are rare, so they take a pass of their own and spare many variants.
+  if (first % 2) places.rotate(places.partner, 1);
+  if (first < 2 && last < 2) {
+    const auto unchanged = [](const Vector& x) { return x; };
+    mix(unchanged, unchanged);
+  } else {
+    with_turn<Lanes, 0, 2>(first & 6, [&](auto before) {
+      with_turn<Lanes, 0, 2>(last & 6, [&](auto after) { mix(before, after); });
+    });
+  }
+  if (last % 2) places.rotate(places.partner, 1);
+}
+
+template <class Lanes>
+void apply_step(const BlockStep& step, Amplitude* data, Mask free) {
+  using Vector = typename Lanes::Vector;
+  const Places<Lanes> places{data + step.value, data + (step.value ^ step.flip), free};
   if (step.kind == Kind::kRotate) {
-    each(before);
+    places.rotate(places.own, step.argument & 7);
   } else if (step.kind == Kind::kExchange) {
-    each_pair([](Vector& x, Vector& y) {
+    places.each_pair([](Vector& x, Vector& y) {
       const Vector old = x;
       x = y, y = old;
     });
   } else if (step.kind == Kind::kScale) {
-    each([up = turns[1], down = turns[7]](const Vector& x) { return up(x) + down(x); });
+    const Turn<Lanes, 1> up(1);
+    const Turn<Lanes, 3> down(7);
+    places.each(places.own, [=](const Vector& x) { return up(x) + down(x); });
   } else if (step.kind == Kind::kErase) {
-    each([](const Vector&) { return Vector{}; });
-  } else if (step.argument == 0) {
-    each_pair(butterfly);
-  } else if (step.argument < 64) {
-    each_pair([=](Vector& x, Vector& y) { y = before(y), butterfly(x, y), y = after(y); });
+    places.each(places.own, [](const Vector&) { return Vector{}; });
   } else {
-    each_pair([=](Vector& x, Vector& y) {
-      y = before(y), butterfly(x, y), y = between(y), butterfly(x, y), y = after(y);
-    });
+    apply_butterflies(places, step.argument);
   }
 }
 
 // With `Wide`, one vector holds two neighbours wherever they are treated alike.
-template <bool Wide>
+template <class Lanes, bool Wide>
 void apply(const Piece& block, Amplitude* data, Mask base, const Term* terms) {
   for (const BlockStep& step : block.steps) {
     if ((base & step.outer_mask) != step.outer_value) continue;
     if (step.kind == Kind::kDense) {
       apply_dense(data + step.value, step, terms + step.argument);
     } else if (Wide && step.free & 1) {
-      apply_step<Line>(step, data, step.free ^ 1);
+      if constexpr (Wide) apply_step<PortableLanes<Line>>(step, data, step.free ^ 1);
     } else {
-      apply_step<Amplitude>(step, data, step.free);
+      apply_step<Lanes>(step, data, step.free);
     }
   }
 }
@@ -179,6 +251,14 @@ Survey survey(const Amplitude* data, std::size_t count) {
   return found;
 }
 
+void halve(std::int64_t* words, std::size_t count, int times) {
+  for (std::size_t i = 0; i < count; ++i) words[i] >>= times;
+}
+
+#ifdef __clang__
+#pragma clang attribute pop
+#endif
+
 // `flatten` compiles the whole of a loop for the instruction set of its caller.
 #define QSTACK_DEFINE_KERNELS(Name, ...)                                   \
   struct Name {                                                            \
@@ -194,12 +274,13 @@ QSTACK_DEFINE_KERNELS(Avx2, flatten, target("avx2"));
 QSTACK_DEFINE_KERNELS(Avx512, flatten, target("avx512f,avx512vl,avx512dq"));
 #endif
 
-template <class Set, bool Wide = false>
+template <class Set, class Lanes = PortableLanes<Amplitude>, bool Wide = false>
 const Kernels kKernels = {
-    Set::template run<apply<Wide>, const Piece&, Amplitude*, Mask, const Term*>,
+    Set::template run<apply<Lanes, Wide>, const Piece&, Amplitude*, Mask, const Term*>,
     Set::template run<gather, Amplitude*, Amplitude*, Mask>,
     Set::template run<scatter, Amplitude*, Amplitude*, Mask>,
-    Set::template run<survey, const Amplitude*, std::size_t>};
+    Set::template run<survey, const Amplitude*, std::size_t>,
+    Set::template run<halve, std::int64_t*, std::size_t, int>};
 
 }  // namespace
 
@@ -208,9 +289,10 @@ const Kernels& select_kernels(const std::string& simd) {
 #ifdef __x86_64__
   if (simd == "avx512" && __builtin_cpu_supports("avx512vl") &&
       __builtin_cpu_supports("avx512dq")) {
-    return kKernels<Avx512, true>;
+    return kKernels<Avx512, Avx2Lanes, true>;
   }
-  if ((simd == "avx2" || simd == "avx512") && __builtin_cpu_supports("avx2")) return kKernels<Avx2>;
+  if ((simd == "avx2" || simd == "avx512") && __builtin_cpu_supports("avx2"))
+    return kKernels<Avx2, Avx2Lanes>;
 #endif
   throw std::invalid_argument("this processor has no kernels named " + simd);
 }

@@ -19,6 +19,8 @@ struct Kernels {
   void (*gather)(Amplitude* packed, Amplitude* spread, Mask places);
   void (*scatter)(Amplitude* packed, Amplitude* spread, Mask places);
   Survey (*survey)(const Amplitude* data, std::size_t count);
+  // Divides signed words by two, `times` times.
+  void (*halve)(std::int64_t* words, std::size_t count, int times);
 };
 
 const Kernels& select_kernels(const std::string& simd);

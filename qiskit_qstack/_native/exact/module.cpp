@@ -70,6 +70,8 @@ void apply(State& state, Rows step_rows, Rows term_rows, const Options& options)
     require(
         Mask(step->growth) <= State::kMostGrowth && Mask(step->exponent) <= 2 * Mask(step->growth),
         "a step's growth is out of range");
+    require(step->kind != Kind::kButterfly || step->argument < 64 || step->argument & 64,
+            "a step has an even turn between its butterflies");
     if (step->kind == Kind::kDense) check_terms(*step, terms, term_rows.shape(0));
   }
   with_settings(options,

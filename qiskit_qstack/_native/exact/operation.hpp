@@ -16,8 +16,8 @@ enum class Kind : std::int64_t {
   kRotate,    // Multiplies by ω to the power `argument`.
   kExchange,  // Swaps with the partner.
   // Becomes the sum with the partner, which becomes the difference. The octal digits of `argument`,
-  // lowest first, are powers of ω for the partner: before, after, and unless it is zero, between
-  // this butterfly and a second one.
+  // lowest first, are powers of ω for the partner: before, after, and between this butterfly and
+  // a second one. The last is odd, or zero for no second one.
   kButterfly,
   kScale,  // Multiplies by √2.
   kErase,  // Becomes zero.

@@ -154,7 +154,7 @@ void State::halve(int times, const Settings& settings) {
   for_each_chunk(settings, [&](auto first, auto last) {
     for (std::size_t p = 0; p < planes_.size(); ++p) {
       std::int64_t* const low = planes_[p].words();
-      for (auto i = first; i < last; ++i) low[i] >>= times;
+      settings.kernels.halve(low + first, last - first, times);
       if (p + 1 == planes_.size()) break;
       const std::int64_t* const high = planes_[p + 1].words();
       for (auto i = first; i < last; ++i)

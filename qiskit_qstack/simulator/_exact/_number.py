@@ -108,7 +108,8 @@ class ExactNumber:
         if isinstance(other, ExactNumber):
             return self._parts == other._parts
         if isinstance(other, numbers.Complex):
-            return bool(self._parts == (other.real, 0, other.imag, 0))
+            parts: tuple[object, ...] = other.real, 0, other.imag, 0
+            return self._parts == parts
         return NotImplemented
 
     def __hash__(self) -> int:

@@ -52,7 +52,7 @@ class Placer:
         self._place_of = np.zeros(max(places, default=0) + 1, np.int64)
         self._place_of[list(places)] = list(places.values())
         self._recipes: dict[tuple[int, int, tuple[int, ...]], tuple[Recipe, bytes]] = {}
-        self._terms = [np.empty((0, 4), np.int64)]
+        self._terms: list[NDArray[np.int64]] = [np.empty((0, 4), np.int64)]
         self._num_terms = 0
         self._general: dict[Instruction, bytes] = {}
 

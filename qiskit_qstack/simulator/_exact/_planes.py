@@ -28,7 +28,7 @@ class Planes(NamedTuple):
 
     def integers(self, rows: Any = slice(None)) -> NDArray[Any]:
         """Return some amplitudes' factors as Python integers."""
-        total = self.arrays[-1][rows].astype(object)
+        total: NDArray[Any] = self.arrays[-1][rows].astype(object)
         for array in reversed(self.arrays[:-1]):
             total = (total << _LIMB_BITS) + array[rows].astype(object)
         return total

@@ -17,7 +17,9 @@ _PHASE_TOLERANCE = 1e-9
 # a unitary matrix, a - b√2 is in another, which bounds b.
 _SCALE_BITS = 12
 _SCALE = 1 << _SCALE_BITS
-_ROOT_PARTS = np.arange(-int(_SCALE / math.sqrt(2)), int(_SCALE / math.sqrt(2)) + 1)
+_ROOT_PARTS: NDArray[np.int64] = np.arange(
+    -int(_SCALE / math.sqrt(2)), int(_SCALE / math.sqrt(2)) + 1
+)
 _OFFSETS = _ROOT_PARTS * math.sqrt(2) - np.rint(_ROOT_PARTS * math.sqrt(2))
 _ROOT_PARTS, _OFFSETS = _ROOT_PARTS[np.argsort(_OFFSETS)], np.sort(_OFFSETS)
 

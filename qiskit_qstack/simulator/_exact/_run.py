@@ -24,7 +24,7 @@ from qiskit_qstack.simulator._exact._steps import Kind, Step
 from qiskit_qstack.simulator._isa import Opcode, SaveKind, SaveMode
 from qiskit_qstack.simulator._machine._classical import CLASSICAL, run_classical
 from qiskit_qstack.simulator._machine._reading import JUMPS, Instruction, read_instructions
-from qiskit_qstack.simulator._memory import MEBIBYTE, available_memory
+from qiskit_qstack.simulator._memory import MEBIBYTE, available_memory, total_memory
 from qiskit_qstack.simulator._program import Program
 from qiskit_qstack.simulator._saves import SaveReader
 
@@ -193,7 +193,9 @@ def _spare_bytes(simulation: Simulation) -> int:
     if given < 0:
         return 2**62
     # The rounded state and the saves need what a run in double precision does.
-    return max(0, min(available_memory(), given or 2**62) - simulation.required_bytes)
+    is_small = simulation.required_bytes < MEBIBYTE  # Then asking takes longer than the run.
+    free = total_memory() // 4 if is_small else available_memory()
+    return max(0, min(free, given or free) - simulation.required_bytes)
 
 
 def run_exactly(

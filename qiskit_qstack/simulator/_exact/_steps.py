@@ -85,8 +85,9 @@ def _exchanges(destinations: list[int]) -> Iterator[Step]:
 
 def _unmix(rows: NDArray[np.complex128]) -> tuple[list[int], NDArray[np.complex128]] | None:
     """Find syllables that leave one entry in each of two rows. Return them and those rows."""
-    for length in range(1, _MOST_BUTTERFLIES + 1):
-        for word in product(range(4), repeat=length):
+    # An even turn between two H makes a Clifford gate, for which one H is enough.
+    for length in range(_MOST_BUTTERFLIES):
+        for word in product(range(4), *[(1, 3)] * length):
             result = rows
             for power in word:
                 result = _SYLLABLES[power] @ result

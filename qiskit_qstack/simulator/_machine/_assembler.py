@@ -54,7 +54,7 @@ class _Assembler:
             **dict.fromkeys((".zero", ".space"), (1, self._space)),
             **dict.fromkeys((".align", ".p2align"), (1, self._align)),
             ".version": (1, self._version),
-            ".complex": (None, lambda *texts: [self._add(complex_number(x)) for x in texts]),
+            ".complex": (None, self._complex),
             ".segment": (0, lambda: self._image.segments.append([])),
             ".qubits": (1, self._qubits),
             ".clbits": (None, self._clbits),
@@ -188,6 +188,10 @@ class _Assembler:
     def _version(self, text: str) -> None:
         if text != str(FORMAT_VERSION):
             raise ValueError(f"the version of the format must be {FORMAT_VERSION}, got {text:.80}")
+
+    def _complex(self, *texts: str) -> None:
+        for text in texts:
+            self._add(complex_number(text))
 
     def _add(self, value: complex) -> None:
         if not cmath.isfinite(value):

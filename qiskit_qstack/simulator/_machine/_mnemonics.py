@@ -114,10 +114,10 @@ def expand(
     counts = {"li": 2} | dict(_PSEUDO.keys())
     if name in counts:
         raise ValueError(f"{name} takes {counts[name]} operands, got {len(operands)}")
-    close = difflib.get_close_matches(name[:80], [*ENCODINGS, *counts, *Q_TARGETS], 1, 0.7)
+    close = difflib.get_close_matches(name[:80], [*ENCODINGS, *counts, *Q_TARGETS], 2, 0.7)
     raise ValueError(
         f"unknown instruction {name!r:.80}: the machine has RV32I, Q1 and Q2"
-        + "".join(f". Did you mean {guess}?" for guess in close)
+        + (f". Did you mean {' or '.join(close)}?" if close else "")
     )
 
 

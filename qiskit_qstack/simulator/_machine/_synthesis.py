@@ -99,7 +99,8 @@ def _diagonal(entries: _Array, targets: Sequence[int], controls: _Controls) -> I
             own = [(qubit, index >> place & 1) for place, qubit in enumerate(targets[1:])]
             yield from _multi_controlled(np.diag(pairs[index]), targets[0], [*own, *controls])
         return
-    qubits, angles = [*targets, *(qubit for qubit, _ in controls)], np.zeros(1 << width)
+    qubits = [*targets, *(qubit for qubit, _ in controls)]
+    angles: _Array = np.zeros(1 << width)
     value = sum(bit << place for place, (_, bit) in enumerate(controls))
     angles.reshape(-1, len(entries))[value] = np.angle(entries)
     for count in range(width, 2, -1):

@@ -145,7 +145,13 @@ def test_bound_and_assembled_gates_are_named_too():
 
 @pytest.mark.parametrize(
     "step",
-    [[9, 0, 0, 0, 0, 0, 0], [1, 4, 0, 4, 0, 0, 0], [2, 1, 0, 2, 0, 1, 1], [5, 1, 0, 1, 0, 0, 0]],
+    [
+        [9, 0, 0, 0, 0, 0, 0],
+        [1, 4, 0, 4, 0, 0, 0],
+        [2, 1, 0, 2, 0, 1, 1],
+        [5, 1, 0, 1, 0, 0, 0],
+        [2, 1, 0, 1, 0o200, 2, 2],
+    ],
 )
 def test_native_code_checks_its_steps(step):
     options = _exact.Options(simd="baseline", threads=1, tile_qubits=4, most_bytes=999, poll=int)
