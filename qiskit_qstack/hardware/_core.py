@@ -1,11 +1,11 @@
 """The top level: the streams, and the control around ``nodebuf`` and ``find_match``."""
 
-from collections.abc import Iterable
-from typing import Literal
+from typing import Any, Literal
 
 from amaranth.hdl import Array, Const, Module, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
+from numpy.typing import NDArray
 
 from qiskit_qstack._checks import check_choice, check_int
 from qiskit_qstack.decoders import Lattice
@@ -19,6 +19,7 @@ _MAX_QUEUE = 512
 _MAX_DISTANCE = 63
 # Node numbers, which are a round times the sites, must fit in 64 bits.
 _MAX_TIME_BITS = 48
+_PAGE_BITS = 5
 
 
 class DecoderCore(wiring.Component):
@@ -195,8 +196,13 @@ class DecoderCore(wiring.Component):
         return search
 
 
-def _look_up(table: Iterable[int], site: Value) -> Value:
-    return Array(Const(int(value)) for value in table)[site]
+def _look_up(table: NDArray[Any], site: Value) -> Value:
+    """Read a constant table, in pages: the Verilog of one selection grows with its size squared."""
+    size = 1 << _PAGE_BITS
+    if len(table) <= size:
+        return Array(Const(int(value)) for value in table)[site]
+    pages = (_look_up(table[k : k + size], site[:_PAGE_BITS]) for k in range(0, len(table), size))
+    return Array(pages)[site[_PAGE_BITS:]]
 
 
 def check_core(core: object) -> None:

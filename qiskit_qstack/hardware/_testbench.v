@@ -12,6 +12,8 @@ module testbench;
   localparam TIMED_ROUNDS = @TIMED_ROUNDS@;  // The rounds that come before the corner cases.
   localparam PATIENCE = @PATIENCE@;  // Cycles without a transfer that count as a hang.
   localparam NODE = 0, END_ROUND = 1, FLUSH = 2;
+  // Driven when the site must not matter. Unknowns make a large site table very slow to simulate.
+  localparam [SITE_BITS-1:0] NO_SITE = SITE_BITS <= 5 ? {SITE_BITS{1'bx}} : 0;
 
   // The three files, one after another.
   localparam PAIRS_AT = 2 * NODES, STATUS_AT = PAIRS_AT + 5 * PAIRS, WORDS = STATUS_AT + 4 * MARKS;
@@ -134,7 +136,7 @@ module testbench;
         nodes_site = words[2*sent+1];
         if (nodes_kind !== words[2*sent] || nodes_site !== words[2*sent+1])
           fail("a node out of range");
-        if (nodes_kind != NODE) nodes_site = {SITE_BITS{1'bx}};  // Which must not matter.
+        if (nodes_kind != NODE) nodes_site = NO_SITE;
       end
       pairs_ready = !stalling || ($random(seed) & 4);
       #1;
@@ -157,7 +159,7 @@ module testbench;
   endtask
 
   task withdraw;
-    {nodes_valid, nodes_kind, nodes_site} = {1'b0, {2 + SITE_BITS{1'bx}}};
+    {nodes_valid, nodes_kind, nodes_site} = {3'b0xx, NO_SITE};
   endtask
 
   task reset;

@@ -67,6 +67,13 @@ def test_random_designs_and_bursts(seed):
     assert len(check(core, rounds, stall=0.3, seed=seed).pairs) > 5
 
 
+@pytest.mark.parametrize("lattice", [Lattice("repetition", 34), Lattice("planar", 9)], ids=repr)
+def test_every_site_of_a_table_with_several_pages(lattice):
+    sites = range(lattice.num_sites - 1)
+    rounds = stream(lattice, *(round_ for k in sites for round_ in ([k], [k + 1], [], [], [])))
+    assert not len(check(DecoderCore(lattice, queue_size=3, clock="round"), rounds).refused)
+
+
 def test_ties():
     core = DecoderCore(LINE, queue_size=4)
     for sites, expected in [

@@ -108,6 +108,12 @@ def test_the_verilog_is_plain():
     assert not re.search(r"\[-1:0\]|always @\*|\.py\b", text)
 
 
+def test_the_verilog_grows_in_step_with_the_sites():
+    compile_yosys()
+    lattice = Lattice("planar", 25)
+    assert len(to_verilog(DecoderCore(lattice, queue_size=1))) < 1000 * lattice.num_sites
+
+
 def test_bad_arguments_write_nothing(tmp_path):
     for name in ["my decoder", "decoder\n", "a;b", "$a", "1a", "é", "", None]:
         with pytest.raises(ValueError, match="name must be a Verilog identifier, got"):
