@@ -119,7 +119,7 @@ def main():
     parser.add_argument("--distance", type=int, default=5)
     parser.add_argument("--clock", choices=["newest_node", "round"], default="newest_node")
     parser.add_argument("-p", type=float, default=0.01)
-    parser.add_argument("--rounds", type=int, default=5000)
+    parser.add_argument("--rounds", type=int, default=2000)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
 
