@@ -299,7 +299,7 @@ def budget(_):
 def speed(_):
     """Seconds to schedule the 32x32 model, from the built circuit."""
     rows = []
-    for level, factories in ((0, 0), (4, 0), (8, 0), (4, 16), (13, 0)):
+    for level, factories in ((4, 0), (4, 16), (8, 0), (13, 0)):
         circuit = DistSelectGate(model(32), level).to_circuit()
         floorplan = Floorplan.fit(circuit.num_qubits, factories=factories)
         rows.append([level, factories])

@@ -39,7 +39,7 @@ _OPTIONS: tuple[tuple[str, click.ParamType[Any], object, str], ...] = (
     ("--reaction-time", click.IntRange(0, MAX_BEATS), 0, "Beats to decode a measurement."),
     ("--window", click.IntRange(1), None, "Instructions held at once; by default all."),
     ("--seed", click.IntRange(0, 2**64 - 1), 0, "Fixes failures and the search."),
-    ("--beat", click.IntRange(0), None, "The beat to draw; by default a busiest one."),
+    ("--beat", click.IntRange(0), None, "The beat to draw; by default one with the most paths."),
 )
 
 

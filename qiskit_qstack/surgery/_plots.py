@@ -112,8 +112,12 @@ def plot_floorplan(plan: "Schedule", beat: int, axes: Axes | None) -> Figure:
         ends = [placement[qubit] for qubit in step.qubits]
         cells = [ends[0], *step.path, *ends[1:]]
         hops = list(pairwise(cells))
+        segments = np.array([(point(a), point(b)) for a, b in hops], float)
+        segments[0, 0] = segments[0].mean(axis=0)  # End on the patch's side, clear of its label.
+        if len(ends) == 2:
+            segments[-1, 1] = segments[-1].mean(axis=0)
         lines = LineCollection(
-            [(point(a), point(b)) for a, b in hops],
+            list(segments),
             colors=_PATH_COLOURS[number % len(_PATH_COLOURS)],
             linewidths=[thickness if a[0] == b[0] else 0.8 for a, b in hops],
             linestyles=["-" if a[0] == b[0] else "--" for a, b in hops],

@@ -139,12 +139,13 @@ class Schedule:
         return plot_stalls(self, axes)
 
     def plot_floorplan(self, beat: int | None = None, axes: "Axes | None" = None) -> "Figure":
-        """Draw the planes with the paths of a beat; by default, one with the most instructions."""
+        """Draw the planes with the paths of a beat; by default, one with the most paths."""
         from qiskit_qstack.surgery._plots import plot_floorplan
 
         if beat is None:
-            starts, size = self._trace.starts, self.beats + 1
-            stops = np.bincount(starts + self._engine.durations, minlength=size)
+            joins = self._engine.program.is_pair | self._engine.program.is_magic
+            starts, size = self._trace.starts[joins], self.beats + 1
+            stops = np.bincount(starts + self._engine.durations[joins], minlength=size)
             beat = int((np.bincount(starts, minlength=size) - stops).cumsum().argmax())
         return plot_floorplan(self, self._check_beat(beat), axes)
 

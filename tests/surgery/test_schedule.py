@@ -160,6 +160,13 @@ def test_plots_show_the_schedule():
     assert len(floor.collections) == len(list(plan.instructions(1))) > 0
 
 
+def test_the_floorplan_shows_a_beat_with_the_most_paths():
+    plan = schedule(build(4, *[("h", qubit) for qubit in range(4)], ("cx", 0, 1)))
+    axes = Figure().add_subplot()
+    plan.plot_floorplan(axes=axes)
+    assert axes.get_title() == "Beat 3: 1 under way"
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
