@@ -16,8 +16,8 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-BOX_BYTES = 1 << 18  # The longest message of amplitudes. Both boxes stay in the cache.
-
+_BOX_BYTES = 1 << 20  # The longest message of amplitudes.
+_HUGE_PAGE = 2 * _BOX_BYTES
 _DATA, _LAST_WORD = 1, 2
 _SPIN_SECONDS, _LONGEST_SLEEP, _PATIENCE = 0.005, 0.01, 60.0
 
@@ -45,6 +45,13 @@ def wait_until(done: Callable[[], object]) -> None:
             )
 
 
+def _make_boxes() -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
+    """Put both on one huge page, which speeds up messages within a machine."""
+    memory = np.empty(3 * _HUGE_PAGE, np.uint8)  # Large enough for NumPy to ask for such pages.
+    page = memory[_HUGE_PAGE - memory.ctypes.data % _HUGE_PAGE :]
+    return page[:_BOX_BYTES], page[_BOX_BYTES:_HUGE_PAGE]
+
+
 class Link:
     """A private copy of a communicator whose size is a power of two."""
 
@@ -53,8 +60,7 @@ class Link:
         wait_until(request.Test)
         self.rank, self.size = comm.rank, comm.size
         # They belong here, since a message can still be under way when the engine has given up.
-        self.outbox: NDArray[np.uint8] = np.empty(BOX_BYTES, np.uint8)
-        self.inbox: NDArray[np.uint8] = np.empty(BOX_BYTES, np.uint8)
+        self.outbox, self.inbox = _make_boxes()
         self.bytes_sent = 0  # By `exchange`.
         self._requests: list[MPI.Request] = []
         self._status = MPI.Status()

@@ -2,6 +2,7 @@
 
 import copy
 import json
+import re
 import resource
 import sys
 import traceback
@@ -30,6 +31,7 @@ from qiskit_aer.noise import NoiseModel, ReadoutError, amplitude_damping_error, 
 from qiskit_qstack._native import _simulator
 from qiskit_qstack.simulator import EstimatorV2, QStackSimulator, SamplerV2, compile_program
 from qiskit_qstack.simulator._options import ranks_of
+from tests.simulator.distributed.launching import ROOT
 from tests.simulator.support import (
     GATES,
     assert_distribution,
@@ -109,7 +111,7 @@ def wide_gates_and_small_states(comm):
 @check
 def samples_equal_those_of_one_process(comm):
     for qubits, shots in [(8, 1), (9, 3000), (14, 5), (19, 200)]:
-        assert_same_shots(comm, measured(layers(qubits, 3)), shots=shots)
+        assert_same_shots(comm, measured(layers(qubits, 3)), shots=shots, max_parallel_threads=2)
     for seed in range(3):  # Sparse states, in which some ranks hold nothing.
         circuit, _ = random_pair(13, 14, seed, ("h", "cx", "ccx", "swap", "cry"))
         assert_same_shots(comm, measured(circuit), shots=50)
@@ -370,6 +372,22 @@ def groups_run_side_by_side(comm):
     pair = comm.Split(comm.rank // 2)
     backend = copy.deepcopy(QStackSimulator(comm=pair))
     assert_same_shots(backend.options.comm, measured(layers(9, seed=comm.rank // 2)))
+
+
+@check
+def a_low_thread_level_keeps_jobs_in_the_main_thread(comm):
+    backend, circuit = QStackSimulator(comm=comm), measured(layers(9))
+    with mock.patch("mpi4py.MPI.Query_thread", return_value=0):
+        assert SamplerV2.from_backend(backend).run([circuit]).result()
+        with pytest.raises(AerError, match="thread level"):
+            BackendSamplerV2(backend=backend).run([circuit]).result()
+
+
+@check
+def the_example_in_the_docs_runs(comm):
+    page, names = (ROOT / "docs" / "distributed.md").read_text("utf-8"), {}
+    exec(re.search(r"```py\n(.*?)```", page, re.DOTALL)[1], names)
+    assert names["result"].results[0].metadata["bytes_exchanged"] > 0
 
 
 def main(report, *names):

@@ -1,0 +1,103 @@
+"""A state across MPI ranks, beside one process with as many threads.
+
+mpiexec -n 2 python benchmarks/distributed.py [--qubits 26] [--repeats 3]
+"""
+
+import argparse
+import resource
+import sys
+import time
+
+from mpi4py import MPI
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import Operator
+from simulator_support.circuits import FAMILIES
+
+from qiskit_qstack.simulator import QStackSimulator
+
+COMM = MPI.COMM_WORLD
+PROJECTED_QUBITS, PROJECTED_GLOBAL_QUBITS = 40, 10
+
+
+def states_sent_gate_by_gate(circuit: QuantumCircuit, global_qubits: int) -> float:
+    """The least traffic, in whole states, if the highest qubits stay global.
+
+    A gate sends each amplitude once to every other rank that needs it. So here too, controls and
+    diagonals cost nothing, and a controlled gate sends only what it acts on.
+    """
+    first_global, total = circuit.num_qubits - global_qubits, 0.0
+    for item in circuit.data:
+        qubits = [circuit.find_bit(qubit).index for qubit in item.qubits]
+        mask = sum(1 << place for place, qubit in enumerate(qubits) if qubit >= first_global)
+        if mask:
+            rows, columns = (abs(Operator(item.operation).data) > 1e-12).nonzero()
+            sent = {(c, r & mask) for r, c in zip(rows, columns, strict=True) if (r ^ c) & mask}
+            total += len(sent) / 2 ** len(qubits)
+    return total
+
+
+def rest_until_all_arrive() -> None:
+    """A barrier that leaves the core to the threads that are being timed."""
+    request = COMM.Ibarrier()
+    while not request.Test():
+        time.sleep(0.005)
+
+
+def timed(backend: QStackSimulator, circuit: QuantumCircuit):
+    start = time.perf_counter()
+    result = backend.run(circuit, shots=1024, seed_simulator=1).result()
+    assert result.success, result.status
+    return time.perf_counter() - start, result
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--qubits", type=int, default=26)
+    parser.add_argument("--repeats", type=int, default=3, help="0 measures no times")
+    parser.add_argument("--families", nargs="+", choices=FAMILIES, default=list(FAMILIES))
+    arguments = parser.parse_args()
+    if COMM.size == 1:
+        parser.error("start it with mpiexec -n 2, or another power of two")
+    show = print if COMM.rank == 0 else lambda *_: None
+    state_bytes, global_qubits = 16 << arguments.qubits, COMM.size.bit_length() - 1
+    together = QStackSimulator(comm=COMM, max_parallel_threads=1)
+    alone = QStackSimulator(max_parallel_threads=COMM.size)
+    circuits = {name: FAMILIES[name](arguments.qubits) for name in arguments.families}
+
+    show(f"{arguments.qubits} qubits on {COMM.size} ranks\n")
+    show("| Circuit | Sent, GiB | Gate by gate, GiB | Projection, TiB |")
+    show("|---|--:|--:|--:|")
+    first_runs = {}  # Before any whole state, which would hide a rank's own peak of memory.
+    for name, circuit in circuits.items():
+        first_runs[name] = _, result = timed(together, circuit.measure_all(inplace=False))
+        sent = result.results[0].metadata["bytes_exchanged"]
+        plain = states_sent_gate_by_gate(circuit, global_qubits) * state_bytes
+        large = states_sent_gate_by_gate(FAMILIES[name](PROJECTED_QUBITS), PROJECTED_GLOBAL_QUBITS)
+        large *= 16 * 2 ** (PROJECTED_QUBITS - 40)
+        projected = f"{large * sent / plain:.0f} of {large:.0f}" if plain else "none"
+        show(f"| {name} | {sent / 2**30:.2f} | {plain / 2**30:.1f} | {projected} |")
+    unit = 1 if sys.platform == "darwin" else 1024
+    peak = COMM.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit, MPI.MAX)
+    share = state_bytes // COMM.size
+    show(f"\nPeak memory of a rank: {peak >> 20} MiB; its share: {share >> 20} MiB")
+    if not arguments.repeats:
+        return
+
+    show("\n| Circuit | Ranks, s | Threads, s | Ratio | Same counts |\n|---|--:|--:|--:|---|")
+    for name, circuit in circuits.items():
+        measured, ranks, threads = circuit.measure_all(inplace=False), [first_runs[name]], []
+        for repeat in range(arguments.repeats):
+            if repeat:
+                COMM.Barrier()
+                ranks.append(timed(together, measured))
+            if COMM.rank == 0:
+                threads.append(timed(alone, measured))
+            rest_until_all_arrive()
+        if COMM.rank == 0:
+            first, second = (min(seconds for seconds, _ in runs) for runs in (ranks, threads))
+            same = ranks[0][1].get_counts() == threads[0][1].get_counts()
+            show(f"| {name} | {first:.2f} | {second:.2f} | {first / second:.2f} | {same} |")
+
+
+if __name__ == "__main__":
+    main()
