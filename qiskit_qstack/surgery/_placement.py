@@ -78,7 +78,7 @@ def anneal(
     keys, pair_of = np.unique(low * width + high, return_inverse=True)
     weights = np.bincount(pair_of, loads[program.is_pair], len(keys)).astype(np.float64)
     appetites = np.bincount(program.operands[:, 0], loads * program.is_magic, width)
-    pulls = np.concatenate([weights, appetites[appetites > 0]])
+    pulls: NDArray[np.float64] = np.concatenate([weights, appetites[appetites > 0]])
     if not len(pulls):
         return patches
     sites = grid.locate(grid.sites)

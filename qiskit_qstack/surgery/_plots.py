@@ -60,7 +60,7 @@ def plot_stalls(plan: "Schedule", axes: Axes | None) -> Figure:
     """Stack the hazards that occur, with their totals in the legend."""
     axes = _ensure(axes, (6, 3.4))
     step = _bar_width(plan)
-    floor = np.zeros(math.ceil(plan.beats / step))
+    floor: NDArray[np.float64] = np.zeros(math.ceil(plan.beats / step))
     for hazard, counts in plan.stalls_per_beat().items():
         if counts.any():
             means, edges = _average(counts, step)
