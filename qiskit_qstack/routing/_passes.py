@@ -3,9 +3,9 @@
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import CouplingMap, Layout, Target, TransformationPass, TranspilerError
 from qiskit.transpiler.passes import ApplyLayout, EnlargeWithAncilla, FullAncillaAllocation
-from qiskit.transpiler.preset_passmanagers.common import is_clifford_t_basis
 
 from qiskit_qstack._checks import check_choice, check_int
+from qiskit_qstack.routing._basis import takes_any_matrix
 from qiskit_qstack.routing._device import Device
 from qiskit_qstack.routing._options import METHODS, IsaaqOptions, check_options
 from qiskit_qstack.routing._perfect import find_perfect_layout
@@ -35,13 +35,12 @@ class _IsaaqPass(TransformationPass):
         self._target = target = coupling_map if isinstance(coupling_map, Target) else None
         self._coupling_map = coupling_map if target is None else target.build_coupling_map()
         level = check_int("optimization_level", optimization_level, 0, 3)
-        has_basis = target is not None and len(target.operation_names) > 0
         self._settings = Settings(
             method=check_choice("method", method, METHODS),
             level=level,
             options=check_options(options),
             seed=None if seed is None else check_int("seed", seed),
-            resynthesis=level > 0 and has_basis and not is_clifford_t_basis(target=target),
+            resynthesis=level > 0 and takes_any_matrix(target),
         )
 
     def _device_for(self, dag: DAGCircuit) -> Device:

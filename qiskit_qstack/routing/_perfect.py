@@ -37,11 +37,15 @@ def find_perfect_layout(dag: DAGCircuit, program: Program, planner: Planner) -> 
         errors = device.errors | {(b, a): error for (a, b), error in device.errors.items()}
         search.property_set["vf2_avg_error_map"] = ErrorMap.from_dict(errors)
     search.run(dag)
-    if (layout := search.property_set["layout"]) is None:
+    if (layout := search.property_set["layout"]) is not None:
+        start = [layout[qubit] for qubit in dag.qubits]
+    elif all(couplers.has_edge(*pair) for pair in program.all_pairs):
+        # VF2 can give up on a large circuit that was written for this very device.
+        start = list(range(program.num_wires))
+    else:
         return None
     paired = {wire for pair in program.all_pairs for wire in pair}
-    start = [layout[qubit] if wire in paired else -1 for wire, qubit in enumerate(dag.qubits)]
-    return device.complete(start)
+    return device.complete([qubit if wire in paired else -1 for wire, qubit in enumerate(start)])
 
 
 def _may_embed(

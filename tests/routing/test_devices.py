@@ -154,6 +154,12 @@ def test_perfect_layout_is_found(method, level):
     assert two_qubit_count(route(circuit, grid, method, level)) == 24
 
 
+def test_circuit_written_for_the_device_needs_no_routing():
+    rng, grid = np.random.default_rng(1), CouplingMap.from_grid(14, 14)
+    pairs = [(a, b) for a, b in grid if a < b and rng.random() < 0.6]
+    assert two_qubit_count(route(cx_circuit(196, pairs), grid)) == len(pairs)
+
+
 @both_methods
 @pytest.mark.parametrize("layout", [None, [0, 2, 4, 1]])
 def test_wide_gate_that_the_target_has_elsewhere(method, layout):
