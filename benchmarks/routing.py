@@ -29,12 +29,12 @@ ISAAQ = {"layout_method": "isaaq", "routing_method": "isaaq"}
 LAYERED = {"layout_method": "isaaq_layered", "routing_method": "isaaq_layered"}
 ABLATIONS = {
     "everything": {},
-    "no annealing": {"annealing": False},
-    "no merged SWAPs": {"merges": False},
-    "no bridges or relays": {"bridges": False},
-    "no commutation": {"commutation": False},
-    "least effort": {"effort": 0},
-    "no error rates": {"use_error_rates": False},
+    "no annealing": {"options": IsaaqOptions(annealing=False)},
+    "no merged SWAPs": {"options": IsaaqOptions(merges=False)},
+    "no bridges or relays": {"options": IsaaqOptions(bridges=False)},
+    "no commutation": {"options": IsaaqOptions(commutation=False)},
+    "least effort": {"options": IsaaqOptions(effort=0)},
+    "Qiskit's router": {"routing_method": "sabre"},
 }
 
 
@@ -201,15 +201,15 @@ def plot(sizes: list[int], peers: dict[str, list[float]], path: Path) -> None:
 
 
 def ablate(arguments: argparse.Namespace) -> None:
-    """Gate ratios to Qiskit, on every third circuit of a set."""
+    """Gate ratios to Qiskit, on every fourth circuit of a set, but all of QASMBench."""
     for name in routing_sets.SETS[:4]:
-        cases = load(name, arguments, stride=3 if name != "qasmbench" else 1)
+        cases = load(name, arguments, stride=4 if name != "qasmbench" else 1)
         qiskit = [measure(circuit, target, 3, arguments.seed) for circuit, target in cases]
         print(f"{name}: {len(cases)} circuits")
         for label, switches in ABLATIONS.items():
             target = cases[0][1]
             manager = isaaq_pass_manager(
-                3, target=target, seed_transpiler=arguments.seed, options=IsaaqOptions(**switches)
+                3, target=target, seed_transpiler=arguments.seed, **switches
             )
             ours = [figures_of(manager.run(circuit), target) for circuit, _ in cases]
             print(f"  {label:22}{geometric_mean(ratios(ours, qiskit, 'gates')):.3f}", flush=True)

@@ -1,5 +1,7 @@
 """Seeded random circuits keep their operator, on random devices and in every configuration."""
 
+from itertools import combinations
+
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
@@ -117,6 +119,45 @@ def test_clifford_t_basis(method, level):
     routed = route(circuit, line, method, level, basis_gates=basis)
     assert set(routed.count_ops()) <= set(basis)
     assert_on_map(routed, line)
+    assert_same_operator(routed, circuit)
+
+
+@pytest.mark.parametrize(
+    ("level", "basis"),
+    [(1, ["cx", "h", "s"]), (1, ["cx", "ry"]), (2, ["cx", "x"]), (3, ["cz", "h"])],
+)
+def test_basis_that_cannot_express_every_matrix(level, basis):
+    circuit = random_gates(np.random.default_rng(0), 5, 70, basis)
+    line = CouplingMap.from_line(5)
+    routed = route(circuit, line, level=level, basis_gates=basis)
+    assert set(routed.count_ops()) <= set(basis)
+    assert_on_map(routed, line)
+    assert_same_operator(routed, circuit)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_repeated_layers_of_commuting_gates(seed):
+    rng = np.random.default_rng(seed)
+    gates = [(rng.choice(["rzz", "cz", "cp"]), a, b) for a, b in combinations(range(5), 2)]
+    if seed % 2:
+        gates = [("cx", control, target) for control in range(2) for target in range(2, 5)]
+    circuit = QuantumCircuit(5)
+    for _ in range(2 + seed % 3):
+        for index in rng.permutation(len(gates)):
+            name, *qubits = gates[index]
+            getattr(circuit, name)(*rng.normal(size=len(GATES[name].params)), *qubits)
+        circuit.ry(rng.normal(), range(5))
+        circuit.barrier(range(1 + seed % 5))
+    device = random_device(rng, 6)
+    routed = isaaq_pass_manager(
+        seed % 4,
+        coupling_map=device,
+        basis_gates=BASIS,
+        initial_layout=[4, 0, 5, 2, 1] if seed < 4 else None,
+        options=IsaaqOptions(restore_layout=seed > 7),
+        seed_transpiler=seed,
+    ).run(circuit)
+    assert_on_map(routed, device)
     assert_same_operator(routed, circuit)
 
 

@@ -110,6 +110,21 @@ def test_swap_merges_into_a_generic_block_for_nothing():
     assert count_on_line(circuit) == 9
 
 
+def test_commuting_gates_run_side_by_side():
+    circuit = QuantumCircuit(20)
+    circuit.cz(range(19), range(1, 20))
+    circuit.cz(0, 2)
+    line = CouplingMap.from_line(20)
+    routed = route(circuit, line, level=0, initial_layout=range(20))
+    assert routed.depth(lambda step: len(step.qubits) == 2) <= 5
+
+
+def test_repeated_layer_costs_the_same_each_time():
+    layer, device = qaoa(40, 3), CouplingMap.from_heavy_hex(5)
+    once, often = (route(layer.repeat(count), device, level=0) for count in (1, 6))
+    assert two_qubit_count(often) <= 6 * two_qubit_count(once)
+
+
 def native_route(ops, matrices=(), home=(0, 1), fence_wires=()):
     device = _routing.Device(
         np.array([[0, 1]], np.int32), np.zeros(1, np.float32), np.zeros(3, np.float32)

@@ -1,2 +1,2 @@
 qstack_add_module(_routing module.cpp anneal.cpp beam.cpp circuit.cpp contest.cpp emit.cpp plan.cpp
-                  portfolio.cpp)
+                  portfolio.cpp schedule.cpp)

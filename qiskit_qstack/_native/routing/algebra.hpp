@@ -105,7 +105,7 @@ inline int cx_count(const Matrix& gate) {
   const Matrix gamma = multiply(gate, flipped);
   const auto is_scalar = [](const Matrix& m, double value) {
     for (int i = 0; i < 16; ++i) {
-      if (std::norm(m[i] - (i % 5 ? 0.0 : value)) > kTolerance * kTolerance) return false;
+      if (!(std::norm(m[i] - (i % 5 ? 0.0 : value)) < kTolerance * kTolerance)) return false;
     }
     return true;
   };

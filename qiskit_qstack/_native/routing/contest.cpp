@@ -74,7 +74,7 @@ class Contest {
 
   void add_trials(std::size_t count) {
     while (trials_.size() < count) {
-      Recipe recipe = make_recipe(trials_.size(), random_);
+      Recipe recipe = make_recipe(trials_.size(), shop_.depth_price, random_);
       if (settings_.fixed_start || settings_.returns) recipe.anchor = Anchor::kStart;
       recipe.style.returns = settings_.returns;
       // One of the best regions; the better, the likelier.

@@ -7,9 +7,12 @@
 #include <vector>
 
 #include "routing/contest.hpp"
+#include "routing/mirror.hpp"
 
 namespace qstack::routing {
 namespace {
+
+constexpr double kFinalRelocationWidth = 1024;
 
 // A plan's two halves, each leading away from where they meet: the early one runs backwards.
 struct Halves {
@@ -61,7 +64,8 @@ Priced polish_half(Workshop& shop, const Halves& halves, bool late, bool first_j
       continue;
     }
     const bool in_order = winner.style.lookahead.in_order != (!first_job && round % 2 == 1);
-    const Style style = first_job && round == 0 ? winner.style : make_style(in_order, 1, random);
+    const Style style =
+        first_job && round == 0 ? winner.style : make_style(in_order, 1, shop.depth_price, random);
     const Outcome outcome =
         beam_search(Task(shop.circuit, nodes_of(shop.circuit, rest), !late), shop.device,
                     {rest.start}, style, shop.width_within(work, unit), random.next(), shop.poll);
@@ -125,20 +129,54 @@ Plan route_outwards(Workshop& shop, const std::vector<int>& order, const Placeme
                 random);
 }
 
+Plan search(Workshop& shop, const Placement& home) {
+  const Settings& settings = shop.settings;
+  Random random(settings.seed);
+  const std::vector<int> order = order_by_layer(shop.circuit);
+  const int sample = 20 * static_cast<int>(home.size()) + 200;
+  const bool is_long =
+      !settings.fixed_start && !settings.returns && shop.circuit.num_blocks >= 3 * sample;
+  Plan plan = is_long ? route_outwards(shop, order, home, sample, random)
+                      : route_whole(shop, order, home, random);
+  shop.settle(plan, kFinalRelocationWidth);
+  return plan;
+}
+
+// Routes one layer and mirrors it. Then routes the circuit as any other, which can win when its
+// wires stay near their partners anyway.
+Plan search_repeated(const Circuit& circuit, const Mirror& mirror, const Device& device,
+                     const Placement& home, const Settings& settings, Interrupt& interrupt) {
+  constexpr double kLayerShare = 0.4;  // Of the time.
+  Settings for_layer = settings, for_whole = settings;
+  for_layer.effort *= 0.5 * std::min<std::size_t>(mirror.repeats(), 6);
+  for_layer.seconds *= kLayerShare;
+  for_layer.returns &= mirror.repeats() % 2 == 1;
+  if (settings.progress) {
+    for_layer.progress = [&](double done) { settings.progress(kLayerShare * done); };
+    for_whole.progress = [&](double done) {
+      settings.progress(kLayerShare + (1 - kLayerShare) * done);
+    };
+  }
+  const Circuit layer = mirror.first_layer(circuit);
+  Workshop shop(circuit, device, for_whole, interrupt);
+  Workshop layer_shop(layer, device, for_layer, interrupt);
+  Plan plan = mirror.unfold(search(layer_shop, home));
+  shop.settle(plan, kFinalRelocationWidth);
+  Priced mirrored = shop.priced(std::move(plan));
+  if (shop.out_of_time()) return std::move(mirrored.plan);
+  Priced plain = shop.priced(search(shop, home));
+  return std::move(plain.price < mirrored.price ? plain.plan : mirrored.plan);
+}
+
 }  // namespace
 
 Plan find_plan(const Circuit& circuit, const Device& device, const Placement& home,
                const Settings& settings, Interrupt& interrupt) {
+  if (const auto mirror = Mirror::of(circuit)) {
+    return search_repeated(circuit, *mirror, device, home, settings, interrupt);
+  }
   Workshop shop(circuit, device, settings, interrupt);
-  Random random(settings.seed);
-  const std::vector<int> order = order_by_layer(circuit);
-  const int sample = 20 * static_cast<int>(home.size()) + 200;
-  const bool is_long =
-      !settings.fixed_start && !settings.returns && circuit.num_blocks >= 3 * sample;
-  Plan plan = is_long ? route_outwards(shop, order, home, sample, random)
-                      : route_whole(shop, order, home, random);
-  shop.settle(plan, 1024);
-  return plan;
+  return search(shop, home);
 }
 
 }  // namespace qstack::routing

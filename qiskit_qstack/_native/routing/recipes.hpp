@@ -9,9 +9,6 @@
 
 namespace qstack::routing {
 
-// The CX that one more layer of two-qubit gates is worth.
-constexpr float kDepthPrice = 0.1f;
-
 // Where in the circuit a trial's annealed placement holds.
 enum class Anchor { kStart, kEnd, kMiddle };
 
@@ -22,7 +19,7 @@ struct Recipe {
 };
 
 // With a `variety` of 1 each weight is off by up to its own factor; with 0 none is.
-inline Style make_style(bool in_order, float variety, Random& random) {
+inline Style make_style(bool in_order, float variety, float depth_price, Random& random) {
   const auto vary = [&](float value, float spread) {
     return value * std::pow(spread, variety * (2 * random.unit() - 1));
   };
@@ -31,12 +28,12 @@ inline Style make_style(bool in_order, float variety, Random& random) {
   style.pull = vary(in_order ? 1.5f : 2.0f, 1.4f);
   style.reward = vary(in_order ? 1.0f : 1.5f, 2);
   style.landing = vary(in_order ? 2.5f : 3.0f, 1.5f);
-  style.depth = kDepthPrice;
+  style.depth = depth_price;
   return style;
 }
 
 // The kinds come in order of usefulness, since a small budget pays for the first few only.
-inline Recipe make_recipe(std::size_t index, Random& random) {
+inline Recipe make_recipe(std::size_t index, float depth_price, Random& random) {
   struct Kind {
     Anchor anchor;
     bool chain, journeys, in_order;
@@ -55,7 +52,7 @@ inline Recipe make_recipe(std::size_t index, Random& random) {
       (kind.journeys ? 0.22f : 0.07f) * std::pow(2.0f, variety * (2 * random.unit() - 1));
   return {kind.anchor,
           {kind.chain, kind.journeys, 1 - forgetting},
-          make_style(kind.in_order, variety, random)};
+          make_style(kind.in_order, variety, depth_price, random)};
 }
 
 }  // namespace qstack::routing

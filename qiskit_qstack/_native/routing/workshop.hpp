@@ -8,11 +8,13 @@
 #include <limits>
 #include <thread>
 #include <utility>
+#include <vector>
 
 #include "common/parallel.hpp"
 #include "routing/portfolio.hpp"
 #include "routing/recipes.hpp"
 #include "routing/relocate.hpp"
+#include "routing/schedule.hpp"
 
 namespace qstack::routing {
 
@@ -22,6 +24,18 @@ struct Priced {
   double price = std::numeric_limits<double>::infinity();
 };
 
+// The CX that one more layer is worth. It follows how many blocks the circuit runs side by side.
+inline float price_of_depth(const Circuit& circuit) {
+  std::vector<int> depths(circuit.num_wires);
+  for (const Node& node : circuit.nodes) {
+    if (node.is_fence()) continue;
+    int &a = depths[node.slots[0].wire], &b = depths[node.slots[1].wire];
+    a = b = std::max(a, b) + 1;
+  }
+  const float depth = static_cast<float>(*std::max_element(depths.begin(), depths.end()));
+  return std::clamp(0.1f * circuit.num_blocks / depth, 0.1f, 0.6f);
+}
+
 class Workshop {
  public:
   Workshop(const Circuit& circuit, const Device& device, const Settings& settings,
@@ -29,6 +43,7 @@ class Workshop {
       : circuit(circuit),
         device(device),
         settings(settings),
+        depth_price(price_of_depth(circuit)),
         poll([this](std::uint64_t work) { return report(work); }),
         interrupt_(interrupt) {}
 
@@ -54,7 +69,7 @@ class Workshop {
   // `at_end` tells whether the plan's end is the circuit's, where qubits are read out.
   Priced priced(Plan plan, bool at_end = true) const {
     const Appraisal appraisal = appraise(circuit, device, plan);
-    double price = appraisal.added + appraisal.tolls + kDepthPrice * appraisal.depth;
+    double price = appraisal.added + appraisal.tolls + depth_price * appraisal.depth;
     if (settings.returns) price += return_price(device, plan.end, plan.start);
     for (const int qubit : settings.returns ? plan.start : plan.end) {
       price += at_end * device.qubit_toll(qubit);
@@ -62,8 +77,10 @@ class Workshop {
     return {std::move(plan), appraisal.added, price};
   }
 
-  // Makes the most of a free start, for a plan of the whole circuit. `width` is the relocation's.
+  // Makes the most of a plan of the whole circuit, and of a free start. `width` is the
+  // relocation's.
   void settle(Plan& plan, double width) const {
+    reschedule(circuit, device, plan);
     if (settings.fixed_start) return;
     fold_leading_swaps(circuit, device, plan);
     if (!device.noisy()) return;
@@ -82,6 +99,7 @@ class Workshop {
   const Circuit& circuit;
   const Device& device;
   const Settings& settings;
+  const float depth_price;
   const Poll poll;
 
  private:
