@@ -20,6 +20,9 @@ DECODERS = {
     "matching": get_decoder("matching"),
     "correlated": get_decoder("matching", correlated=True),
     "two_stage": TwoStageDecoder(GreedyPreDecoder(), "matching"),
+    "neural": get_decoder("neural"),
+    "neural_without_bypass": get_decoder("neural", bypass=False),
+    "neural_hard": get_decoder("neural", method="hard"),
 }
 
 

@@ -22,7 +22,7 @@ from qiskit_qstack.decoders import (
 from qiskit_qstack.decoders._arrays import pack
 from tests.decoders.plugin import ClearsFirstDetector, Constant, CopiesFiles
 
-BUILT_IN = ["greedy", "greedy_matching", "matching"]
+BUILT_IN = ["greedy", "greedy_matching", "matching", "neural"]
 LINE = stim.DetectorErrorModel("error(0.1) D0 L0\nerror(0.1) D1 L1\nerror(0.1) D2 L2")
 
 
