@@ -16,8 +16,9 @@ class IsaaqOptions(LayeredOptions):
 
     The settings of the layered method (``sampler``, ``sampler_options``, ``executor``,
     ``chunk_order``, ``layer_size``, ``max_variables``, ``relays``, ``swap_cost_model`` and
-    ``refit_rounds``) are fields too. Given a sampler, an executor or a swap-cost model, ``isaaq``
-    also runs the layered method, searches on from its placement, and keeps the best result.
+    ``refit_rounds``) are fields too. Given a sampler or a swap-cost model, ``isaaq`` also runs
+    the layered method, searches on from its placement, and keeps the best result. An executor
+    never changes a result; without the layered method it has nothing to run.
 
     Attributes:
         effort: Scales the work that the optimization level allows.

@@ -93,7 +93,7 @@ class Planner:
             return self._run_layered(program, graph, home, fixed)
         routes = [self._search(program, graph, home, fixed, returns)]
         options = self._options
-        wanted = (options.sampler, options.executor, options.swap_cost_model)
+        wanted = (options.sampler, options.swap_cost_model)
         if any(value is not None for value in wanted) and self.seconds_left():
             routes.append(self._run_layered(program, graph, home, fixed))
             if not fixed:
