@@ -9,7 +9,7 @@ from qiskit_qstack import __version__
 from qiskit_qstack.cli._errors import UserError
 
 # Subcommand NAME is `command` in the module `_NAME`, imported only when it is needed.
-_SUBCOMMANDS = ("transpile", "run", "select", "decode", "threshold", "rtl")
+_SUBCOMMANDS = ("transpile", "run", "select", "decode", "threshold", "train", "rtl")
 
 
 class _Subcommands(click.Group):
