@@ -2,7 +2,7 @@
 
     python benchmarks/simulator.py large --qubits 20 24
     python benchmarks/simulator.py --peers qsim large --qubits 26
-    python benchmarks/simulator.py qasmbench QASMBENCH/medium
+    python benchmarks/simulator.py qasmbench QASMBench/medium
     python benchmarks/simulator.py overheads
     python benchmarks/simulator.py kernels
     python benchmarks/simulator.py memory --qubits 30
