@@ -3,6 +3,7 @@
 import copy
 import uuid
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, NoReturn, Self
@@ -149,7 +150,8 @@ class QStackSimulator(AerSimulator):
             The job. As in Aer, ``result()`` raises if a circuit is invalid, and returns a result
             without ``success`` if a circuit does not fit the memory.
         """
-        listed = list(circuits) if isinstance(circuits, Iterable) else [circuits]
+        with self._preparing(run_options):
+            listed = list(circuits) if isinstance(circuits, Iterable) else [circuits]
         job_id = str(uuid.uuid4())
         identity = self._identity(job_id)
 
@@ -199,6 +201,10 @@ class QStackSimulator(AerSimulator):
     def _ranks(self, run_options: Mapping[str, Any]) -> "Ranks | None":
         comm = run_options.get("comm")
         return ranks_of(self._options.comm if comm is None else comm)
+
+    def _preparing(self, run_options: Mapping[str, Any]) -> AbstractContextManager[None]:
+        ranks = self._ranks(run_options)
+        return nullcontext() if ranks is None else ranks.preparing()
 
     def _run_now(
         self,

@@ -2,10 +2,12 @@
 
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import CancelledError, Future
+from concurrent.futures import CancelledError, Future, wait
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
 from qiskit.circuit import QuantumCircuit
 from qiskit.providers import BackendV2, JobError, JobStatus
 from qiskit.result import Result
@@ -13,9 +15,16 @@ from qiskit.result.models import ExperimentResult
 from qiskit_aer import AerJob
 
 from qiskit_qstack._native import _simulator
-from qiskit_qstack.simulator._engine import SEED_STEP
+from qiskit_qstack.simulator._engine import SEED_STEP, Outcome, Simulation
 from qiskit_qstack.simulator._options import RunOptions
 from qiskit_qstack.simulator._results import Task, job_result, run_experiments
+
+_POLL_SECONDS = 0.05
+
+
+def _submitter(executor: Any) -> Any:
+    # A Dask client would merge equal pieces.
+    return executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
 
 
 class _Piece:
@@ -31,6 +40,14 @@ class _Piece:
     def simulate(self) -> list[ExperimentResult]:
         try:
             return run_experiments(self._tasks, self._options.on_this_machine(), self.cancellation)
+        except _simulator.Cancelled:
+            raise CancelledError from None
+
+    def outcomes(self, exact: bool) -> list[Outcome]:
+        ((program, values),) = self._tasks
+        simulation = Simulation(program, self._options.on_this_machine(), exact=exact)
+        try:
+            return list(simulation.run(values, self._options.seed, self.cancellation))
         except _simulator.Cancelled:
             raise CancelledError from None
 
@@ -52,6 +69,41 @@ def _pieces(tasks: Sequence[Task], options: RunOptions) -> Iterator[_Piece]:
     portable = replace(options, executor=None, noise_model=None)
     for number, group in enumerate(groups):
         yield _Piece(group, replace(portable, seed=options.seed + SEED_STEP * most * number))
+
+
+class Sweeps:
+    """The simulations of a primitive's job, on its executor."""
+
+    def __init__(self, cancellation: _simulator.Cancellation) -> None:
+        self._cancellation = cancellation
+        self._started: list[tuple[_Piece, Future[list[Outcome]]]] = []
+
+    def close(self) -> None:
+        """Stop those that are left."""
+        for _, future in self._started:
+            future.cancel()
+        for piece, _ in self._started:
+            piece.cancellation.request()
+        self._started.clear()
+
+    def start(
+        self, simulation: Simulation, values: NDArray[np.float64], first_seed: int
+    ) -> Iterator[Outcome]:
+        """Hand the bindings over now. The iterator waits for what ``simulation.run`` would give."""
+        options, first = replace(simulation._options, seed=first_seed), len(self._started)
+        executor = _submitter(options.executor)
+        for piece in _pieces([Task(simulation.program, values)], options):
+            future = executor.submit(piece.outcomes, simulation.follows_density)
+            self._started.append((piece, future))
+        return self._collect([future for _, future in self._started[first:]])
+
+    def _collect(self, futures: list[Future[list[Outcome]]]) -> Iterator[Outcome]:
+        for future in futures:
+            while not future.done():
+                if self._cancellation.requested:
+                    raise CancelledError
+                wait([future], _POLL_SECONDS)
+            yield from future.result()
 
 
 class ExecutorJob(AerJob):
@@ -77,9 +129,7 @@ class ExecutorJob(AerJob):
         """Hand every piece to the executor."""
         if self._futures:
             raise JobError("the job has already been submitted")
-        executor = self._executor
-        if hasattr(executor, "get_executor"):  # A Dask client, which would merge equal pieces.
-            executor = executor.get_executor(pure=False)
+        executor = _submitter(self._executor)
         try:
             for piece in self._pieces:
                 self._futures.append(executor.submit(piece.simulate))

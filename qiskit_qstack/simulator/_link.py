@@ -7,6 +7,7 @@ data or a last word, and no message is left over for the next job.
 
 import json
 import logging
+import math
 import os
 import time
 from collections.abc import Callable
@@ -107,8 +108,11 @@ class Link:
         text = json.dumps(word).encode()
         self._requests += (self._comm.Isend(text, rank, _LAST_WORD) for rank in range(self.size))
 
-    def hear_last_words(self) -> list[Any]:
-        """Return every rank's last word, and drop the data that was sent before it."""
+    def hear_last_words(self, deadline: float = math.inf) -> list[Any]:
+        """Return every rank's last word, and drop the data that was sent before it.
+
+        None is the word of a rank that leaves for good, or is silent until the deadline.
+        """
         words: dict[int, Any] = {}
 
         def read() -> bool:
@@ -118,8 +122,16 @@ class Link:
                     self._comm.Recv(text, rank, tag)
                     if tag == _LAST_WORD:
                         words[rank] = json.loads(text)
-            return len(words) == self.size
+            return len(words) == self.size or time.monotonic() > deadline
 
         wait_until(read)
-        self._complete()
-        return [words[rank] for rank in range(self.size)]
+        heard = [words.get(rank) for rank in range(self.size)]
+        if None in heard:  # What was sent to that rank may never be received.
+            MPI.Request.Testall(self._requests)
+        else:
+            self._complete()
+        return heard
+
+    def free(self) -> None:
+        """Give the communicator back: MPI has only a few thousand."""
+        self._comm.Free()

@@ -46,7 +46,7 @@ def chosen_simd() -> str:
 
 
 def ranks_of(comm: object) -> "Ranks | None":
-    """Return the group of an MPI communicator, or None for one process."""
+    """Return the group of an MPI communicator, if there is one."""
     if comm is None:
         return None
     if find_spec("mpi4py") is None:

@@ -5,10 +5,12 @@ import os
 import secrets
 import sys
 import threading
-from collections.abc import Callable, Mapping
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Future
+from contextlib import contextmanager
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 from mpi4py import MPI
 from mpi4py.run import set_abort_status
@@ -19,6 +21,7 @@ from qiskit_qstack.simulator._link import AbandonedError, Link
 _T = TypeVar("_T")
 
 _LONGEST_REPORT = 2000
+_LEAVING_SECONDS = 1.0
 _SAME_JOBS = "every rank must run the same jobs, one at a time and in the same order"
 
 _all_groups: list["Ranks"] = []
@@ -48,6 +51,19 @@ class Ranks:
         for rank, others in enumerate(everyone):
             if different := [name for name, value in others.items() if value != everyone[0][name]]:
                 raise AerError(f"ranks 0 and {rank} differ in {', '.join(different)}: {_SAME_JOBS}")
+
+    @contextmanager
+    def preparing(self) -> Iterator[None]:
+        """Make an error on the way to a job fail that job on the other ranks."""
+        try:
+            yield
+        except BaseException as error:
+
+            def fail(error: BaseException = error) -> NoReturn:
+                raise error
+
+            self.run_now(fail)
+            raise
 
     def run_now(self, work: Callable[[], _T]) -> "Future[_T]":
         """Run a job in this thread, and return it finished: on all ranks well, or on all badly."""
@@ -99,14 +115,28 @@ class Ranks:
         return f"the ranks' jobs have different lengths: {_SAME_JOBS}" if {} in reports else None
 
 
-def _leave(*_: object) -> None:
-    """At the end of this process or of MPI, free any rank that waits for it in a job."""
-    groups = [one for one in _all_groups if one._closed is None and one._process == os.getpid()]
+def _leave(groups: Iterable[Ranks]) -> None:
+    """Free any rank that waits for this one in a job, or will."""
+    groups = [one for one in groups if one._closed is None and one._process == os.getpid()]
     for group in groups:
-        group._closed = "MPI has been finalized"
+        group._closed = "comm has been freed, or MPI finalized"
         group.link.say_last_word(None)
+    # Listening only tidies up. It must end, since `python -m mpi4py` aborts only after it.
+    deadline = time.monotonic() + _LEAVING_SECONDS
     for group in groups:
-        group.link.hear_last_words()
+        group.link.hear_last_words(deadline)
+
+
+def _at_finalize(*_: object) -> None:
+    _leave(_all_groups)
+    _all_groups.clear()
+
+
+def _at_free(_comm: object, _key: int, group: Ranks) -> None:
+    if group in _all_groups:
+        _leave([group])
+        _all_groups.remove(group)
+        group.link.free()
 
 
 def _at_exit() -> None:
@@ -114,8 +144,8 @@ def _at_exit() -> None:
         return
     # After an uncaught exception the others may be waiting anywhere, even in the user's MPI calls.
     uncaught = None if hasattr(sys, "ps1") else getattr(sys, "last_value", None)
-    if uncaught is None:
-        _leave()
+    if uncaught is None or all(group.size == 1 for group in _all_groups):
+        _leave(_all_groups)
     else:
         set_abort_status(uncaught)
 
@@ -124,12 +154,12 @@ def _at_exit() -> None:
 def _key() -> int:
     """Return the key under which a communicator holds its group, and watch for the end."""
     atexit.register(_at_exit)
-    MPI.COMM_SELF.Set_attr(MPI.Comm.Create_keyval(delete_fn=_leave), True)  # Finalize calls it.
-    return MPI.Comm.Create_keyval()
+    MPI.COMM_SELF.Set_attr(MPI.Comm.Create_keyval(delete_fn=_at_finalize), True)
+    return MPI.Comm.Create_keyval(delete_fn=_at_free)
 
 
-def join(comm: object) -> Ranks | None:
-    """Return a communicator's group, or None if it is one process."""
+def join(comm: object) -> Ranks:
+    """Return a communicator's group."""
     if not isinstance(comm, MPI.Intracomm) or comm == MPI.COMM_NULL:
         raise TypeError(
             f"comm must be an mpi4py communicator, such as MPI.COMM_WORLD, got {comm!r}"
@@ -142,8 +172,6 @@ def join(comm: object) -> Ranks | None:
             f"comm must have a number of ranks that is a power of two, got {comm.size}: "
             f"start {fewer} or {2 * fewer}"
         )
-    if comm.size == 1:
-        return None
     ranks = comm.Get_attr(_key())
     if not isinstance(ranks, Ranks):
         comm.Set_attr(_key(), ranks := Ranks(comm))

@@ -1,7 +1,5 @@
 """ISAAQ's chunks on a real Dask cluster."""
 
-from concurrent.futures import ThreadPoolExecutor
-
 from qiskit.transpiler import CouplingMap
 
 from qiskit_qstack.routing import IsaaqOptions, isaaq_pass_manager
@@ -28,8 +26,7 @@ def test_dask_gives_the_local_route_even_if_a_worker_is_lost(tmp_path):
     assert_same_operator(local, CIRCUIT)
     with local_client(tmp_path) as client:
         assert routed("isaaq_layered", executor=client) == local
-        with ThreadPoolExecutor(1) as thread:  # An executor makes `isaaq` try the layered method.
-            assert routed("isaaq", executor=client) == routed("isaaq", executor=thread)
+        assert routed("isaaq", executor=client) == routed("isaaq")
 
         chunks = "qiskit_qstack.routing._layered._chunks"
         lose_a_worker(client, tmp_path / "lost", chunks, "_solve_chunks")

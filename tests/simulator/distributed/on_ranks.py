@@ -322,6 +322,9 @@ def an_error_on_one_rank_reaches_all(comm):
     with pytest.raises((ValueError, AerError), match="shots must be an integer"):
         backend.run(circuit, shots=-1 if comm.rank == 1 else 1).result()
 
+    with pytest.raises((ZeroDivisionError, AerError), match="division by zero"):
+        backend.run(circuit for _ in range(1) if 1 / (comm.rank - 1)).result()
+
     link = ranks_of(comm).link
     for calls_left, error in [(0, OSError("cable")), (1, MemoryError()), (3, KeyboardInterrupt())]:
         failures = iter([None] * calls_left + [error])
@@ -364,7 +367,7 @@ def what_cannot_work_is_refused(comm):
         with pytest.raises(ValueError, match="power of two, got 3: start 2 or 4"):
             QStackSimulator(comm=part)
     else:
-        assert_state(layers(9), comm=part)
+        assert_same_shots(part, measured(layers(9)))
 
 
 @check
@@ -372,6 +375,17 @@ def groups_run_side_by_side(comm):
     pair = comm.Split(comm.rank // 2)
     backend = copy.deepcopy(QStackSimulator(comm=pair))
     assert_same_shots(backend.options.comm, measured(layers(9, seed=comm.rank // 2)))
+
+
+@check
+def freed_communicators_are_given_back(comm):
+    for _ in range(2):
+        part = comm.Dup()
+        private = ranks_of(part).link._comm
+        assert_same_shots(part, measured(layers(9)), shots=5)
+        part.Free()
+        assert not private
+    assert_same_shots(comm, measured(layers(9)), shots=5)
 
 
 @check

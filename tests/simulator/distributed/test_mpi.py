@@ -33,6 +33,14 @@ def test_an_uncaught_error_ends_ranks_that_wait_elsewhere():
     assert "imeout" not in finished.stderr
 
 
+def test_an_exit_status_ends_ranks_that_wait_elsewhere():
+    script = "comm.rank and sys.exit('no such file')\ncomm.Barrier()"
+    finished = launch(2, "-m", "mpi4py", "-c", PREAMBLE + script)
+    assert finished.returncode != 0
+    assert "no such file" in finished.stderr
+    assert "imeout" not in finished.stderr
+
+
 def test_a_rank_that_exits_frees_the_others():
     script = """
 if comm.rank == 1:
