@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -29,6 +30,7 @@ from qiskit_qstack._native import _simulator
 from qiskit_qstack.simulator._backend import QStackSimulator
 from qiskit_qstack.simulator._binds import make_tasks
 from qiskit_qstack.simulator._engine import SEED_STEP, Outcome, Simulation
+from qiskit_qstack.simulator._executor import Sweeps
 from qiskit_qstack.simulator._isa import SaveKind
 from qiskit_qstack.simulator._options import RunOptions
 from qiskit_qstack.simulator._program import Program, SaveSlot
@@ -57,6 +59,7 @@ class _Run:
         self.options = RunOptions.resolve(backend.options, run_options)
         self.next_seed = self.options.seed
         self.cancellation = _simulator.Cancellation()
+        self.sweeps = Sweeps(self.cancellation)
 
     def tasks(self, pub: Any, compile_one: Callable[[QuantumCircuit], Program]) -> list[Task]:
         parameters, values = pub.circuit.parameters, pub.parameter_values
@@ -66,6 +69,8 @@ class _Run:
 
     def outcomes(self, simulation: Simulation, values: NDArray[np.float64]) -> Iterator[Outcome]:
         seed, self.next_seed = self.next_seed, self.next_seed + SEED_STEP * len(values)
+        if self.options.executor is not None:
+            return self.sweeps.start(simulation, values, seed)
         return simulation.run(values, seed, self.cancellation)
 
     def metadata(self, pub: Any) -> dict[str, Any]:
@@ -74,12 +79,21 @@ class _Run:
 
 
 class _Job(PrimitiveJob):
-    """A primitive's job that can be cancelled while it runs."""
+    """A primitive's job that can be cancelled while it runs.
 
-    def __init__(self, run: _Run, run_pub: Callable[[_Run, Any], Any], pubs: Sequence[Any]) -> None:
+    ``start`` compiles a pub, and returns the function that gets its result.
+    """
+
+    def __init__(
+        self, run: _Run, start: Callable[[_Run, Any], Callable[[], Any]], pubs: Sequence[Any]
+    ) -> None:
         def work() -> PrimitiveResult:
+            started: Iterable[Callable[[], Any]] = (start(run, pub) for pub in pubs)
             try:
-                return PrimitiveResult([run_pub(run, pub) for pub in pubs], {"version": 2})
+                with closing(run.sweeps):
+                    if run.options.executor is not None:  # It takes all the pubs at once.
+                        started = list(started)
+                    return PrimitiveResult([finish() for finish in started], {"version": 2})
             except _simulator.Cancelled:
                 raise CancelledError from None
 
@@ -180,7 +194,10 @@ class SamplerV2(_OnSimulator, BaseSamplerV2):
     def run(self, pubs: Iterable[Any], *, shots: int | None = None) -> PrimitiveJob:
         """Start sampling each pub, and return the job."""
         shots = self._default_shots if shots is None else shots
-        coerced = [SamplerPub.coerce(pub, shots) for pub in pubs]
+        seed = {} if self._seed is None else {"seed_simulator": self._seed}
+        with self._backend._preparing(self._options.run_options):
+            coerced = [SamplerPub.coerce(pub, shots) for pub in pubs]
+            run = _Run(self._backend, {**self._options.run_options, **seed})
         for index, pub in enumerate(coerced):
             if not pub.circuit.cregs:
                 warnings.warn(
@@ -188,20 +205,22 @@ class SamplerV2(_OnSimulator, BaseSamplerV2):
                     "empty. Did you mean to add measurements?",
                     stacklevel=2,
                 )
-        seed = {} if self._seed is None else {"seed_simulator": self._seed}
-        return _Job(_Run(self._backend, {**self._options.run_options, **seed}), _sample, coerced)
+        return _Job(run, _sample, coerced)
 
 
-def _sample(run: _Run, pub: SamplerPub) -> SamplerPubResult:
-    circuit, options = pub.circuit, replace(run.options, shots=check_int("shots", pub.shots, 1))
-    memory = np.array(
-        [
-            outcome.memory
-            for task in run.tasks(pub, lambda one: run.backend._compiler(one, options).finish())
-            for outcome in run.outcomes(Simulation(task.program, options), task.values)
-        ],
-        dtype=np.uint8,
-    ).reshape(*pub.shape, pub.shots, (circuit.num_clbits + 7) // 8)
+def _sample(run: _Run, pub: SamplerPub) -> Callable[[], SamplerPubResult]:
+    options = replace(run.options, shots=check_int("shots", pub.shots, 1))
+    sweeps = [
+        run.outcomes(Simulation(task.program, options), task.values)
+        for task in run.tasks(pub, lambda one: run.backend._compiler(one, options).finish())
+    ]
+    return lambda: _samples(run, pub, [outcome.memory for sweep in sweeps for outcome in sweep])
+
+
+def _samples(run: _Run, pub: SamplerPub, rows: list[NDArray[np.uint8]]) -> SamplerPubResult:
+    circuit = pub.circuit
+    shape = (*pub.shape, pub.shots, (circuit.num_clbits + 7) // 8)
+    memory = np.array(rows, dtype=np.uint8).reshape(shape)
     arrays = {}
     for register in circuit.cregs:
         clbits = [circuit.find_bit(clbit).index for clbit in register]
@@ -239,14 +258,18 @@ class EstimatorV2(_OnSimulator, BaseEstimatorV2):
     def run(self, pubs: Iterable[Any], *, precision: float | None = None) -> PrimitiveJob:
         """Start estimating each pub, and return the job."""
         precision = self._options.default_precision if precision is None else precision
-        coerced = [EstimatorPub.coerce(pub, precision) for pub in pubs]
-        for pub in coerced:
-            check_real("precision", pub.precision)
-        return _Job(_Run(self._backend, self._options.run_options), _estimate, coerced)
+        with self._backend._preparing(self._options.run_options):
+            coerced = [EstimatorPub.coerce(pub, precision) for pub in pubs]
+            for pub in coerced:
+                check_real("precision", pub.precision)
+            run = _Run(self._backend, self._options.run_options)
+        return _Job(run, _estimate, coerced)
 
 
-def _pauli_values(run: _Run, pub: EstimatorPub, labels: Sequence[str]) -> NDArray[np.float64]:
-    """Return the expectation values by binding, batch of trajectories and Pauli."""
+def _pauli_values(
+    run: _Run, pub: EstimatorPub, labels: Sequence[str]
+) -> Callable[[], NDArray[np.float64]]:
+    """Start on the expectation values by binding, batch of trajectories and Pauli."""
 
     def compile_one(circuit: QuantumCircuit) -> Program:
         compiler = run.backend._compiler(circuit, run.options)
@@ -255,7 +278,7 @@ def _pauli_values(run: _Run, pub: EstimatorPub, labels: Sequence[str]) -> NDArra
         emit_save(compiler.builder, slot, qubits, masks)
         return compiler.finish()
 
-    values = []
+    sweeps = []
     for task in run.tasks(pub, compile_one):
         simulation, batches = Simulation(task.program, replace(run.options, shots=1), exact=True), 1
         if not simulation.is_static and not simulation.follows_density:
@@ -263,9 +286,10 @@ def _pauli_values(run: _Run, pub: EstimatorPub, labels: Sequence[str]) -> NDArra
             options = replace(run.options, shots=max(1, -(-run.options.shots // batches)))
             simulation = Simulation(task.program, options)
         outcomes = run.outcomes(simulation, np.repeat(task.values, batches, axis=0))
-        rows = [outcome.saved["\0paulis"] for outcome in outcomes]
-        values.append(np.reshape(rows, (len(task.values), batches, len(labels))))
-    return np.concatenate(values)
+        sweeps.append((outcomes, (len(task.values), batches, len(labels))))
+    return lambda: np.concatenate(
+        [np.reshape([one.saved["\0paulis"] for one in sweep], shape) for sweep, shape in sweeps]
+    )
 
 
 def _as_paulis(terms: dict[str, float]) -> dict[str, float]:
@@ -276,11 +300,23 @@ def _as_paulis(terms: dict[str, float]) -> dict[str, float]:
     return dict(SparsePauliOp.from_sparse_observable(observable).simplify(atol=0).to_list())
 
 
-def _estimate(run: _Run, pub: EstimatorPub) -> PubResult:
+def _estimate(run: _Run, pub: EstimatorPub) -> Callable[[], PubResult]:
     observables = [_as_paulis(terms) for terms in pub.observables.ravel().tolist()]
     labels = sorted({label for terms in observables for label in terms})
-    column_of = {label: column for column, label in enumerate(labels)}
     values = _pauli_values(run, pub, labels)
+    seed = run.next_seed
+    return lambda: _estimates(run, pub, observables, labels, values(), seed)
+
+
+def _estimates(
+    run: _Run,
+    pub: EstimatorPub,
+    observables: list[dict[str, float]],
+    labels: list[str],
+    values: NDArray[np.float64],
+    seed: int,
+) -> PubResult:
+    column_of = {label: column for column, label in enumerate(labels)}
 
     def numbered(array: Any) -> NDArray[np.intp]:
         return np.broadcast_to(np.arange(array.size).reshape(array.shape), pub.shape).ravel()
@@ -295,6 +331,6 @@ def _estimate(run: _Run, pub: EstimatorPub) -> PubResult:
     evs, count = batches.mean(axis=1), batches.shape[1]
     stds = np.sqrt(batches.var(axis=1) / max(count - 1, 1) + pub.precision**2)
     if pub.precision > 0:
-        evs = np.random.default_rng(run.next_seed % 2**64).normal(evs, pub.precision)
+        evs = np.random.default_rng(seed % 2**64).normal(evs, pub.precision)
     data = DataBin(evs=evs.reshape(pub.shape), stds=stds.reshape(pub.shape), shape=pub.shape)
     return PubResult(data, metadata={"target_precision": pub.precision, **run.metadata(pub)})

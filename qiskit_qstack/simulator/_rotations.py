@@ -113,7 +113,8 @@ def _evaluate(angle: Angle, columns: dict[Parameter, _Reals], count: int) -> _Re
         return angle
     if isinstance(angle, Parameter):
         return columns[angle]
-    used = list(angle.parameters)
+    # A set's order, and with it the rounding, would differ from process to process.
+    used = sorted(angle.parameters, key=lambda parameter: parameter.name)
     if count > 4 and (slopes := _constant_slopes(angle, used)) is not None:
         first = _real(angle, {parameter: columns[parameter][0] for parameter in used})
         return first + sum(

@@ -247,6 +247,21 @@ def binds_programs_and_primitives(comm):
 
 
 @check
+def sums_of_parameters_round_alike(comm):
+    angles, circuit = [Parameter(f"angle{number}") for number in range(8)], layers(9)
+    circuit.rzz(sum((0.3 + number) * angle for number, angle in enumerate(angles)), 0, 8)
+    values = np.random.default_rng(1).normal(size=(8, 20))
+    divided(comm, measured(circuit), [dict(zip(angles, values, strict=True))], shots=1)
+
+
+@check
+def a_bad_pub_on_one_rank_reaches_all(comm):
+    sampler = SamplerV2(options={"backend_options": {"comm": comm}})
+    with pytest.raises((ValueError, AerError), match="shots"):
+        sampler.run([measured(layers(9))], shots=-1 if comm.rank == 1 else 1).result()
+
+
+@check
 def ranks_agree_without_a_seed(comm):
     backend = QStackSimulator(comm=comm, max_parallel_threads=1 + comm.rank % 2)
     first, second = (backend.run(measured(layers(9))).result() for _ in range(2))
