@@ -162,7 +162,8 @@ def route_with_tket(circuit: QuantumCircuit, target: Target, seed: int) -> Figur
 
 
 def compare_tket(arguments: argparse.Namespace) -> None:
-    cases = load("qx5", arguments)
+    # Qiskit cancels every CNOT of these before routing, which TKET is given no chance to do.
+    cases = [case for case in load("qx5", arguments) if not case[0].name.startswith("qft_")]
     ours, peers = [], {"Qiskit": [], "TKET": [], "isaaq_layered": []}
     for circuit, target in tqdm(cases, desc="tket", leave=False, disable=None):
         ours.append(measure(circuit, target, 3, arguments.seed, **ISAAQ))
@@ -201,9 +202,9 @@ def plot(sizes: list[int], peers: dict[str, list[float]], path: Path) -> None:
 
 
 def ablate(arguments: argparse.Namespace) -> None:
-    """Gate ratios to Qiskit, on every fourth circuit of a set, but all of QASMBench."""
-    for name in routing_sets.SETS[:4]:
-        cases = load(name, arguments, stride=4 if name != "qasmbench" else 1)
+    """Gate ratios to Qiskit, on every n-th circuit of a set."""
+    for name, stride in (("qx5", 4), ("qasmbench", 2), ("qaoa", 4)):
+        cases = load(name, arguments, stride)
         qiskit = [measure(circuit, target, 3, arguments.seed) for circuit, target in cases]
         print(f"{name}: {len(cases)} circuits")
         for label, switches in ABLATIONS.items():
@@ -231,6 +232,8 @@ def scale(arguments: argparse.Namespace) -> None:
     runs += [("heavy-hex:21", 50, 2_000), ("heavy-hex:21", 1_000, 2_000)]
     for device, size, count in runs:
         for label, methods in (("Qiskit", {}), ("isaaq", ISAAQ)):
+            if size == 1_000 and not methods:
+                continue  # Qiskit takes minutes.
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
                 result = pool.submit(scaling_run, device, size, count, arguments.seed, methods)
                 print(f"{device}, {size} qubits, {count} gates, {label}: {result.result()}")
