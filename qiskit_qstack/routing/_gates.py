@@ -17,7 +17,7 @@ from qiskit_qstack.routing._layered import CX, ONE_QUBIT, TWO_QUBIT
 _VERBATIM, _FUSIBLE, _CZ, _UNITARY = 1, 2, 4, 8
 
 # Standard gates whose definitions hold no two-qubit gate but CX.
-_FUSIBLE_GATES = frozenset(
+FUSIBLE_GATES = frozenset(
     "cx cy cz ch cp cs csdg crx cry crz cu cu1 cu3 ecr rxx ryy rzz rzx".split()  # noqa: SIM905
 )
 
@@ -27,7 +27,8 @@ Description = tuple[int, int, int]
 class GateTable:
     """Describes one- and two-qubit operations as (kind, index of the matrix or -1, flags)."""
 
-    def __init__(self) -> None:
+    def __init__(self, indivisible: frozenset[str]) -> None:
+        self._indivisible = indivisible
         self._matrices: dict[int, list[Any]] = {1: [], 2: []}
         self._known: dict[object, Description] = {}
         self._generic = random.Random(0)
@@ -39,7 +40,8 @@ class GateTable:
     def describe(self, node: DAGOpNode, width: int) -> Description:
         """Describe the operation of ``node``, which acts on ``width`` qubits."""
         if not node.is_standard_gate():
-            flags = _UNITARY if node.name == "unitary" and node.label is None else _VERBATIM
+            is_matrix = isinstance(node.op, UnitaryGate) and node.name not in self._indivisible
+            flags = _UNITARY if is_matrix and node.label is None else _VERBATIM
             return self._add(_custom_matrix(node.op), width, flags)
         if node.is_parameterized():
             # What a gate commutes with at unrelated, arbitrary angles, it commutes with at all.
@@ -55,9 +57,9 @@ class GateTable:
 
     def _add_standard(self, node: DAGOpNode, matrix: Any, flags: int) -> Description:
         # Noise models and calibrations find a gate by its label, so it must stay whole.
-        if node.label is not None:
+        if node.label is not None or node.name in self._indivisible:
             return self._add(matrix, node.num_qubits, _VERBATIM)
-        flags |= _FUSIBLE * (node.name in _FUSIBLE_GATES) | _CZ * (node.name == "cz")
+        flags |= _FUSIBLE * (node.name in FUSIBLE_GATES) | _CZ * (node.name == "cz")
         kind, index, flags = self._add(matrix, node.num_qubits, flags)
         return CX if node.name == "cx" else kind, index, flags
 

@@ -5,7 +5,7 @@ from qiskit.transpiler import CouplingMap, Layout, Target, TransformationPass, T
 from qiskit.transpiler.passes import ApplyLayout, EnlargeWithAncilla, FullAncillaAllocation
 
 from qiskit_qstack._checks import check_choice, check_int
-from qiskit_qstack.routing._basis import takes_any_matrix
+from qiskit_qstack.routing._basis import indivisible_gates, takes_any_matrix
 from qiskit_qstack.routing._device import Device
 from qiskit_qstack.routing._options import METHODS, IsaaqOptions, check_options
 from qiskit_qstack.routing._perfect import find_perfect_layout
@@ -41,6 +41,7 @@ class _IsaaqPass(TransformationPass):
             options=check_options(options),
             seed=None if seed is None else check_int("seed", seed),
             resynthesis=level > 0 and takes_any_matrix(target),
+            indivisible=indivisible_gates(target),
         )
 
     def _device_for(self, dag: DAGCircuit) -> Device:
@@ -53,7 +54,7 @@ class _IsaaqPass(TransformationPass):
 
     def _read(self, dag: DAGCircuit, device: Device) -> Source:
         unroll_wide_gates(dag, device)
-        return Source(dag, as_written=self._settings.method == "isaaq_layered")
+        return self._settings.read(dag)
 
     def _finish(self, writer: Writer, routed: DAGCircuit) -> DAGCircuit:
         qubits = routed.qubits

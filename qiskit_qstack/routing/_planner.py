@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from qiskit.dagcircuit import DAGCircuit
 
 from qiskit_qstack._cpus import available_cpus
 from qiskit_qstack._native import _routing
@@ -16,7 +17,7 @@ from qiskit_qstack.routing._layered_parts import route_parts
 from qiskit_qstack.routing._options import IsaaqOptions
 from qiskit_qstack.routing._parts import choose_homes, graph_for_start
 from qiskit_qstack.routing._progress import Report
-from qiskit_qstack.routing._reading import Program
+from qiskit_qstack.routing._reading import Program, Source
 from qiskit_qstack.routing._route import Route
 
 # By optimization level.
@@ -31,6 +32,7 @@ class Settings:
     Attributes:
         resynthesis: Whether a block of gates may be replaced by its matrix, for a later stage
             to synthesise.
+        indivisible: The names of the gates that must be written as they came.
     """
 
     method: str
@@ -38,6 +40,11 @@ class Settings:
     options: IsaaqOptions
     seed: int | None
     resynthesis: bool
+    indivisible: frozenset[str]
+
+    def read(self, dag: DAGCircuit) -> Source:
+        """Return the operations of ``dag`` in the order that the method wants."""
+        return Source(dag, self.method == "isaaq_layered", self.indivisible)
 
 
 class Planner:

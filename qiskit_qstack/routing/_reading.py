@@ -40,7 +40,8 @@ def may_exit(node: DAGOpNode) -> bool:
 class Source:
     """A DAG's operations in order, with their qubits and classical wires as numbers."""
 
-    def __init__(self, dag: DAGCircuit, as_written: bool) -> None:
+    def __init__(self, dag: DAGCircuit, as_written: bool, indivisible: frozenset[str]) -> None:
+        self.indivisible = indivisible
         self.num_wires: int = dag.num_qubits()
         self.wire_of = {qubit: wire for wire, qubit in enumerate(dag.qubits)}
         key = (lambda node: f"{node._node_id:010}") if as_written else None
@@ -72,7 +73,7 @@ class Program:
     def __init__(self, source: Source, nodes: Sequence[DAGOpNode], inline: bool = False) -> None:
         """Read ``nodes``. With ``inline``, ask for every pair inside control flow to meet."""
         self.num_wires = source.num_wires
-        self.table = GateTable()
+        self.table = GateTable(source.indivisible)
         self.nodes: list[DAGOpNode | None] = []
         self.wires: list[list[int]] = []
         self.fence_wires: list[int] = []

@@ -18,7 +18,7 @@ from qiskit_qstack.routing._device import Edge, Graph
 from qiskit_qstack.routing._gates import Fusion, fuse_with_swap
 from qiskit_qstack.routing._layered import STEP_CX, STEP_SWAP
 from qiskit_qstack.routing._planner import Planner
-from qiskit_qstack.routing._reading import EXITS, Program, Source, may_exit
+from qiskit_qstack.routing._reading import EXITS, Program, may_exit
 from qiskit_qstack.routing._route import STEP_FUSED, STEP_H, STEP_MATRIX_SWAP, Route
 
 
@@ -168,7 +168,7 @@ def _widen(qubits: Sequence[int], others: set[int]) -> list[int]:
 
 def _route_body(block: QuantumCircuit, qubits: Sequence[int], planner: Planner) -> Writer:
     dag = circuit_to_dag(block, copy_operations=False)
-    source = Source(dag, planner.settings.method == "isaaq_layered")
+    source = planner.settings.read(dag)
     writer = Writer(dag, qubits, planner)
     begin = 0
     exits = [index for index, node in enumerate(source.nodes) if may_exit(node)]

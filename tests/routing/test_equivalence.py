@@ -11,7 +11,7 @@ from qiskit.quantum_info import Operator, SparsePauliOp
 from qiskit.transpiler import CouplingMap
 
 from qiskit_qstack.routing import IsaaqOptions, isaaq_pass_manager
-from qiskit_qstack.routing._gates import _FUSIBLE_GATES, fuse_with_swap
+from qiskit_qstack.routing._gates import FUSIBLE_GATES, fuse_with_swap
 from tests.routing.checks import (
     BASIS,
     GATE_MIXES,
@@ -124,7 +124,18 @@ def test_clifford_t_basis(method, level):
 
 @pytest.mark.parametrize(
     ("level", "basis"),
-    [(1, ["cx", "h", "s"]), (1, ["cx", "ry"]), (2, ["cx", "x"]), (3, ["cz", "h"])],
+    [
+        (1, ["cx", "h", "s"]),
+        (1, ["cx", "ry"]),
+        (2, ["cx", "x"]),
+        (3, ["cz", "h"]),
+        # These hold a gate but not the parts of its definition.
+        (0, ["cx", "cz"]),
+        (1, ["cx", "cz", "t"]),
+        (1, ["cx", "cy", "ch"]),
+        (2, ["cx", "rzz"]),
+        (3, ["cx", "h", "cp"]),
+    ],
 )
 def test_basis_that_cannot_express_every_matrix(level, basis):
     circuit = random_gates(np.random.default_rng(0), 5, 70, basis)
@@ -133,6 +144,18 @@ def test_basis_that_cannot_express_every_matrix(level, basis):
     assert set(routed.count_ops()) <= set(basis)
     assert_on_map(routed, line)
     assert_same_operator(routed, circuit)
+
+
+def test_own_gate_named_unitary_is_not_taken_for_a_matrix():
+    inner = QuantumCircuit(2, name="unitary")
+    inner.cx(0, 1)
+    inner.s(1)
+    circuit = QuantumCircuit(4)
+    for pair in combinations(range(4), 2):
+        circuit.append(inner.to_gate(), pair)
+    routed = route(circuit, CouplingMap.from_line(4), basis_gates=None)
+    kept = [step.operation.definition for step in routed.get_instructions("unitary")]
+    assert kept == [inner] * 6
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -193,7 +216,7 @@ def test_opaque_and_labelled_gates_stay_whole(method):
     assert_on_map(routed, line)
 
 
-@pytest.mark.parametrize("name", sorted(_FUSIBLE_GATES))
+@pytest.mark.parametrize("name", sorted(FUSIBLE_GATES))
 def test_fusing_a_swap_adds_one_cx(name):
     gate = GATES[name].base_class(*[0.3, 0.5, 0.7, 1.1][: len(GATES[name].params)])
     steps, phase = fuse_with_swap(gate)
