@@ -121,18 +121,34 @@ def _controlled(compiler: "Compiler", gate: ControlledGate, site: Site) -> None:
 
 
 def _annotated(compiler: "Compiler", operation: AnnotatedOperation, site: Site) -> None:
-    if not operation.modifiers:
+    # Controls commute with inverses and powers, so they can come last.
+    modifiers = sorted(operation.modifiers, key=lambda one: isinstance(one, ControlModifier))
+    if not modifiers:
         compiler.operation(operation.base_op, site)
-    elif isinstance(last := operation.modifiers[-1], ControlModifier) and not site.scope.noisy:
-        rest = AnnotatedOperation(operation.base_op, operation.modifiers[:-1])
+    elif isinstance(last := modifiers[-1], ControlModifier) and not site.scope.noisy:
+        rest = AnnotatedOperation(operation.base_op, modifiers[:-1])
         compiler.operation(rest, _under_controls(site, last.num_ctrl_qubits, last.ctrl_state))
     else:
-        if type(base := operation.base_op) is ControlledGate and base.params:
-            # Synthesis would invert its base gate, whose definition binding has left unbound.
-            operation = AnnotatedOperation(
-                base.definition.decompose().to_gate(), operation.modifiers
-            )
-        other(compiler, operation, site)
+        other(compiler, _without_base_gates(operation), site)
+
+
+def _without_base_gates(operation: Any) -> Any:
+    """Replace generic controlled gates, at any depth, by their definitions.
+
+    Qiskit inverts one through its base gate, which binding leaves unbound, and which lacks the
+    phase of a controlled ``CUGate``.
+    """
+    if isinstance(operation, AnnotatedOperation):
+        return AnnotatedOperation(_without_base_gates(operation.base_op), operation.modifiers)
+    kind = type(operation)
+    if kind not in (Gate, ControlledGate) or operation.definition is None:
+        return operation
+    definition = operation.definition.copy_empty_like()
+    for item in operation.definition.data:
+        definition.append(_without_base_gates(item.operation), item.qubits, copy=False)
+    plain = Gate(operation.name if kind is Gate else "controlled", operation.num_qubits, [])
+    plain.definition = definition
+    return plain
 
 
 def _unitary(compiler: "Compiler", gate: Any, site: Site) -> None:
@@ -220,6 +236,8 @@ def other(compiler: "Compiler", operation: Any, site: Site) -> None:
             )
             return
         site = site._replace(scope=site.scope._replace(noisy=False))
+        # As a base gate, it may have kept a definition from before its parameters were bound.
+        operation = operation.base_class(*operation.params)
     try:
         definition = getattr(operation, "definition", None)
     except TypeError:

@@ -177,6 +177,25 @@ def test_the_inverse_of_a_controlled_custom_gate_after_binding():
     assert_state(circuit.assign_parameters([0.9]))
 
 
+@pytest.mark.parametrize(
+    "make", [lambda a: lib.CUGate(a, 0.2, 0.3, 0.4), lambda a: lib.XXPlusYYGate(a, 0.3).inverse()]
+)
+def test_controlled_gates_nested_in_an_inverse(make):
+    inner, circuit = QuantumCircuit(3), QuantumCircuit(3)
+    inner.append(make(Parameter("a")).control(annotated=False), range(3))
+    circuit.append(inner.to_gate().inverse(annotated=True), range(3))
+    matrix = controlled_matrix(make(0.9), 1, 1)
+    assert_acts_as(inner.assign_parameters([0.9]).to_gate(), matrix)
+    assert_acts_as(circuit.assign_parameters([0.9]).to_gate(), Operator(matrix).adjoint())
+
+
+def test_the_inverse_of_a_controlled_power():
+    inner = QuantumCircuit(2)
+    inner.append(lib.CUGate(*ANGLES).power(-2, annotated=True), [1, 0])
+    gate = inner.to_gate().control(ctrl_state=0, annotated=True).inverse(annotated=True)
+    assert_acts_as(gate, controlled_matrix(Operator(inner).adjoint(), 1, 0))
+
+
 def test_a_gate_that_has_only_to_matrix():
     class Mine(Gate):
         def to_matrix(self):
