@@ -31,7 +31,7 @@ from qiskit_qstack.simulator._options import (
     check_method_and_device,
     ranks_of,
 )
-from qiskit_qstack.simulator._program import Program, SaveSlot
+from qiskit_qstack.simulator._program import InvalidCircuitError, Program, SaveSlot
 from qiskit_qstack.simulator._results import Task, run_tasks
 from qiskit_qstack.simulator._saves import emit_save
 
@@ -147,8 +147,8 @@ class QStackSimulator(AerSimulator):
             **run_options: Options for this run only. Unknown ones are ignored, as in Aer.
 
         Returns:
-            The job. As in Aer, ``result()`` raises if a circuit is invalid, and returns a result
-            without ``success`` if a circuit does not fit the memory.
+            The job. As in Aer, ``result()`` raises if an instruction is unknown, and returns a
+            result without ``success`` if a circuit needs another method or more memory.
         """
         with self._preparing(run_options):
             listed = list(circuits) if isinstance(circuits, Iterable) else [circuits]
@@ -239,10 +239,14 @@ class QStackSimulator(AerSimulator):
         return [
             task
             for circuit, values in zip(circuits, binds, strict=True)
-            for task in make_tasks(
-                circuit, values, lambda one: self._compiler(one, options).finish()
-            )
+            for task in make_tasks(circuit, values, lambda one: self._program(one, options))
         ]
+
+    def _program(self, circuit: QuantumCircuit, options: RunOptions) -> Program:
+        try:
+            return self._compiler(circuit, options).finish()
+        except InvalidCircuitError as error:
+            return replace(Compiler(circuit.copy_empty_like()).finish(), _fault=error.message)
 
     def _check_basis_gates(self, basis_gates: Any) -> None:
         """Accept any basis: what Aer's statevector method lacks runs through its definition."""

@@ -37,6 +37,8 @@ def value_table(parameters: Sequence[Parameter], binds: Binds) -> NDArray[np.flo
     if table.dtype.kind == "O":  # Such as expressions whose own parameters are all bound.
         with suppress(TypeError, ValueError):
             table = table.astype(np.float64)
+    if table.shape[2:] == (1,):  # Columns cut from a matrix.
+        table = table[..., 0]
     if table.ndim != 2 or table.dtype.kind not in "biuf":
         raise AerError(f"{expected}, got {binds[parameters[0]]!r} for {parameters[0].name}")
     return table.T.astype(np.float64)

@@ -37,6 +37,8 @@ class Builder:
         self.known: dict[Hashable, int] = {}  # Where constants that may recur are.
         self.saves: dict[str, tuple[int, SaveSlot]] = {}
         self.measures = False
+        self.has_kraus = False
+        self.is_dynamic = False
         self.num_bits = num_clbits
         self._arrays: list[NDArray[Any]] = [np.empty(0, dtype=np.complex128)]
         self._size = 0

@@ -1,7 +1,7 @@
 """Operations that are not unitary: measurement, reset, state preparation and errors."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 from qiskit.circuit import Barrier, Delay, Gate, Measure, Reset
@@ -12,6 +12,7 @@ from qiskit_aer.noise.errors.base_quantum_error import QuantumChannelInstruction
 
 from qiskit_qstack.simulator._builder import checked_shape
 from qiskit_qstack.simulator._isa import Opcode, PrepareMode
+from qiskit_qstack.simulator._program import InvalidCircuitError
 from qiskit_qstack.simulator._scope import Site
 
 if TYPE_CHECKING:
@@ -45,6 +46,7 @@ def _initialize(compiler: "Compiler", operation: Initialize, site: Site) -> None
     if len(params) > 1 and not isinstance(params[0], str):
         _prepare(compiler, operation.name, params, site, PrepareMode.REPLACE)
         return
+    compiler.builder.is_dynamic = True  # Aer runs this form as resets and gates.
     for qubit in site.qubits:
         compiler.builder.emit(Opcode.RESET, 1, (qubit,))
         if site.scope.noisy:
@@ -68,6 +70,7 @@ def _kraus(compiler: "Compiler", operation: Any, site: Site) -> None:
             f"Kraus operators must preserve the trace, and these miss by {deviation:.2g}"
         )
     start = compiler.builder.constants(operators)
+    compiler.builder.has_kraus = True
     compiler.builder.emit(Opcode.KRAUS, start, site.qubits, (len(operators),))
 
 
@@ -85,6 +88,14 @@ def quantum_channel(compiler: "Compiler", operation: Any, site: Site) -> None:
 
 def barrier(compiler: "Compiler", operation: Any, site: Site) -> None:
     """Append nothing, not even an error."""
+
+
+def refuse_other_method(compiler: "Compiler", operation: Any, site: Site) -> NoReturn:
+    """Refuse an instruction that only another of Aer's methods has."""
+    raise InvalidCircuitError(
+        f"{operation.name!r} does not belong to the statevector method, which is the only one "
+        "here: use qiskit_aer.AerSimulator for it"
+    )
 
 
 def _nothing(compiler: "Compiler", operation: Any, site: Site) -> None:
@@ -108,6 +119,11 @@ _HANDLERS_BY_NAME: dict[str, Callable[["Compiler", Any, Site], None]] = {
     "roerror": _readout_error,
     "set_statevector": _set_statevector,
     "qerror_loc": _nothing,
+    "superop": refuse_other_method,
+    **{
+        f"set_{state}": refuse_other_method
+        for state in ("density_matrix", "matrix_product_state", "stabilizer", "superop", "unitary")
+    },
 }
 
 IRREVERSIBLE = {*HANDLERS.values(), *_HANDLERS_BY_NAME.values()} - {_nothing, barrier}

@@ -81,6 +81,8 @@ class Compiler:
             _num_bits=builder.num_bits,
             _saves=tuple(slot for _, slot in builder.saves.values()),
             _measures=builder.measures,
+            _has_kraus=builder.has_kraus,
+            _is_dynamic=builder.is_dynamic,
             _known=builder.known,
             _spans=tuple(self._spans),
             _header={

@@ -80,6 +80,7 @@ def _while_loop(compiler: "Compiler", operation: WhileLoopOp, site: Site) -> Non
 def _for_loop(compiler: "Compiler", operation: ForLoopOp, site: Site) -> None:
     builder, scope = compiler.builder, site.scope
     indices, index, body = operation.params
+    builder.is_dynamic = True
     if isinstance(index, Parameter) and index not in body.parameters:
         index = None
     if index is None and len(indices) > _MOST_UNROLLED_REPEATS:
@@ -94,14 +95,15 @@ def _for_loop(compiler: "Compiler", operation: ForLoopOp, site: Site) -> None:
         bits = builder.new_bits(width_of(index.type))
         scope = scope._replace(variables={**scope.variables, index: bits})
     done = builder.new_label()
-    for value in indices:
+    for number, value in enumerate(indices):
         current, again = body, builder.new_label()
         if isinstance(index, Parameter):
             current = body.assign_parameters({index: value})
         elif index is not None:
             wrapped = constant(int(value) % (1 << len(bits)))
             builder.emit(Opcode.STORE, 0, (), wrapped + on_bits(Step.STORE, bits))
-        compiler.circuit(current, site._replace(scope=scope._replace(loop=Loop(again, done))))
+        inner = scope._replace(loop=Loop(again, done), is_repeat=scope.is_repeat or number > 0)
+        compiler.circuit(current, site._replace(scope=inner))
         builder.emit(Opcode.LABEL, again)
     builder.emit(Opcode.LABEL, done)
 
@@ -115,6 +117,7 @@ def _leave_iteration(compiler: "Compiler", operation: Any, site: Site) -> None:
 
 def _store(compiler: "Compiler", operation: Store, site: Site) -> None:
     words = site.scope.expressions.store(operation.lvalue, operation.rvalue)
+    compiler.builder.is_dynamic = True
     compiler.builder.emit(Opcode.STORE, 0, (), words)
 
 

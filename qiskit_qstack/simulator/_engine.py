@@ -55,6 +55,8 @@ class Simulation:
     """
 
     def __init__(self, program: Program, options: RunOptions, *, exact: bool = False) -> None:
+        if program._fault is not None:
+            raise SimulationError(program._fault)
         self.program = program
         self._options = options
         try:
@@ -73,8 +75,8 @@ class Simulation:
         self.active_qubits = self._executable.active_qubits
         self.is_static = self._executable.is_static
         self.used_qubits = self._executable.used_qubits
-        is_noisy = options.noise == "circuit"
-        self.samples_one_state = self._executable.is_static_in_aer and not is_noisy
+        counts_each_shot = options.noise == "circuit" or program._is_dynamic
+        self.samples_one_state = self._executable.is_static_in_aer and not counts_each_shot
         self._state_bytes = (8 if options.single else 16) << len(self.active_qubits)
         self.global_qubits = 0  # They select a rank. With none, each rank has the whole state.
         self.bytes_exchanged = 0  # By all ranks, once the run has ended.
@@ -129,7 +131,8 @@ class Simulation:
             # What is spare decides the order of the branches, so all must count on the same.
             limit = min(ranks.link.gather(limit // ranks.sharing_memory))
         limit = min(limit, given) if given > 0 else limit
-        if (needed > limit and given >= 0) or len(self.active_qubits) > _MOST_QUBITS:
+        is_over = needed // MEBIBYTE > limit // MEBIBYTE  # So a state of just max_memory_mb fits.
+        if (is_over and given >= 0) or len(self.active_qubits) > _MOST_QUBITS:
             raise SimulationError(
                 f"Insufficient memory to run circuit {self.program._header['name']} on "
                 f"{len(self.active_qubits)} qubits. Required memory: {needed // MEBIBYTE}M, "

@@ -215,16 +215,26 @@ def _opaque(compiler: "Compiler", operation: Any, site: Site) -> None:
     ):
         compiler.operation(known.base_class(*operation.params), site)
     else:
-        raise AerError(
-            f"unknown instruction: {name}. It has no definition and no matrix, or it belongs to "
-            "a method other than statevector"
-        )
+        raise AerError(f"unknown instruction: {name}. It has no definition and no matrix")
 
 
 def _has_matrix(operation: Any) -> bool:
     return isinstance(operation, Gate) and (
         hasattr(operation, "__array__") or type(operation).to_matrix is not Gate.to_matrix
     )
+
+
+def _check_has_angles(operation: Any) -> None:
+    """Refuse, as Aer does, what has a rotation's name and width but too few parameters."""
+    name = operation.name
+    known = STANDARD_GATES[name] if name in FORMULAS else None
+    if known is None or known.num_qubits != operation.num_qubits:
+        return
+    if len(operation.params) < len(known.params):
+        raise AerError(
+            f'Invalid operation "{name}" ("params" is incorrect length): the standard gate takes '
+            f"{len(known.params)}, got {len(operation.params)}. Give a custom gate another name"
+        )
 
 
 def other(compiler: "Compiler", operation: Any, site: Site) -> None:
@@ -238,6 +248,8 @@ def other(compiler: "Compiler", operation: Any, site: Site) -> None:
         site = site._replace(scope=site.scope._replace(noisy=False))
         # As a base gate, it may have kept a definition from before its parameters were bound.
         operation = operation.base_class(*operation.params)
+    elif not site.scope.controls.qubits and not isinstance(operation, ControlledGate):
+        _check_has_angles(operation)
     try:
         definition = getattr(operation, "definition", None)
     except TypeError:

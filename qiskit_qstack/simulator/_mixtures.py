@@ -36,6 +36,7 @@ class Mixture:
         if builder.bound.size:
             raise AerError("an error's circuits cannot have unbound parameters")
         self._code, _, self._constants = builder.finish()
+        self._has_kraus = builder.has_kraus
 
         # The words that hold the channel's number, and those that point into the table.
         self._is_number, self._is_pointer = np.zeros((2, len(self._code)), dtype=bool)
@@ -51,6 +52,7 @@ class Mixture:
         """Append it to a program's noise code, as the channel of that number."""
         start = builder.constants(self._constants)
         moved = self._code + start * self._is_pointer + channel * self._is_number
+        builder.has_kraus |= self._has_kraus
         builder.noise_code += moved.tolist()
 
 

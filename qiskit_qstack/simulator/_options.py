@@ -1,5 +1,6 @@
 """The options of one run, checked."""
 
+import math
 import numbers
 import os
 import secrets
@@ -80,12 +81,12 @@ def _noise_kind(model: NoiseModel | None) -> str:
 
 
 def _integer(name: str, value: Any, minimum: int, maximum: int | None = None) -> int:
-    """Check an integer. Like Aer, take ``1e4`` or ``"300"`` for one, with a warning."""
+    """Check an integer. Like Aer, take ``"300"`` or a float's whole part, with a warning."""
     if type(value) is int and minimum <= value and (maximum is None or value <= maximum):
         return value  # The checks below are a large part of a small circuit's run.
-    is_whole = isinstance(value, numbers.Real) and float(value).is_integer()
+    is_finite = isinstance(value, numbers.Real) and math.isfinite(value)
     if not isinstance(value, numbers.Integral) and (
-        is_whole or (isinstance(value, str) and value.isdecimal())
+        is_finite or (isinstance(value, str) and value.isdecimal())
     ):
         message = f"{name} should be an int, got {value!r}"
         warnings.warn(message, DeprecationWarning, stacklevel=5)
@@ -151,7 +152,7 @@ class RunOptions:
         own_cpus = cpus if ranks is None else max(1, cpus // ranks.sharing_cores)
         seed = secrets.randbits(31) if ranks is None else ranks.fresh_seed
         threads = _integer("max_parallel_threads", get("max_parallel_threads", 0), 0)
-        width = _integer("fusion_max_qubit", get("fusion_max_qubit", _MOST_FUSED_QUBITS), 1)
+        width = _integer("fusion_max_qubit", get("fusion_max_qubit", _MOST_FUSED_QUBITS), 0)
         threshold = _integer("fusion_threshold", get("fusion_threshold", _FUSION_THRESHOLD), 0)
         return cls(
             shots=_integer("shots", get("shots"), 0, _MOST_SHOTS),

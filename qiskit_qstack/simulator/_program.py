@@ -8,9 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from qiskit.circuit import Parameter
+from qiskit_aer import AerError
 
 from qiskit_qstack.simulator._isa import HEADER_WORDS, Opcode, SaveKind
 from qiskit_qstack.simulator._rotations import BoundTable
+
+
+class InvalidCircuitError(AerError):
+    """A fault that a job reports in its result, as Aer does, where others are raised."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,9 @@ class Program:
     _saves: tuple[SaveSlot, ...]
     _measures: bool
     _header: dict[str, Any]  # As in a result.
+    _has_kraus: bool = False
+    _is_dynamic: bool = False  # Whether Aer would run every shot, even if all have one history.
+    _fault: str | None = None  # Why the circuit that this stands for cannot run.
     # For naming a gate in an error: where the standard gates' constants start, and the words that
     # each other operation became, inner ones first.
     _known: Mapping[Hashable, int] = field(default_factory=dict)

@@ -41,10 +41,29 @@ def job_metadata(options: RunOptions) -> dict[str, Any]:
     }
 
 
+def _fusion_metadata(simulation: Simulation, options: RunOptions) -> dict[str, Any]:
+    enabled = options.fusion_width > 0 and options.precision != "exact"
+    size = len(simulation.active_qubits) * (2 if simulation.follows_density else 1)
+    applied = enabled and (size > options.fusion_threshold or options.tile_qubits > 0)
+    metadata: dict[str, Any] = {
+        "enabled": enabled,
+        "applied": applied,
+        "threshold": options.fusion_threshold,
+        "max_fused_qubits": options.fusion_width,
+    }
+    if applied:
+        # The Kraus operator that a branch draws joins the queue of gates.
+        on_state = "kraus" if simulation.program._has_kraus else "unitary"
+        metadata["method"] = "superop" if simulation.follows_density else on_state
+        metadata["parallelization"] = 1
+    return metadata
+
+
 def _experiment_metadata(simulation: Simulation, options: RunOptions) -> dict[str, Any]:
     program, active = simulation.program, simulation.active_qubits
     # Threads may divide the shots of a small state, and otherwise divide its amplitudes.
-    shares_shots = not simulation.is_static and len(active) <= 18 and not simulation.global_qubits
+    branches = not simulation.is_static and not simulation.follows_density
+    shares_shots = branches and len(active) <= 18 and not simulation.global_qubits
     metadata = {
         "method": "statevector",
         "device": "CPU",
@@ -55,22 +74,18 @@ def _experiment_metadata(simulation: Simulation, options: RunOptions) -> dict[st
         "active_input_qubits": simulation.used_qubits,
         "input_qubit_map": [[qubit, index] for index, qubit in enumerate(active)],
         "remapped_qubits": active != list(range(len(active))),
-        "measure_sampling": simulation.samples_one_state and program._measures,
+        "measure_sampling": simulation.samples_one_state
+        and (program._measures or bool(program._saves)),
         "noise": options.noise,
         "shot_branching_enabled": not simulation.follows_density,
         "batched_shots_optimization": False,
-        "runtime_parameter_bind": False,
+        "runtime_parameter_bind": program._bound.size > 0,
         "num_bind_params": 1,
         "parallel_shots": options.threads if shares_shots else 1,
         "parallel_state_update": 1 if shares_shots else options.threads,
         "max_memory_mb": job_metadata(options)["max_memory_mb"],
         "required_memory_mb": max(1, simulation.required_bytes // MEBIBYTE),
-        "fusion": {
-            "enabled": options.fusion_width > 0,
-            "applied": options.fusion_width > 0 and len(active) > options.fusion_threshold,
-            "threshold": options.fusion_threshold,
-            "max_fused_qubits": options.fusion_width,
-        },
+        "fusion": _fusion_metadata(simulation, options),
     }
     if program._saves:
         metadata["result_types"] = {slot.label: slot.name for slot in program._saves}
@@ -80,7 +95,8 @@ def _experiment_metadata(simulation: Simulation, options: RunOptions) -> dict[st
 
 def _data(outcome: Outcome, program: Program, options: RunOptions) -> ExperimentResultData:
     data = outcome.saved
-    if program._measures and options.shots:
+    # As in Aer, clbits are reported if there is any output, even if nothing measures into them.
+    if (program._measures or (program._saves and program.num_clbits)) and options.shots:
         data["counts"], memory = _simulator.tally(outcome.memory, options.memory)
         if options.memory:
             data["memory"] = memory

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 from qiskit import quantum_info
 from qiskit.result import ProbDistribution
-from qiskit_aer import AerError
 from qiskit_aer.backends.compatibility import DensityMatrix, Statevector
 
 from qiskit_qstack.simulator._builder import Builder
+from qiskit_qstack.simulator._channels import refuse_other_method
 from qiskit_qstack.simulator._isa import MASK_BITS, Opcode, SaveKind, SaveMode
-from qiskit_qstack.simulator._program import SaveSlot
+from qiskit_qstack.simulator._program import InvalidCircuitError, SaveSlot
 from qiskit_qstack.simulator._scope import Site
 
 if TYPE_CHECKING:
@@ -49,16 +49,17 @@ def emit_save(
     qubits: Sequence[int],
     listed: Sequence[int] = (),
     coefficients: int = 0,
+    *,
+    is_repeat: bool = False,
 ) -> None:
-    """Append a save. Sums and lists may share a label, as a save in a loop must."""
+    """Append a save. A sum or a list keeps its label when a loop repeats it."""
     is_new = slot.label not in builder.saves
-    number, first = builder.saves.setdefault(slot.label, (len(builder.saves), slot))
-    can_share = (first.name, first.subtype) == (
-        slot.name,
-        slot.subtype,
-    ) and "single" not in slot.subtype
+    number, _ = builder.saves.setdefault(slot.label, (len(builder.saves), slot))
+    can_share = is_repeat and "single" not in slot.subtype
     if not (is_new or can_share) or slot.label in ("counts", "memory"):
-        raise AerError(f'Duplicate key "{slot.label}" in save instruction: choose another label')
+        raise InvalidCircuitError(
+            f'Duplicate key "{slot.label}" in save instruction: choose another label'
+        )
     mode, conditional = _MODES[slot.subtype.removeprefix("c_")], slot.subtype.startswith("c_")
     masks = (mask & MASK_BITS for mask in listed)
     builder.emit(Opcode.SAVE, number, qubits, (slot.kind, mode, conditional, coefficients, *masks))
@@ -85,10 +86,7 @@ def compile_save(compiler: "Compiler", operation: Any, site: Site) -> None:
     if name == "save_state":
         name, label = "save_statevector", "statevector" if label == "_method_" else label
     if name not in _KINDS:
-        raise AerError(
-            f"{name!r} does not belong to the statevector method, which is the only one here: "
-            "use qiskit_aer.AerSimulator for it"
-        )
+        refuse_other_method(compiler, operation, site)
     listed: list[int] = []
     coefficients = 0
     if _KINDS[name] is SaveKind.EXPECTATION:
@@ -97,7 +95,7 @@ def compile_save(compiler: "Compiler", operation: Any, site: Site) -> None:
     elif _KINDS[name] in (SaveKind.AMPLITUDES, SaveKind.SQUARED_AMPLITUDES):
         listed = [int(state) for state in operation.params]
     slot = SaveSlot(label, name, operation._subtype, _KINDS[name], len(qubits))
-    emit_save(compiler.builder, slot, qubits, listed, coefficients)
+    emit_save(compiler.builder, slot, qubits, listed, coefficients, is_repeat=site.scope.is_repeat)
 
 
 class _SinglePrecisionStatevector(Statevector):

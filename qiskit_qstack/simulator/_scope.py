@@ -24,6 +24,7 @@ class Scope(NamedTuple):
     controls: Controls = NO_CONTROLS
     loop: Loop | None = None
     noisy: bool = False  # Whether the noise model applies.
+    is_repeat: bool = False  # Whether an unrolled loop has compiled this before.
 
     @property
     def expressions(self) -> Expressions:

@@ -110,7 +110,7 @@ def test_other_methods_and_devices_are_refused(option):
     ("option", "error", "message"),
     [
         ({"shots": -1}, ValueError, "shots must be an integer from 0"),
-        ({"shots": 1.5}, TypeError, "shots must be an integer"),
+        ({"shots": float("nan")}, TypeError, "shots must be an integer"),
         ({"precision": "half"}, ValueError, "precision must be one of"),
         ({"noise_model": {}}, TypeError, "noise_model must be a NoiseModel, got dict"),
         ({"seed_simulator": "x"}, TypeError, "seed_simulator must be an integer"),

@@ -255,7 +255,8 @@ def test_initialize_measures_what_it_replaces():
     ("operation", "message"),
     [
         (Gate("mystery", 1, []), "unknown instruction: mystery"),
-        (Gate("rx", 1, []), "unknown instruction: rx"),
+        (Gate("cx", 1, []), "unknown instruction: cx"),
+        (QuantumCircuit(1, name="rx").to_gate(), '"params" is incorrect length.* takes 1, got 0'),
         (Gate("mcrx", 2, []), "takes 1 parameters, got 0"),
         (lib.RXGate(float("nan")), "must be finite"),
         (Instruction("kraus", 1, 0, [np.eye(2) / 2]), "preserve the trace"),

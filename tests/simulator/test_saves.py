@@ -9,7 +9,7 @@ from qiskit.quantum_info import (
     random_hermitian,
     random_pauli_list,
 )
-from qiskit_aer import AerError, AerSimulator
+from qiskit_aer import AerSimulator
 
 from tests.simulator.support import TOLERANCE, random_pair, run
 from tests.simulator.test_kernels import cached_pair
@@ -141,16 +141,3 @@ def test_a_large_single_precision_state_is_not_widened():
     state = run(circuit, precision="single").get_statevector()
     assert (state.data.dtype, state.num_qubits, state.data[2**23]) == (np.complex64, 24, 1)
     assert state.expectation_value(Pauli("Z"), [23]) == -1
-
-
-def test_invalid_saves():
-    circuit = QuantumCircuit(1)
-    circuit.save_unitary()
-    with pytest.raises(AerError, match=r"'save_unitary' does not belong.*use qiskit_aer"):
-        run(circuit)
-    for save_again in QuantumCircuit.save_probabilities, QuantumCircuit.save_statevector:
-        circuit = QuantumCircuit(1)
-        circuit.save_statevector("x")
-        save_again(circuit, label="x")
-        with pytest.raises(AerError, match='Duplicate key "x"'):
-            run(circuit)
