@@ -49,7 +49,11 @@ class GateTable:
                 self._generic.uniform(0.3, 2.8) if isinstance(value, ParameterExpression) else value
                 for value in node.params
             ]
-            return self._add_standard(node, node.op.base_class(*angles).to_matrix(), _VERBATIM)
+            matrix = node.op.base_class(*angles).to_matrix()
+            if len(angles) > 1:
+                # Its definition subtracts angles, and Qiskit cannot copy a circuit with `a - a`.
+                return self._add(matrix, width, _VERBATIM)
+            return self._add_standard(node, matrix, _VERBATIM)
         key = (node.name, node.label, *node.params)
         if (description := self._known.get(key)) is None:
             description = self._known[key] = self._add_standard(node, node.matrix, 0)

@@ -78,6 +78,16 @@ def test_parameters_can_be_bound_afterwards(method, seed):
     )
 
 
+@pytest.mark.parametrize("name", ["cu", "cu3"])
+def test_one_parameter_for_all_angles_of_a_gate(name):
+    gate = GATES[name].base_class(*[Parameter("a")] * len(GATES[name].params))
+    circuit = QuantumCircuit(4)
+    for pair in combinations(range(4), 2):
+        circuit.append(gate, pair)
+    routed = route(circuit, CouplingMap.from_line(4), level=3, basis_gates=None)
+    assert_same_operator(routed.assign_parameters([0.7]), circuit.assign_parameters([0.7]))
+
+
 @both_methods
 @all_levels
 @pytest.mark.parametrize("fixed", [False, True])
