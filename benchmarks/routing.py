@@ -104,11 +104,15 @@ def summary(ours: list[Figures], theirs: list[Figures]) -> str:
 def load(name: str, arguments: argparse.Namespace, stride: int = 1) -> list:
     cases = list(routing_sets.cases(name, arguments.data, arguments.seed))
     cases = cases[:: stride * arguments.stride]
-    return [case for case in cases if case[0].size() <= arguments.max_size]
+    cases = [case for case in cases if case[0].size() <= arguments.max_size]
+    if not cases:
+        print(f"{name}: skipped, as no circuit has at most {arguments.max_size:g} gates")
+    return cases
 
 
 def compare(name: str, arguments: argparse.Namespace) -> None:
-    cases = load(name, arguments)
+    if not (cases := load(name, arguments)):
+        return
     for methods in ({}, ISAAQ):  # Imports and first-call costs stay out of the times.
         measure(*cases[0], 3, 0, **methods)
     qiskit, best, quick = [], [], []
@@ -164,6 +168,8 @@ def route_with_tket(circuit: QuantumCircuit, target: Target, seed: int) -> Figur
 def compare_tket(arguments: argparse.Namespace) -> None:
     # Qiskit cancels every CNOT of these before routing, which TKET is given no chance to do.
     cases = [case for case in load("qx5", arguments) if not case[0].name.startswith("qft_")]
+    if not cases:
+        return
     ours, peers = [], {"Qiskit": [], "TKET": [], "isaaq_layered": []}
     for circuit, target in tqdm(cases, desc="tket", leave=False, disable=None):
         ours.append(measure(circuit, target, 3, arguments.seed, **ISAAQ))
@@ -204,7 +210,8 @@ def plot(sizes: list[int], peers: dict[str, list[float]], path: Path) -> None:
 def ablate(arguments: argparse.Namespace) -> None:
     """Gate ratios to Qiskit, on every n-th circuit of a set."""
     for name, stride in (("qx5", 4), ("qasmbench", 2), ("qaoa", 4)):
-        cases = load(name, arguments, stride)
+        if not (cases := load(name, arguments, stride)):
+            continue
         qiskit = [measure(circuit, target, 3, arguments.seed) for circuit, target in cases]
         print(f"{name}: {len(cases)} circuits")
         for label, switches in ABLATIONS.items():
