@@ -352,7 +352,7 @@ def main():
     parts[paper].add_argument("--stats", type=Path, required=True, help="a sinter CSV to add to")
     parts[paper].add_argument("--plot", type=Path)
     parts[paper].add_argument("--ratio", type=float, default=1.0, help="of measurement errors")
-    rates = [0.02, 0.025, 0.03, 0.035, 0.04, 0.045, 0.05, 0.055, 0.06]
+    rates = [0.02, 0.025, 0.03, 0.035, 0.04, 0.045, 0.05, 0.055]
     parts[paper].add_argument("--rates", type=float, nargs="+", default=rates)
     parts[paper].add_argument(
         "--decoders", nargs="+", default=["PyMatching", "correlated", "single", "group", "soft"]

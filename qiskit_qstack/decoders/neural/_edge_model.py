@@ -32,6 +32,7 @@ _LEAST_ODDS = 1e-12
 # A shot is easy if, after a few sweeps, the edges above these log-odds hold no logical loop.
 _SCREENING_SWEEPS = 3
 PLAUSIBLE = -5.0
+_PLAUSIBLE_POWER = 1.2  # Of the median prior, where that gives a lower bar.
 _NO_LAYERS = np.zeros((0, sum((n + 1) * m for n, m in EDGE_LAYER.values())), dtype=np.float32)
 
 
@@ -68,7 +69,7 @@ class EdgeModel:
         self.seen: Bits = (chances > 0) & (graph.edges[:, 0] >= 0)
         # Under weak noise, a rival explanation that is worth a look is less likely too.
         typical = np.median(np.log(chances[self.seen])) if self.seen.any() else 0
-        self.plausible = min(PLAUSIBLE, float(typical))
+        self.plausible = min(PLAUSIBLE, _PLAUSIBLE_POWER * float(typical))
 
         self._errors = _independent_errors(graph, dem)
         lone = np.zeros(len(graph.edges))
