@@ -42,7 +42,7 @@ class ShotReader:
         self._detectors, self._width = detectors, detectors + observables
         self._batch = batch_size(self._width)
         self._chunks: Iterator[Bits] = getattr(self, f"_read_{form}")()
-        self._waiting = np.zeros((0, self._width), dtype=np.bool_)
+        self._waiting: Bits = np.zeros((0, self._width), dtype=np.bool_)
 
     def read(self, count: int) -> Bits:
         """Return the next shots: fewer than ``count`` only at the end of the file."""

@@ -102,6 +102,7 @@ class _Foreign(CompiledDecoder):
 
     def predict_packed(self, events: PackedBits) -> PackedBits:
         width = packed_width(self.num_observables)
+        flips: PackedBits
         if self._compiled is None:
             flips = self._decode_via_files(events).reshape(len(events), width)
         else:

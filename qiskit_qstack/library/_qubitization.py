@@ -121,7 +121,8 @@ class QubitizationWalkGate(BlockEncodingGate):
 
     def energy(self, phase: ArrayLike) -> NDArray[np.float64]:
         """Convert eigenphases of one step of the walk, as fractions of a turn, to energies."""
-        return self.one_norm * np.cos(2 * np.pi * np.asarray(phase, np.float64))
+        cosine: NDArray[np.float64] = np.cos(2 * np.pi * np.asarray(phase, np.float64))
+        return self.one_norm * cosine
 
     def power(self, exponent: float, annotated: bool = False) -> Operation:
         """Repeat the walk a whole number of times, lazily. Other powers are left to Qiskit."""

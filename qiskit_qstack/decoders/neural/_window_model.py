@@ -74,7 +74,7 @@ class WindowModel:
         values = np.pad(values, ((0, 0), (0, 1)), constant_values=-1)
         if sites is None:
             return np.asarray(values.take(self._windows, axis=1))
-        return values[np.arange(len(values))[:, None, None], self._windows[sites]]
+        return np.asarray(values[np.arange(len(values))[:, None, None], self._windows[sites]])
 
     def classes(self, fired: Bits) -> NDArray[np.int64]:
         """Give each site's class, in shape ``(shots, sites)``, for edges in ``(edges, shots)``."""
