@@ -139,7 +139,7 @@ def memory(arguments):
 
 
 def unseen(arguments):
-    """Noise, codes and sizes outside the training mix."""
+    """Noise, codes and sizes at the edge of the training mix, or beyond it."""
 
     def generated(task, distance, rounds, gate, data, measure, reset):
         return stim.Circuit.generated(
