@@ -7,7 +7,7 @@ from scipy import sparse
 
 from qiskit_qstack.decoders import MemoryExperiment
 from qiskit_qstack.decoders.neural import WeightedMatcher
-from tests.decoders.neural.support import all_subsets, model, random_graph, sample
+from tests.decoders.neural.support import all_subsets, chain, model, random_graph, sample
 
 REPETITION = model("error(0.1) D0 L0", "error(0.1) D0 D1", "error(0.1) D1")
 
@@ -54,6 +54,29 @@ def test_large_blossoms_weigh_what_pymatching_finds(seed):
     oracle = pymatching.Matching.from_check_matrix(checks, weights.astype(float))
     corrections = matcher.decode_to_corrections(events, weights)
     np.testing.assert_array_equal(corrections @ checks.toarray().T % 2, events)
+    expected = oracle.decode_batch(events, return_weights=True)[1]
+    np.testing.assert_allclose(corrections @ weights, expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize("boundary", ["", "error(0.1) D0"])
+def test_a_large_erased_cluster_needs_no_path_for_each_pair_of_events(boundary):
+    # Those paths would hold 10^8 edges. In a chain, the events leave only one correction.
+    matcher = WeightedMatcher(model(boundary) + chain(2000))
+    fired = np.random.default_rng(0).random(len(matcher.weights)) < 0.5
+    events = matcher.graph.check_matrix @ fired.astype(int) % 2
+    np.testing.assert_array_equal(matcher.decode_to_corrections(events, 0 * matcher.weights), fired)
+
+
+@pytest.mark.parametrize("erased", [0.1, 0.3, 0.6])
+def test_erasures_weigh_what_pymatching_finds(erased):
+    random = np.random.default_rng(0)
+    matcher = WeightedMatcher(MemoryExperiment("rotated", 5, p=0.01).error_model())
+    checks = matcher.graph.check_matrix.toarray()
+    events = random.random((20, len(checks))) < 0.3
+    weights = matcher.weights * (random.random(len(matcher.weights)) > erased)
+    corrections = matcher.decode_to_corrections(events, weights)
+    np.testing.assert_array_equal(corrections @ checks.T % 2, events)
+    oracle = pymatching.Matching.from_check_matrix(checks, weights)
     expected = oracle.decode_batch(events, return_weights=True)[1]
     np.testing.assert_allclose(corrections @ weights, expected, rtol=1e-5)
 
