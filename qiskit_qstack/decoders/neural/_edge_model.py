@@ -29,6 +29,9 @@ _MAX_EDGES = 1_000_000
 _LEAST_LONE_SHARE = 1e-3
 _LEAST_ODDS = 1e-12
 
+# A hub is a detector with more edges than this, of which more than this many fire on average.
+_HUB_EDGES, _HUB_LOAD = 16, 2.0
+
 # A shot is easy if, after a few sweeps, the edges above these log-odds hold no logical loop.
 _SCREENING_SWEEPS = 3
 PLAUSIBLE = -5.0
@@ -44,7 +47,7 @@ class EdgeModel:
 
     Attributes:
         graph: The edges.
-        ends: Shape ``(edges, 2)``, with ``num_detectors`` for the boundary.
+        ends: Shape ``(edges, 2)``, with ``num_detectors`` for the boundary and for hubs.
         lone_odds: For each edge, the odds of the errors that fire it alone.
         pairs: Shape ``(pairs, 2)``: edges that one error fires together.
         pair_odds: The odds of each pair.
@@ -59,13 +62,13 @@ class EdgeModel:
                 f"the model must have at most {max_edges:,} edges, got {len(graph.edges):,}: "
                 "use fewer rounds"
             )
-        self.ends = np.where(graph.edges < 0, graph.num_detectors, graph.edges).astype(np.int32)
         self._native = native_graph(graph)
         # Parts of the graph that hold no observable, and reach the boundary, need no matching.
         flipping = (np.diff(graph.observable_matrix.indptr) > 0) & (graph.edges[:, 0] >= 0)
         observed = np.isin(graph._parts, graph._parts[graph.edges[flipping, 0]])
         self._relevant = pack(observed | graph._closed)
         chances = np.minimum(graph.probabilities, 1 - graph.probabilities)
+        self.ends = _network_ends(graph, chances)
         self.seen: Bits = (chances > 0) & (graph.edges[:, 0] >= 0)
         # Under weak noise, a rival explanation that is worth a look is less likely too.
         typical = np.median(np.log(chances[self.seen])) if self.seen.any() else 0
@@ -140,6 +143,21 @@ class EdgeModel:
         counts = np.zeros((len(self.ends), shots), dtype=np.uint8)
         np.add.at(counts.reshape(-1), hits.indices.astype(np.int64) * shots + shot, np.uint8(1))
         return (counts & 1).view(np.bool_)
+
+
+def _network_ends(graph: MatchingGraph, chances: NDArray[np.float64]) -> NDArray[np.int32]:
+    """Give each edge's detectors, with hubs as part of the boundary.
+
+    The network sums over a detector's edges, and runs wild on sums far above those that it was
+    trained on. A hub's parity says little about any one edge, and matching still respects it.
+    """
+    checks = graph.check_matrix
+    is_hub = (checks @ np.ones_like(chances) > _HUB_EDGES) & (checks @ chances > _HUB_LOAD)
+    is_boundary = np.append(is_hub, True)[graph.edges]
+    ends = np.where(is_boundary, graph.num_detectors, graph.edges).astype(np.int32)
+    backwards = is_boundary[:, 0]  # The boundary must be the second end.
+    ends[backwards] = ends[backwards, ::-1]
+    return ends
 
 
 def _simd() -> str:

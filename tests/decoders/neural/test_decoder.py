@@ -104,6 +104,24 @@ def test_it_keeps_up_with_matching_on_graphs_unlike_any_code(seed):
     assert failures(compile_decoder("neural", dem), events, flips) < 1.1 * peer
 
 
+@pytest.mark.parametrize("options", GENERAL)
+def test_a_boundary_that_is_written_as_a_detector_does_no_harm(options):
+    def chains(end):
+        links = "error(0.05) {0} D{1} L0\nerror(0.05) D{1} D{2}\nerror(0.05) D{2} {0}"
+        return model(*(links.format(end, i, i + 1) for i in range(1, 400, 2)))
+
+    events, _, _ = chains("D0").compile_sampler(seed=0).sample(16)
+    expected = compile_decoder("matching", chains("D0")).decode(events)
+    decoder = compile_decoder(NeuralDecoder(**options), chains("D0"))
+    np.testing.assert_array_equal(decoder.decode(events), expected)
+    if "method" not in options:
+        plain = compile_decoder(NeuralDecoder(**options), chains(""))
+        without_hub = events & (np.arange(events.shape[1]) > 0)
+        assert np.sort(decoder.posteriors(events)) == pytest.approx(
+            np.sort(plain.posteriors(without_hub)), abs=1e-3
+        )
+
+
 def test_posteriors_of_likely_and_unseen_edges():
     dem = model("error(1) D0", "error(0.9) D0 D1", "error(0.3) L0")
     chances = compile_decoder("neural", dem).posteriors([[0, 1], [1, 0]])
