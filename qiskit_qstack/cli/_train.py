@@ -8,6 +8,7 @@ from pathlib import Path
 import click
 from tqdm import tqdm
 
+from qiskit_qstack._checks import check_real
 from qiskit_qstack.cli._decode import _read_model, _refuse_overwriting
 from qiskit_qstack.cli._errors import UserError, reported
 from qiskit_qstack.cli._printing import json_option, print_json, print_table
@@ -57,6 +58,11 @@ def command(
         raise UserError("give either MODELS to train on, or --builtin")
     if from_scratch and start:
         raise UserError("give either --start or --from-scratch, not both")
+    if out in ("", "-") or (os.path.exists(out) and not os.path.isfile(out)):
+        raise UserError(f"--out must name a file, since its checkpoint goes beside it, got {out!r}")
+    if max_minutes is not None:
+        with reported(ValueError):
+            check_real("--max-minutes", max_minutes)
     checkpoint = Path(f"{out}.checkpoint")
     if checkpoint.exists() and not resume:
         raise UserError(f"{checkpoint} holds an unfinished run: add --resume, or delete it")

@@ -58,6 +58,9 @@ def test_a_paused_run_resumes_and_its_weights_decode(circuit, tmp_path):
         ((*RUN, "--network", "single"), "need a planar code"),
         ((*RUN, "--learning-rate", "nan"), "learning_rate must be"),
         ((*RUN, "-o", "chip.stim"), "would overwrite the input"),
+        ((*RUN, "--max-minutes", "nan"), "--max-minutes must be a finite number"),
+        ((*RUN, "-o", ""), "--out must name a file"),
+        ((*RUN, "-o", "-"), "--out must name a file"),
         ((*RUN, "-o", "absent/out"), "No such file or directory"),
     ],
 )
