@@ -119,7 +119,8 @@ class EdgeLesson(Lesson):
         The choice depends on the events alone, so it does not bias the posteriors.
         """
         # Whole vectors of shots, and not too many of a tiny model's.
-        shots = 16 * max(1, round(entries / max(100, len(model.ends)) / 16))
+        width = max(100, len(model.ends), model.graph.num_detectors)
+        shots = 16 * max(1, round(entries / width / 16))
         fired = model.sample(shots * self._CANDIDATES, random)
         events = symptoms(model.graph, fired)[0]
         easy = np.ones(len(events), dtype=np.bool_)

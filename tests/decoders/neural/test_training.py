@@ -80,6 +80,12 @@ def test_a_gradient_is_the_sum_over_its_shots_however_they_fill_vectors():
     np.testing.assert_allclose(edges.gradient(events, fired, layers), sum(parts), atol=1e-3)
 
 
+def test_detectors_without_edges_count_towards_the_size_of_a_batch():
+    lesson = EdgeLesson([model("error(0.1) D0 L0", "detector D9999")], 0, torch.device("cpu"))
+    ((events, _),) = lesson._held_out
+    assert len(events) == 16
+
+
 def test_fine_tuning_that_does_harm_returns_its_start():
     shipped, tuned = NetworkWeights.shipped(), train(CIRCUIT, steps=1, learning_rate=0.1)
     np.testing.assert_equal(tuned.tensors, shipped.tensors)
