@@ -216,6 +216,18 @@ def test_threads_survive_fork():
         assert pool.apply_async(large_counts).get(timeout=120) == expected
 
 
+def test_a_program_may_arrive_in_unaligned_buffers():
+    circuit = QuantumCircuit(2)
+    circuit.ry(0.3, 0)
+    circuit.cx(0, 1)
+    buffers = []
+    message = pickle.dumps(compile_program(circuit), 5, buffer_callback=buffers.append)
+    shifted = [memoryview(bytearray(1) + buffer.raw())[1:] for buffer in buffers]
+    program = pickle.loads(message, buffers=shifted)
+    assert not program.constants.flags.aligned
+    assert QStackSimulator().run_program(program).get_statevector() == Statevector(circuit)
+
+
 def test_a_program_is_compiled_once_and_run_many_times():
     angle, circuit = Parameter("a"), QuantumCircuit(3)
     circuit.h([0, 1])

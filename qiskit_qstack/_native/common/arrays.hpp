@@ -14,9 +14,13 @@
 
 namespace qstack {
 
+template <class T, std::size_t Dimensions>
+using ContiguousArray = nanobind::ndarray<const T, nanobind::ndim<Dimensions>, nanobind::c_contig,
+                                          nanobind::device::cpu>;
+
+// Contiguous, and aligned by the caster below.
 template <class T, std::size_t Dimensions = 1>
-using InputArray = nanobind::ndarray<const T, nanobind::ndim<Dimensions>, nanobind::c_contig,
-                                     nanobind::device::cpu>;
+struct InputArray : ContiguousArray<T, Dimensions> {};
 
 template <class T>
 using OutputArray = nanobind::ndarray<nanobind::numpy, T>;
@@ -54,3 +58,23 @@ OutputArray<T> to_numpy(std::vector<T>&& values) {
 }
 
 }  // namespace qstack
+
+// An array that views a received message, as on a Dask worker, may start at any byte. It is copied.
+template <class T, std::size_t Dimensions>
+struct nanobind::detail::type_caster<qstack::InputArray<T, Dimensions>> {
+  using Aligned = qstack::InputArray<T, Dimensions>;
+  using Contiguous = qstack::ContiguousArray<T, Dimensions>;
+  NB_TYPE_CASTER(Aligned, make_caster<Contiguous>::Name)
+
+  bool from_python(handle source, std::uint32_t flags, cleanup_list* cleanup) noexcept {
+    make_caster<Contiguous> caster;
+    if (!caster.from_python(source, flags, cleanup)) return false;
+    if (reinterpret_cast<std::uintptr_t>(caster.value.data()) % alignof(T) != 0) {
+      const object copy = steal(PyObject_CallMethod(source.ptr(), "copy", nullptr));
+      if (!copy.is_valid()) return PyErr_Clear(), false;
+      if (!caster.from_python(copy, flags, cleanup)) return false;
+    }
+    static_cast<Contiguous&>(value) = std::move(caster.value);
+    return true;
+  }
+};
