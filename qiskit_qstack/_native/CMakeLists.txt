@@ -28,6 +28,18 @@ function(qstack_add_module name)
   install(TARGETS ${name} LIBRARY DESTINATION qiskit_qstack/_native)
 endfunction()
 
+# Only these two files may hold wider instructions; the module chooses among them at run time.
+include(CheckCXXSymbolExists)
+function(qstack_add_x86_kernels name stem)
+  check_cxx_symbol_exists(__x86_64__ "cstddef" QSTACK_IS_X86_64)
+  if(QSTACK_IS_X86_64)
+    target_sources(${name} PRIVATE ${stem}_avx2.cpp ${stem}_avx512.cpp)
+    target_compile_definitions(${name} PRIVATE QSTACK_X86_KERNELS)
+    set_source_files_properties(${stem}_avx2.cpp PROPERTIES COMPILE_OPTIONS "-mavx2;-mfma")
+    set_source_files_properties(${stem}_avx512.cpp PROPERTIES COMPILE_OPTIONS "-mavx512f;-mfma")
+  endif()
+endfunction()
+
 if(NOT QSTACK_COMPONENTS)
   file(GLOB QSTACK_COMPONENTS CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_DIR}" "*/CMakeLists.txt")
   list(TRANSFORM QSTACK_COMPONENTS REPLACE "/CMakeLists.txt" "")

@@ -9,14 +9,12 @@ import click
 from tqdm import tqdm
 
 from qiskit_qstack._checks import check_real
-from qiskit_qstack.cli._decode import _read_model, _refuse_overwriting
+from qiskit_qstack.cli._decode import _INPUT, _read_model, _refuse_overwriting
 from qiskit_qstack.cli._errors import UserError, reported
 from qiskit_qstack.cli._printing import json_option, print_json, print_table
 from qiskit_qstack.decoders.neural import TrainingProgress, train
 from qiskit_qstack.decoders.neural._extra import require
 from qiskit_qstack.decoders.neural._shapes import NETWORKS, Network
-
-_INPUT = click.Path(exists=True, dir_okay=False)
 
 
 @click.command("train")
