@@ -43,6 +43,11 @@ def memory_bandwidth() -> float:
     return max(arrays.nbytes / copy, 2 * arrays.nbytes / update)
 
 
+def _end_pass(circuit: QuantumCircuit) -> None:
+    """A save makes the engine apply all the gates before it."""
+    circuit.save_amplitudes([0], label=f"after {len(circuit)}", pershot=True)
+
+
 def _extra_seconds(extend, count: int, precision: str) -> float:
     """What each of `count` calls of `extend(circuit)` adds to a run on a full state."""
     simulator = QStackSimulator(
@@ -51,7 +56,7 @@ def _extra_seconds(extend, count: int, precision: str) -> float:
     times = []
     for repeats in 1, 1 + count:
         circuit = circuits.entangled_input(QUBITS)
-        circuit.save_amplitudes([0], label="full", pershot=True)
+        _end_pass(circuit)
         for _ in range(repeats):
             extend(circuit)
         program = compile_program(circuit.measure_all(inplace=False))
@@ -66,7 +71,7 @@ def _dense_layer(circuit: QuantumCircuit) -> None:
 
 def _lone_gate(circuit: QuantumCircuit) -> None:
     circuit.rx(0.3, QUBITS - 1)
-    circuit.save_amplitudes([0], label="full", pershot=True)  # So that each gate is a pass.
+    _end_pass(circuit)
 
 
 def kernel_rates() -> Iterator[dict]:

@@ -69,7 +69,7 @@ def cases(group: str) -> Iterator[tuple[str, QuantumCircuit, dict, list[dict]]]:
             yield f"dynamic, {qubits} qubits", dynamic(qubits), {}, branching
 
 
-def _seconds(backend, circuit: QuantumCircuit, **options) -> float:
+def _seconds(backend, circuit: QuantumCircuit, most_runs: int = 50, **options) -> float:
     options.setdefault("max_parallel_threads", THREADS)
 
     def call():
@@ -77,7 +77,7 @@ def _seconds(backend, circuit: QuantumCircuit, **options) -> float:
         if not result.success:
             raise RuntimeError(result.status)
 
-    return best_seconds(call, budget=0.3)
+    return best_seconds(call, budget=0.3, most=most_runs)
 
 
 def compare(group: str) -> Iterator[dict]:
@@ -102,9 +102,10 @@ def compare_on_device() -> Iterator[dict]:
     ours, aers = (
         kind.from_backend(device, noise_model=model) for kind in (QStackSimulator, AerSimulator)
     )
+    # First runs only: our later ones reuse the compiled noise, and Aer has time for no second.
     yield {
         "case": "FakeTorino, 12 qubits",
-        "qstack": _seconds(ours, circuit),
-        "aer": _seconds(aers, circuit, method="statevector"),
-        "aer automatic": _seconds(aers, circuit),
+        "qstack": _seconds(ours, circuit, most_runs=1),
+        "aer": _seconds(aers, circuit, most_runs=1, method="statevector"),
+        "aer automatic": _seconds(aers, circuit, most_runs=1),
     }
