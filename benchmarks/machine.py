@@ -2,6 +2,7 @@
 
 python benchmarks/machine.py estimates --plot docs/images/machine-estimates.png
 python benchmarks/machine.py exact
+python benchmarks/machine.py lengths
 """
 
 import argparse
@@ -14,7 +15,11 @@ from qiskit_aer import AerSimulator
 from simulator_support import circuits
 from simulator_support.timing import best_seconds
 
+from qiskit_qstack._native import _exact, _simulator
 from qiskit_qstack.simulator import Board, QStackSimulator, compile_program, estimate_cycles
+from qiskit_qstack.simulator._exact._plan import Plan
+from qiskit_qstack.simulator._exact._planes import Planes
+from qiskit_qstack.simulator._exact._run import _TILE_QUBITS
 
 THREADS = 2
 BOARDS = {
@@ -134,6 +139,42 @@ def exact(arguments: argparse.Namespace) -> None:
             print(f"{qubits} | {mix} | {figures}", flush=True)
 
 
+def lengths(arguments: argparse.Namespace) -> None:
+    """What exact gates cost as their integers grow, beside unfused double-precision gates."""
+    options = _exact.Options(
+        simd=_simulator.available_simd()[0],
+        threads=THREADS,
+        tile_qubits=_TILE_QUBITS,
+        most_bytes=2**62,
+        poll=lambda: None,
+    )
+    double = QStackSimulator(fusion_enable=False, max_parallel_threads=THREADS)
+
+    def seconds_on_copy(state: _exact.State, circuit: QuantumCircuit) -> tuple[float, _exact.State]:
+        program = compile_program(circuit)
+        plan, after = Plan(program, program.constants, range(circuit.num_qubits)), state.copy()
+        start = time.perf_counter()
+        after.apply(plan.items[0].steps, plan.terms, options)
+        return time.perf_counter() - start, after
+
+    print("gates | bits before | bits after | exact, µs a gate | double, µs a gate | ratio")
+    for mix, count in ("Clifford+T", 300), ("rotations", 100):
+        start, empty = full_state(arguments.qubits), QuantumCircuit(arguments.qubits)
+        reference = with_gates(start, MIXES[mix], 600)
+        state, bits = seconds_on_copy(_exact.State(arguments.qubits, options), start)[1], 2
+        while bits <= arguments.most_bits:
+            count += 1  # It is also the seed.
+            gates = with_gates(empty, MIXES[mix], count)
+            seconds, state = min(
+                (seconds_on_copy(state, gates) for _ in range(5)), key=lambda run: run[0]
+            )
+            ours, theirs = seconds / count, run_in_turn([double], reference)[0][0] / len(reference)
+            state.reduce(options)
+            before, bits = bits, Planes(state.planes(), state.exponent).coefficient_bits()
+            figures = f"{ours * 1e6:.0f} | {theirs * 1e6:.0f} | {ours / theirs:.1f}"
+            print(f"{mix} | {before} | {bits} | {figures}", flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parts = parser.add_subparsers(required=True)
@@ -145,6 +186,10 @@ def main() -> None:
     second.add_argument("--qubits", type=int, nargs="+", default=[12, 16, 20, 22])
     second.add_argument("--gates", type=int, default=600)
     second.set_defaults(part=exact)
+    third = parts.add_parser("lengths", help=lengths.__doc__)
+    third.add_argument("--qubits", type=int, default=20)
+    third.add_argument("--most-bits", type=int, default=72)
+    third.set_defaults(part=lengths)
     arguments = parser.parse_args()
     arguments.part(arguments)
 

@@ -19,6 +19,16 @@ constexpr std::size_t kLeastWorkForThreads = 1 << 20;  // In amplitudes times st
 
 int bit_length(Mask value) { return value == 0 ? 0 : 64 - __builtin_clzll(value); }
 
+// Joins the surveys that threads make of a plane's parts.
+class SharedSurvey {
+ public:
+  void add(const Survey& part) { bits_ |= part.bits, magnitudes_ |= part.magnitudes; }
+  Survey total() const { return {bits_, magnitudes_}; }
+
+ private:
+  std::atomic<Mask> bits_{0}, magnitudes_{0};
+};
+
 // Calls `visit` on the `index`-th piece of `outer`, packed into `buffer` unless it is already.
 template <class Visit>
 void with_piece(Mask qubits, Mask outer_qubits, Amplitude* outer, Mask index, const Plane& buffer,
@@ -74,15 +84,20 @@ State State::copy() const {
   return other;
 }
 
-void State::run(const Piece& tile, const Term* terms, std::vector<Plane>& buffers,
-                const Settings& settings) {
+Survey State::run(const Piece& tile, const Term* terms, const Chores& chores,
+                  std::vector<Plane>& buffers, const Settings& settings) {
   const Kernels& kernels = settings.kernels;
   const Mask all = size() - 1, tiles = bit(count_bits(all & ~tile.qubits));
   std::size_t work = 0;
   for (const Piece& block : tile.blocks) work += (block.steps.size() + 4) * size() * planes_.size();
   const unsigned threads = work < kLeastWorkForThreads ? 1 : settings.threads;
+  SharedSurvey found;
   const auto run_tile = [&](std::size_t task, unsigned worker) {
     const auto run_blocks = [&](Amplitude* of_tile, Mask tile_base) {
+      const std::size_t count = bit(count_bits(tile.qubits));
+      if (chores.halvings != 0) {
+        kernels.halve(reinterpret_cast<std::int64_t*>(of_tile), 4 * count, chores.halvings);
+      }
       for (const Piece& block : tile.blocks) {
         if (worker == 0) settings.poll();
         for (Mask i = 0; i < bit(count_bits(tile.qubits & ~block.qubits)); ++i) {
@@ -92,11 +107,13 @@ void State::run(const Piece& tile, const Term* terms, std::vector<Plane>& buffer
                      });
         }
       }
+      if (chores.survey) found.add(kernels.survey(of_tile, count));
     };
     with_piece(tile.qubits, all, planes_[task / tiles].data(), task % tiles, buffers[2 * worker],
                kernels, run_blocks);
   };
   parallel_for(tiles * planes_.size(), threads, settings.interrupt, run_tile);
+  return found.total();
 }
 
 // The squares of all the coefficients add up to at most 2^exponent, which bounds each of them too.
@@ -105,10 +122,26 @@ bool State::has_room(std::int64_t exponent, std::int64_t growth) const {
          (planes_.size() == 1 && exponent_ + exponent <= 2 * kWordBits);
 }
 
+int State::common_halvings(const Survey& lowest) const {
+  const int zeros = lowest.bits == 0 ? kLimbBits : __builtin_ctzll(lowest.bits);
+  return std::min<std::int64_t>(zeros, exponent_ / 2);
+}
+
+// Settles a single plane in the bookkeeping alone, if that makes room for `growth`. Returns how
+// often the next pass must halve the words. Long integers settle every few gates, and passes of
+// their own through memory would take longer than those gates.
+int State::settle_in_passing(const Survey& found, std::int64_t growth) {
+  const int times = common_halvings(found), top = bit_length(found.magnitudes >> times);
+  if (top > kMostBitsOfOnePlane || top + growth > kWordBits) return 0;
+  exponent_ -= 2 * times, bits_ = top;
+  return times;
+}
+
 void State::apply(const Operation* first, const Operation* last, const Term* terms,
                   const Settings& settings) {
   std::vector<Plane> buffers;
   int buffer_qubits = -1;
+  Chores chores;
   while (first != last) {
     if (!has_room(first->exponent, first->growth)) settle(settings);
     if (!has_room(first->exponent, first->growth)) widen(settings);
@@ -117,25 +150,29 @@ void State::apply(const Operation* first, const Operation* last, const Term* ter
       if (end->growth != 0 && !has_room(end->exponent, end->growth)) break;
       exponent_ += end->exponent, bits_ += end->growth;
     }
-    for (const Piece& tile : plan(first, end, qubit_count_, settings.tile_qubits)) {
+    // Never within a gate, whose later steps have yet to use the room that its first one took.
+    const bool must_settle = end != last && !has_room(end->exponent, end->growth);
+    const std::vector<Piece> tiles = plan(first, end, qubit_count_, settings.tile_qubits);
+    for (const Piece& tile : tiles) {
       if (count_bits(tile.qubits) > buffer_qubits) {
         buffer_qubits = count_bits(tile.qubits), buffers.clear();
         for (unsigned i = 0; i < 2 * settings.threads; ++i)
           buffers.emplace_back(bit(buffer_qubits));
       }
-      run(tile, terms, buffers, settings);
+      chores.survey = must_settle && planes_.size() == 1 && &tile == &tiles.back();
+      const Survey found = run(tile, terms, chores, buffers, settings);
+      chores.halvings = chores.survey ? settle_in_passing(found, end->growth) : 0;
     }
     first = end;
   }
 }
 
 Survey State::survey(const Plane& plane, const Settings& settings) {
-  std::atomic<Mask> bits{0}, magnitudes{0};
+  SharedSurvey found;
   for_each_chunk(settings, [&](auto first, auto last) {
-    const Survey found = settings.kernels.survey(plane.data() + first / 4, (last - first) / 4);
-    bits |= found.bits, magnitudes |= found.magnitudes;
+    found.add(settings.kernels.survey(plane.data() + first / 4, (last - first) / 4));
   });
-  return {bits, magnitudes};
+  return found.total();
 }
 
 // Leaves every plane but the highest with words in [0, 2^32).
@@ -188,9 +225,7 @@ void State::narrow(const Settings& settings) {
 void State::settle(const Settings& settings) {
   carry(settings);
   Survey lowest = survey(planes_[0], settings);
-  while (lowest.bits % 2 == 0 && exponent_ >= 2) {
-    const int zeros = lowest.bits == 0 ? kLimbBits : __builtin_ctzll(lowest.bits);
-    const int times = std::min<std::int64_t>(zeros, exponent_ / 2);
+  while (const int times = common_halvings(lowest)) {
     halve(times, settings);
     lowest = planes_.size() > 1 ? survey(planes_[0], settings)
                                 : Survey{lowest.bits >> times, lowest.magnitudes >> times};

@@ -54,16 +54,24 @@ class State {
   static constexpr int kMostGrowth = 28;  // Of one gate.
 
  private:
+  // What a pass also does to each tile while a cache holds it.
+  struct Chores {
+    int halvings = 0;     // Before the steps.
+    bool survey = false;  // After them.
+  };
+
   template <class Visit>
   void for_each_chunk(const Settings& settings, Visit&& visit);
-  void run(const Piece& tile, const Term* terms, std::vector<Plane>& buffers,
-           const Settings& settings);
+  Survey run(const Piece& tile, const Term* terms, const Chores& chores,
+             std::vector<Plane>& buffers, const Settings& settings);
   Survey survey(const Plane& plane, const Settings& settings);
   void carry(const Settings& settings);
   void halve(int times, const Settings& settings);
   void widen(const Settings& settings);
   void narrow(const Settings& settings);
   void settle(const Settings& settings);
+  int settle_in_passing(const Survey& found, std::int64_t growth);
+  int common_halvings(const Survey& lowest) const;
   bool has_room(std::int64_t exponent, std::int64_t growth) const;
 
   int qubit_count_;

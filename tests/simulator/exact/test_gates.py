@@ -86,6 +86,14 @@ def test_threads_and_both_levels_of_blocks(simd):
     np.testing.assert_allclose(state.to_statevector().data, np.asarray(expected), atol=1e-14)
 
 
+def test_threads_cancel_factors_of_integers_that_almost_fill_a_word(simd):
+    circuit = random_circuit(15, 1850, 3)
+    state = exact_state(circuit, max_parallel_threads=2, blocking_qubits=10)
+    assert 55 <= state.coefficient_bits <= 61
+    expected = QStackSimulator().run_program(compile_program(circuit)).get_statevector()
+    np.testing.assert_allclose(state.to_statevector().data, np.asarray(expected), atol=1e-14)
+
+
 def test_the_global_phase_is_kept_apart():
     turned, plain = QuantumCircuit(1), QuantumCircuit(1)
     turned.h(0), turned.rz(np.pi / 4, 0), plain.h(0), plain.t(0)
