@@ -15,11 +15,12 @@ from qiskit_aer import AerSimulator
 from simulator_support import circuits
 from simulator_support.timing import best_seconds
 
-from qiskit_qstack._native import _exact, _simulator
+from qiskit_qstack._native import _exact
 from qiskit_qstack.simulator import Board, QStackSimulator, compile_program, estimate_cycles
 from qiskit_qstack.simulator._exact._plan import Plan
 from qiskit_qstack.simulator._exact._planes import Planes
 from qiskit_qstack.simulator._exact._run import _TILE_QUBITS
+from qiskit_qstack.simulator._options import chosen_simd
 
 THREADS = 2
 BOARDS = {
@@ -142,7 +143,7 @@ def exact(arguments: argparse.Namespace) -> None:
 def lengths(arguments: argparse.Namespace) -> None:
     """What exact gates cost as their integers grow, beside unfused double-precision gates."""
     options = _exact.Options(
-        simd=_simulator.available_simd()[0],
+        simd=chosen_simd(),
         threads=THREADS,
         tile_qubits=_TILE_QUBITS,
         most_bytes=2**62,

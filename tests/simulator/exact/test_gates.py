@@ -27,6 +27,11 @@ def assert_matches_qiskit(circuit, **options):
     np.testing.assert_allclose(rounded.data, Statevector(circuit).data, atol=1e-12)
 
 
+def assert_matches_double_precision(state, circuit):
+    expected = QStackSimulator().run_program(compile_program(circuit)).get_statevector()
+    np.testing.assert_allclose(state.to_statevector().data, np.asarray(expected), atol=1e-14)
+
+
 @pytest.mark.parametrize(("num_qubits", "length"), [(3, 200), (4, 4000), (6, 2800)])
 def test_amplitudes_equal_those_of_unbounded_integers(simd, num_qubits, length):
     circuit = random_circuit(num_qubits, length, length)
@@ -82,16 +87,14 @@ def test_matrices_diagonals_and_controls(simd, seed):
 def test_threads_and_both_levels_of_blocks(simd):
     circuit = random_circuit(16, 400, 3)
     state = exact_state(circuit, max_parallel_threads=2)
-    expected = QStackSimulator().run_program(compile_program(circuit)).get_statevector()
-    np.testing.assert_allclose(state.to_statevector().data, np.asarray(expected), atol=1e-14)
+    assert_matches_double_precision(state, circuit)
 
 
 def test_threads_cancel_factors_of_integers_that_almost_fill_a_word(simd):
     circuit = random_circuit(15, 1850, 3)
     state = exact_state(circuit, max_parallel_threads=2, blocking_qubits=10)
     assert 55 <= state.coefficient_bits <= 61
-    expected = QStackSimulator().run_program(compile_program(circuit)).get_statevector()
-    np.testing.assert_allclose(state.to_statevector().data, np.asarray(expected), atol=1e-14)
+    assert_matches_double_precision(state, circuit)
 
 
 def test_the_global_phase_is_kept_apart():
