@@ -9,7 +9,7 @@ import click
 from qiskit import QuantumCircuit, qasm2, qasm3, qpy
 from qiskit.exceptions import QiskitError
 
-from qiskit_qstack._files import decode_text, write_whole
+from qiskit_qstack._common.files import decode_text, write_whole
 from qiskit_qstack.cli._errors import UserError, reported
 from qiskit_qstack.cli._qasm import QasmError, parse_qasm
 

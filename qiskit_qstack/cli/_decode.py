@@ -11,7 +11,7 @@ import numpy as np
 import stim
 from tqdm import tqdm
 
-from qiskit_qstack._files import decode_text, write_whole
+from qiskit_qstack._common.files import decode_text, write_whole
 from qiskit_qstack.cli._decode_choice import DECODER_HELP, parse_decoder, prepare
 from qiskit_qstack.cli._decode_formats import (
     FORMATS,

@@ -13,7 +13,7 @@ import numpy as np
 import stim
 from numpy.typing import NDArray
 
-from qiskit_qstack._files import detect_encoding
+from qiskit_qstack._common.files import detect_encoding
 from qiskit_qstack.cli._errors import UserError
 
 FORMATS = ("01", "b8", "r8", "ptb64", "hits", "dets")

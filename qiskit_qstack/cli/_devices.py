@@ -13,7 +13,7 @@ from qiskit.circuit import CONTROL_FLOW_OP_NAMES, get_control_flow_name_mapping
 from qiskit.providers import BackendV2
 from qiskit.transpiler import CouplingMap, Target
 
-from qiskit_qstack._files import decode_text
+from qiskit_qstack._common.files import decode_text
 from qiskit_qstack.cli._errors import UserError
 
 DEVICE_FORMS = (

@@ -12,7 +12,7 @@ from pathlib import Path
 import click
 from qiskit.quantum_info import SparseObservable
 
-from qiskit_qstack._files import decode_text
+from qiskit_qstack._common.files import decode_text
 from qiskit_qstack.cli._errors import UserError
 
 _MAX_QUBITS = 1 << 20

@@ -11,7 +11,7 @@ from qiskit import QuantumCircuit, qasm2
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.transpiler.passes.synthesis.plugin import HighLevelSynthesisPluginManager
 
-from qiskit_qstack._files import decode_text
+from qiskit_qstack._common.files import decode_text
 
 MAX_BITS = 100_000
 _MAX_INCLUDES = 100

@@ -11,7 +11,7 @@ import numpy as np
 from qiskit.quantum_info import SparseObservable
 from tqdm import tqdm
 
-from qiskit_qstack._files import write_whole
+from qiskit_qstack._common.files import write_whole
 from qiskit_qstack.cli._circuit_files import FORMATS, write_circuit
 from qiskit_qstack.cli._errors import UserError, reported
 from qiskit_qstack.cli._hamiltonian_files import read_hamiltonian

@@ -8,7 +8,7 @@ from pathlib import Path
 import sinter
 from tqdm import tqdm
 
-from qiskit_qstack._files import decode_text, write_whole
+from qiskit_qstack._common.files import decode_text, write_whole
 from qiskit_qstack.cli._errors import UserError
 
 _COLUMNS = [name.strip() for name in sinter.CSV_HEADER.split(",")]

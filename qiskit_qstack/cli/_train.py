@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 from tqdm import tqdm
 
-from qiskit_qstack._checks import check_real
+from qiskit_qstack._common.checks import check_real
 from qiskit_qstack.cli._decode import _INPUT, _read_model, _refuse_overwriting
 from qiskit_qstack.cli._errors import UserError, reported
 from qiskit_qstack.cli._printing import json_option, print_json, print_table

@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 import stim
 
-from qiskit_qstack._checks import check_choice, check_int
+from qiskit_qstack._common.checks import check_choice, check_int
 
 Code = Literal["rotated", "planar", "repetition"]
 

@@ -12,7 +12,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Clbit
 from qiskit_aer.noise import NoiseModel
 
-from qiskit_qstack._checks import check_int, check_real
+from qiskit_qstack._common.checks import check_int, check_real
 
 from ._arrays import Bits, check_flag
 from ._compiled import CompiledDecoder

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal
 import sinter
 import stim
 
-from qiskit_qstack._checks import check_choice, check_int, check_real
+from qiskit_qstack._common.checks import check_choice, check_int, check_real
 
 from ._codes import Code, check_code, generate, read_layout
 

@@ -8,7 +8,7 @@ from qiskit import QuantumCircuit
 from qiskit.primitives import BitArray, DataBin, PrimitiveResult, PubResult
 from qiskit.result import Result
 
-from qiskit_qstack._checks import check_int
+from qiskit_qstack._common.checks import check_int
 
 from ._arrays import Bits, check_bits
 

@@ -8,7 +8,7 @@ import numpy as np
 import sinter
 from numpy.typing import NDArray
 
-from qiskit_qstack._checks import check_int, check_real
+from qiskit_qstack._common.checks import check_int, check_real
 
 _RESAMPLES = 2000
 _Floats = NDArray[np.float64]

@@ -10,8 +10,8 @@ import numpy as np
 from amaranth.sim import Simulator
 from numpy.typing import ArrayLike, NDArray
 
-from qiskit_qstack._checks import check_int, check_real
-from qiskit_qstack._files import write_whole
+from qiskit_qstack._common.checks import check_int, check_real
+from qiskit_qstack._common.files import write_whole
 from qiskit_qstack.decoders._arrays import check_bits
 
 from ._core import DecoderCore, check_core

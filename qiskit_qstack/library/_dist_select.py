@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qiskit_qstack._checks import check_int
+from qiskit_qstack._common.checks import check_int
 from qiskit_qstack.library._counts import Tally, conjunction_tally, toggle_tally
 from qiskit_qstack.library._index_tree import count_splits, index_width, prefixes
 from qiskit_qstack.library._interleaving import interleave

@@ -8,7 +8,7 @@ from typing import Protocol, Self
 
 from qiskit.circuit import Gate, QuantumCircuit
 
-from qiskit_qstack._checks import check_choice, check_int
+from qiskit_qstack._common.checks import check_choice, check_int
 from qiskit_qstack.library._counts import GateCounts, Tally
 from qiskit_qstack.library._lowering import STYLES, UNITARY_STYLES, Uncompute, lower
 from qiskit_qstack.library._steps import Qubits, Step, conjugated, flips, inverted, split

@@ -7,7 +7,7 @@ never to occur, so a node whose upper half starts there needs no split.
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_qstack._checks import check_int
+from qiskit_qstack._common.checks import check_int
 
 MAX_INDEX_QUBITS = 62  # Indices are held in int64.
 

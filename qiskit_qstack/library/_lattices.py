@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from qiskit.quantum_info import SparseObservable, SparsePauliOp
 
-from qiskit_qstack._checks import check_int, check_real
+from qiskit_qstack._common.checks import check_int, check_real
 from qiskit_qstack.library._gate import check_flag
 
 _MAX_SPINS = 1 << 20

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qiskit_qstack._checks import check_choice, check_int
+from qiskit_qstack._common.checks import check_choice, check_int
 from qiskit_qstack.library._counts import Tally, conjunction_tally
 from qiskit_qstack.library._dist_select import DistSelect
 from qiskit_qstack.library._steps import (

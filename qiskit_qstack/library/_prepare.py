@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from qiskit.circuit import Gate, Operation
 from qiskit.quantum_info import SparseObservable, SparsePauliOp
 
-from qiskit_qstack._checks import check_choice, check_int
+from qiskit_qstack._common.checks import check_choice, check_int
 from qiskit_qstack.library._alias import AliasSampling
 from qiskit_qstack.library._gate import CountedGate
 from qiskit_qstack.library._index_tree import index_width

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Set
 from typing import Literal
 
-from qiskit_qstack._checks import check_int
+from qiskit_qstack._common.checks import check_int
 from qiskit_qstack.library._gate import CountedGate, check_flag
 from qiskit_qstack.library._index_tree import index_width
 from qiskit_qstack.library._lookup import SelectLookup, SwapLookup, plan_lookup

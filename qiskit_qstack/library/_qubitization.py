@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from qiskit.circuit import Operation
 
-from qiskit_qstack._checks import check_choice
+from qiskit_qstack._common.checks import check_choice
 from qiskit_qstack.library._dist_select import DistSelect
 from qiskit_qstack.library._gate import CountedGate
 from qiskit_qstack.library._lowering import Uncompute, lower

@@ -8,7 +8,7 @@ from qiskit.circuit import QuantumCircuit, Qubit
 from qiskit.transpiler import OptimizationMetric, Target
 from qiskit.transpiler.passes import HighLevelSynthesis
 
-from qiskit_qstack._checks import check_choice, check_int
+from qiskit_qstack._common.checks import check_choice, check_int
 from qiskit_qstack.library._dist_select import DistSelect
 from qiskit_qstack.library._few_qubits import FewQubitSelect
 from qiskit_qstack.library._lowering import UNITARY_STYLES

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from qiskit_qstack._checks import check_int, check_real
+from qiskit_qstack._common.checks import check_int, check_real
 from qiskit_qstack.routing._layered._options import LayeredOptions
 
 METHODS = ("isaaq", "isaaq_layered")

@@ -4,7 +4,7 @@ from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import CouplingMap, Layout, Target, TransformationPass, TranspilerError
 from qiskit.transpiler.passes import ApplyLayout, EnlargeWithAncilla, FullAncillaAllocation
 
-from qiskit_qstack._checks import check_choice, check_int
+from qiskit_qstack._common.checks import check_choice, check_int
 from qiskit_qstack.routing._basis import indivisible_gates, takes_any_matrix
 from qiskit_qstack.routing._device import Device
 from qiskit_qstack.routing._options import METHODS, IsaaqOptions, check_options

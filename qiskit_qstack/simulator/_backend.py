@@ -16,7 +16,7 @@ from qiskit_aer import AerError, AerJob, AerSimulator
 from qiskit_aer.noise import NoiseModel
 
 from qiskit_qstack import __version__
-from qiskit_qstack._checks import check_choice
+from qiskit_qstack._common.checks import check_choice
 from qiskit_qstack._native import _simulator
 from qiskit_qstack.simulator._binds import Binds, from_parameterizations, make_tasks, value_table
 from qiskit_qstack.simulator._builder import Builder

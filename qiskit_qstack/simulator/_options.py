@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 from qiskit_aer import AerError
 from qiskit_aer.noise import NoiseModel
 
-from qiskit_qstack._checks import check_choice, check_int, check_real
+from qiskit_qstack._common.checks import check_choice, check_int, check_real
 from qiskit_qstack._cpus import available_cpus
 from qiskit_qstack._native import _simulator
 from qiskit_qstack.simulator._noise import has_quantum_errors

@@ -25,7 +25,7 @@ from qiskit.primitives.containers.sampler_pub import SamplerPub
 from qiskit.providers import BackendV2, JobStatus
 from qiskit.quantum_info import SparseObservable, SparsePauliOp
 
-from qiskit_qstack._checks import check_int, check_real
+from qiskit_qstack._common.checks import check_int, check_real
 from qiskit_qstack._native import _simulator
 from qiskit_qstack.simulator._backend import QStackSimulator
 from qiskit_qstack.simulator._binds import make_tasks

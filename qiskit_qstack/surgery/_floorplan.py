@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from itertools import combinations
 from typing import Any, Self, TypeAlias
 
-from qiskit_qstack._checks import check_int, check_real
+from qiskit_qstack._common.checks import check_int, check_real
 from qiskit_qstack.surgery._grid import CORRIDOR, SITE, WALL, Grid
 from qiskit_qstack.surgery._program import MAX_BEATS
 

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from qiskit.quantum_info import SparseObservable
 
-from qiskit_qstack._checks import check_choice, check_int
+from qiskit_qstack._common.checks import check_choice, check_int
 from qiskit_qstack.library import DistSelectGate
 from qiskit_qstack.library._lowering import Uncompute
 from qiskit_qstack.library._operators import Operators, read_operators

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from tqdm import tqdm
 
-from qiskit_qstack._checks import check_int
+from qiskit_qstack._common.checks import check_int
 from qiskit_qstack.library import DistSelectGate
 from qiskit_qstack.library._lowering import Uncompute
 from qiskit_qstack.library._operators import Operators

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from qiskit.circuit import Gate, QuantumCircuit
 
-from qiskit_qstack._checks import check_int
+from qiskit_qstack._common.checks import check_int
 from qiskit_qstack.surgery._program import Ints, lower
 from qiskit_qstack.surgery._reading import FlatGate, as_circuit, flatten
 

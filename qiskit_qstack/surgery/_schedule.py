@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qiskit_qstack._checks import check_int
+from qiskit_qstack._common.checks import check_int
 from qiskit_qstack.surgery._engine import Engine, Trace
 from qiskit_qstack.surgery._floorplan import Cell, Floorplan
 from qiskit_qstack.surgery._program import NAMES, Ints, Longs

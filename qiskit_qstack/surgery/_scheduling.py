@@ -8,7 +8,7 @@ import numpy as np
 from qiskit.circuit import Gate, QuantumCircuit
 from tqdm import tqdm
 
-from qiskit_qstack._checks import check_choice, check_int
+from qiskit_qstack._common.checks import check_choice, check_int
 from qiskit_qstack.surgery._engine import Engine
 from qiskit_qstack.surgery._floorplan import MAX_PLANES, Cell, Floorplan, check_type
 from qiskit_qstack.surgery._lookahead import count_rounds, look_ahead

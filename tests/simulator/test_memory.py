@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from qiskit_qstack.simulator._memory import MEBIBYTE, available_memory
+from qiskit_qstack._common.limits import MEBIBYTE, available_memory
 
 PEAK = """
 from pathlib import Path

@@ -8,7 +8,7 @@ import stim
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import expit
 
-from qiskit_qstack._checks import check_choice
+from qiskit_qstack._common.checks import check_choice
 
 from .._arrays import Bits, PackedBits, check_bits, check_flag, pack, packed_width
 from .._compiled import CompiledDecoder, compile_any

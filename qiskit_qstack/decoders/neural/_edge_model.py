@@ -11,7 +11,7 @@ import stim
 from numpy.typing import NDArray
 from scipy import sparse
 
-from qiskit_qstack._checks import check_choice
+from qiskit_qstack._common.checks import check_choice
 from qiskit_qstack._native import _neural
 
 from .._arrays import Bits, PackedBits, pack, packed_width

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import stim
 
-from qiskit_qstack._checks import check_choice
+from qiskit_qstack._common.checks import check_choice
 
 from .._arrays import Bits, PackedBits, packed_width
 from .._graph import MatchingGraph

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import stim
 
-from qiskit_qstack._checks import check_choice, check_int, check_real
+from qiskit_qstack._common.checks import check_choice, check_int, check_real
 
 from .._arrays import check_flag
 from .._error_model import check_model

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_qstack._checks import check_choice
-from qiskit_qstack._files import write_whole
+from qiskit_qstack._common.checks import check_choice
+from qiskit_qstack._common.files import write_whole
 
 from ._extra import require
 from ._shapes import MAX_LAYERS, NETWORKS, Network, tensor_shapes

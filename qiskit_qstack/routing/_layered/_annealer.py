@@ -5,7 +5,7 @@ from typing import Any
 import dimod
 import numpy as np
 
-from qiskit_qstack._checks import check_int
+from qiskit_qstack._common.checks import check_int
 from qiskit_qstack.routing._layered import _objective
 from qiskit_qstack.routing._layered._qubo import from_bqm, variables
 

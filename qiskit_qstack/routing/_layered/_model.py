@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import dimod
 import numpy as np
 
-from qiskit_qstack._checks import check_int, check_real
+from qiskit_qstack._common.checks import check_int, check_real
 from qiskit_qstack.routing._layered._chunks import Chunk, Layers
 from qiskit_qstack.routing._layered._codes import CX_PER_SWAP
 from qiskit_qstack.routing._layered._graph import Ints

@@ -9,8 +9,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from qiskit_qstack._checks import check_int, check_real
-from qiskit_qstack._files import decode_text, write_whole
+from qiskit_qstack._common.checks import check_int, check_real
+from qiskit_qstack._common.files import decode_text, write_whole
 from qiskit_qstack.routing._layered._graph import Floats, Graph, Ints, graph_of
 from qiskit_qstack.routing._layered._swap_fit import fitted_coefficients, uniform_coefficients
 

@@ -24,7 +24,7 @@ from qiskit_qstack.simulator._exact._steps import Kind, Step
 from qiskit_qstack.simulator._isa import Opcode, SaveKind, SaveMode
 from qiskit_qstack.simulator._machine._classical import CLASSICAL, run_classical
 from qiskit_qstack.simulator._machine._reading import JUMPS, Instruction, read_instructions
-from qiskit_qstack.simulator._memory import MEBIBYTE, available_memory, total_memory
+from qiskit_qstack._common.limits import MEBIBYTE, available_memory, total_memory
 from qiskit_qstack.simulator._program import Program
 from qiskit_qstack.simulator._saves import SaveReader
 

@@ -7,7 +7,7 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.quantum_info import Statevector
 
-from qiskit_qstack._checks import check_int
+from qiskit_qstack._common.checks import check_int
 from qiskit_qstack.simulator._exact._number import ExactNumber
 from qiskit_qstack.simulator._exact._planes import Planes
 from qiskit_qstack.simulator._exact._ring import same_phase, times_omega

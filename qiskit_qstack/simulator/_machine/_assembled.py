@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from qiskit_qstack._checks import check_int
+from qiskit_qstack._common.checks import check_int
 from qiskit_qstack.simulator._builder import NO_CONTROLS, Builder
 from qiskit_qstack.simulator._isa import HEADER_WORDS, Opcode, SaveKind
 from qiskit_qstack.simulator._machine._assembler import assemble_image

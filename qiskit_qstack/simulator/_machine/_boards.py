@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 from fractions import Fraction
 from typing import Any
 
-from qiskit_qstack._checks import check_choice, check_int, check_real
+from qiskit_qstack._common.checks import check_choice, check_int, check_real
 
 AMPLITUDE_BYTES = 16
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import NamedTuple
 
-from qiskit_qstack._checks import check_int
+from qiskit_qstack._common.checks import check_int
 from qiskit_qstack.simulator._machine._boards import AMPLITUDE_BYTES, Board, Channels, as_board
 from qiskit_qstack.simulator._machine._cycles import instruction_cost
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from qiskit_qstack._checks import check_int
+from qiskit_qstack._common.checks import check_int
 from qiskit_qstack.simulator._machine._format import QInstruction, decode_q, q_size
 from qiskit_qstack.simulator._machine._image import DATA_ADDRESS, FORMAT_VERSION, KICK, Image
 from qiskit_qstack.simulator._machine._rv32i import (

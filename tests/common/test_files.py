@@ -3,7 +3,7 @@ import threading
 
 import pytest
 
-from qiskit_qstack._files import decode_text, write_whole
+from qiskit_qstack._common.files import decode_text, write_whole
 
 TEXT = "// café\nh q[0];\n"
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from qiskit_qstack._checks import check_choice, check_int, check_real
+from qiskit_qstack._common.checks import check_choice, check_int, check_real
 
 
 def test_numpy_numbers_become_plain_ones():

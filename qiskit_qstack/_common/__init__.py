@@ -1,0 +1,1 @@
+"""What several components share. It imports none of them."""
