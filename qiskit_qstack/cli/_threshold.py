@@ -9,8 +9,8 @@ import click
 import numpy as np
 import sinter
 
-from qiskit_qstack._cpus import available_cpus
 from qiskit_qstack._common.files import write_whole
+from qiskit_qstack._common.limits import available_cpus
 from qiskit_qstack.cli._decode_choice import DECODER_HELP, parse_decoder, prepare
 from qiskit_qstack.cli._errors import UserError, reported
 from qiskit_qstack.cli._printing import json_option, print_json, print_table

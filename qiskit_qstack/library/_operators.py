@@ -12,7 +12,7 @@ from qiskit.circuit import Gate, ParameterExpression, QuantumCircuit
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Pauli, PauliList, SparseObservable, SparsePauliOp
 
-from qiskit_qstack._cpus import available_cpus
+from qiskit_qstack._common.limits import available_cpus
 from qiskit_qstack.library._terms import PAULI_X, PAULI_Y, PAULI_Z, Terms
 
 Operators: TypeAlias = (

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from qiskit.dagcircuit import DAGCircuit
 
-from qiskit_qstack._cpus import available_cpus
+from qiskit_qstack._common.limits import available_cpus
 from qiskit_qstack._native import _routing
 from qiskit_qstack.routing import _layered
 from qiskit_qstack.routing._device import Device, Edge, Graph

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from qiskit_aer import AerError
 
+from qiskit_qstack._common.limits import MEBIBYTE, available_memory, total_memory
 from qiskit_qstack._native import _simulator
 from qiskit_qstack.simulator._isa import SaveKind
-from qiskit_qstack._common.limits import MEBIBYTE, available_memory, total_memory
 from qiskit_qstack.simulator._options import RunOptions
 from qiskit_qstack.simulator._program import Program
 from qiskit_qstack.simulator._saves import SaveReader

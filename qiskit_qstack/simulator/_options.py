@@ -16,7 +16,7 @@ from qiskit_aer import AerError
 from qiskit_aer.noise import NoiseModel
 
 from qiskit_qstack._common.checks import check_choice, check_int, check_real
-from qiskit_qstack._cpus import available_cpus
+from qiskit_qstack._common.limits import available_cpus
 from qiskit_qstack._native import _simulator
 from qiskit_qstack.simulator._noise import has_quantum_errors
 

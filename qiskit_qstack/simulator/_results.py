@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from qiskit.result import Result
 from qiskit.result.models import ExperimentResult, ExperimentResultData
 
+from qiskit_qstack._common.limits import MEBIBYTE, total_memory
 from qiskit_qstack._native import _simulator
 from qiskit_qstack.simulator._engine import SEED_STEP, Outcome, Simulation, SimulationError
-from qiskit_qstack._common.limits import MEBIBYTE, total_memory
 from qiskit_qstack.simulator._options import RunOptions
 from qiskit_qstack.simulator._program import Program
 

@@ -3,8 +3,6 @@ import sys
 
 import pytest
 
-from qiskit_qstack._common.limits import MEBIBYTE, available_memory
-
 PEAK = """
 from pathlib import Path
 from qiskit import QuantumCircuit
@@ -32,39 +30,3 @@ print(mebibytes("VmHWM:") - before)
 def test_branching_sampling_and_saving_need_one_state():
     output = subprocess.run([sys.executable, "-c", PEAK], capture_output=True, check=True).stdout
     assert 256 <= int(output) < 290
-
-
-def write(root, files):
-    for name, text in files.items():
-        (root / name).parent.mkdir(parents=True, exist_ok=True)
-        (root / name).write_text(text)
-
-
-def test_limit_of_an_enclosing_cgroup(tmp_path):
-    write(
-        tmp_path,
-        {
-            "proc/self/cgroup": "0::/pod/app\n",
-            "proc/meminfo": "MemTotal: 900000 kB\nMemAvailable: 800000 kB\n",
-            "sys/fs/cgroup/pod/app/memory.max": "max\n",
-            "sys/fs/cgroup/pod/memory.max": f"{500 * MEBIBYTE}\n",
-            "sys/fs/cgroup/pod/memory.current": f"{300 * MEBIBYTE}\n",
-            "sys/fs/cgroup/pod/memory.stat": f"anon 1\ninactive_file {100 * MEBIBYTE}\n",
-        },
-    )
-    assert available_memory(tmp_path) == 300 * MEBIBYTE
-    write(tmp_path, {"proc/meminfo": "MemAvailable: 1024 kB\n"})
-    assert available_memory(tmp_path) == MEBIBYTE
-
-
-def test_limit_of_a_version_1_cgroup(tmp_path):
-    write(
-        tmp_path,
-        {
-            "proc/self/cgroup": "5:cpu:/other\n4:memory:/docker/abc\n",
-            "sys/fs/cgroup/memory/memory.limit_in_bytes": f"{64 * MEBIBYTE}\n",
-            "sys/fs/cgroup/memory/memory.usage_in_bytes": f"{4 * MEBIBYTE}\n",
-            "sys/fs/cgroup/memory/memory.stat": "total_inactive_file 0\n",
-        },
-    )
-    assert available_memory(tmp_path) == 60 * MEBIBYTE

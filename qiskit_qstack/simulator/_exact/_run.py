@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from qiskit.circuit import QuantumCircuit
 from qiskit_aer import AerError
 
+from qiskit_qstack._common.limits import MEBIBYTE, available_memory, total_memory
 from qiskit_qstack._native import _exact, _simulator
 from qiskit_qstack.simulator._backend import QStackSimulator
 from qiskit_qstack.simulator._compile import compile_program
@@ -24,7 +25,6 @@ from qiskit_qstack.simulator._exact._steps import Kind, Step
 from qiskit_qstack.simulator._isa import Opcode, SaveKind, SaveMode
 from qiskit_qstack.simulator._machine._classical import CLASSICAL, run_classical
 from qiskit_qstack.simulator._machine._reading import JUMPS, Instruction, read_instructions
-from qiskit_qstack._common.limits import MEBIBYTE, available_memory, total_memory
 from qiskit_qstack.simulator._program import Program
 from qiskit_qstack.simulator._saves import SaveReader
 

@@ -1,0 +1,11 @@
+from ._counts import GateCounts as GateCounts
+from ._lattices import heisenberg_hamiltonian as heisenberg_hamiltonian
+from ._pauli_select import PauliSelectGate as PauliSelectGate
+from ._prepare import PrepareGate as PrepareGate
+from ._qrom import QromGate as QromGate
+from ._qubitization import BlockEncodingGate as BlockEncodingGate
+from ._qubitization import QubitizationWalkGate as QubitizationWalkGate
+from ._select_gates import DistSelectGate as DistSelectGate
+from ._select_gates import NaiveSelectGate as NaiveSelectGate
+from ._select_gates import PredecodedSelectGate as PredecodedSelectGate
+from ._select_gates import dist_select_circuit as dist_select_circuit

@@ -1,0 +1,13 @@
+from ._annealer import PermutationAnnealer as PermutationAnnealer
+from ._codes import CX as CX
+from ._codes import FENCE as FENCE
+from ._codes import ONE_QUBIT as ONE_QUBIT
+from ._codes import STEP_CX as STEP_CX
+from ._codes import STEP_SWAP as STEP_SWAP
+from ._codes import TWO_QUBIT as TWO_QUBIT
+from ._model import PlacementModel as PlacementModel
+from ._options import LayeredOptions as LayeredOptions
+from ._route import LayeredRoute as LayeredRoute
+from ._route import route_layered as route_layered
+from ._swap_cost import SwapCostModel as SwapCostModel
+from ._token_swaps import token_swaps as token_swaps

@@ -1,0 +1,16 @@
+from ._backend import QStackSimulator as QStackSimulator
+from ._compile import compile_program as compile_program
+from ._exact._number import ExactNumber as ExactNumber
+from ._exact._state import ExactState as ExactState
+from ._machine._assembled import AssembledProgram as AssembledProgram
+from ._machine._assembled import assemble as assemble
+from ._machine._boards import Board as Board
+from ._machine._cycles import CycleEstimate as CycleEstimate
+from ._machine._cycles import estimate_cycles as estimate_cycles
+from ._machine._data_path import DataPathTrace as DataPathTrace
+from ._machine._data_path import trace_data_path as trace_data_path
+from ._machine._disassembler import disassemble as disassemble
+from ._machine._image import AssemblyError as AssemblyError
+from ._primitives import EstimatorV2 as EstimatorV2
+from ._primitives import SamplerV2 as SamplerV2
+from ._program import Program as Program
