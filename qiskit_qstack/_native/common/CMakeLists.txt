@@ -1,0 +1,1 @@
+qstack_add_module(_cpu module.cpp)
