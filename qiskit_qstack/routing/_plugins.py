@@ -12,7 +12,7 @@ class LayoutPlugin(PassManagerStagePlugin):
     def pass_manager(
         self, pass_manager_config: PassManagerConfig, optimization_level: int | None = None
     ) -> PassManager:
-        from qiskit_qstack.routing._stages import layout_stage
+        from qiskit_qstack.routing._stages.presets import layout_stage
 
         return layout_stage(self.method, pass_manager_config, optimization_level)
 
@@ -25,7 +25,7 @@ class RoutingPlugin(PassManagerStagePlugin):
     def pass_manager(
         self, pass_manager_config: PassManagerConfig, optimization_level: int | None = None
     ) -> PassManager:
-        from qiskit_qstack.routing._stages import routing_stage
+        from qiskit_qstack.routing._stages.presets import routing_stage
 
         return routing_stage(self.method, pass_manager_config, optimization_level)
 

@@ -1,6 +1,6 @@
-"""The method of Naito, Hasegawa, Matsuda and Tanaka's ISAAQ paper, on arrays."""
+"""``isaaq_layered``: the method of Naito, Hasegawa, Matsuda and Tanaka's ISAAQ paper, on arrays.
 
-import lazy_loader
-
-# __init__.pyi lists the names. Each is imported on first use.
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+``route`` cuts a circuit into layers, ``chunks`` places them by minimising ``objective``,
+``token_swaps`` joins the placements, and ``synthesis`` writes the gates. Equation and section
+numbers are the paper's.
+"""

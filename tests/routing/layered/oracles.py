@@ -8,7 +8,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit.library import CXGate, PermutationGate, UnitaryGate
 from qiskit.quantum_info import random_statevector, random_unitary
 
-from qiskit_qstack.routing._layered import CX, FENCE, ONE_QUBIT, STEP_CX, STEP_SWAP, TWO_QUBIT
+from qiskit_qstack.routing._problem.codes import CX, FENCE, ONE_QUBIT, STEP_CX, STEP_SWAP, TWO_QUBIT
 
 PAPER_DEVICE = ((0, 1), (0, 2), (1, 3), (2, 3), (2, 4))  # Figure 1a.
 

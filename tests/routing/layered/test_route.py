@@ -4,8 +4,10 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from qiskit_qstack.routing._layered import CX, ONE_QUBIT, LayeredOptions, route_layered
-from qiskit_qstack.routing._layered._chunks import chunk_levels
+from qiskit_qstack.routing._layered.chunks import chunk_levels
+from qiskit_qstack.routing._layered.options import LayeredOptions
+from qiskit_qstack.routing._layered.route import route_layered
+from qiskit_qstack.routing._problem.codes import CX, ONE_QUBIT
 from tests.routing.layered.oracles import (
     assert_routes,
     line,

@@ -6,16 +6,14 @@ import numpy as np
 import pytest
 from qiskit.transpiler import CouplingMap
 
-from qiskit_qstack.routing._layered import (
-    CX,
-    LayeredOptions,
-    PermutationAnnealer,
-    PlacementModel,
-    SwapCostModel,
-    route_layered,
-)
-from qiskit_qstack.routing._layered._chunks import Chunk, Layers
-from qiskit_qstack.routing._layered._qubo import to_bqm
+from qiskit_qstack.routing._layered.annealer import PermutationAnnealer
+from qiskit_qstack.routing._layered.chunks import Chunk, Layers
+from qiskit_qstack.routing._layered.model import PlacementModel
+from qiskit_qstack.routing._layered.options import LayeredOptions
+from qiskit_qstack.routing._layered.qubo import to_bqm
+from qiskit_qstack.routing._layered.route import route_layered
+from qiskit_qstack.routing._layered.swap_cost import SwapCostModel
+from qiskit_qstack.routing._problem.codes import CX
 from tests.routing.layered.oracles import PAPER_DEVICE, assert_routes, line, random_ops
 
 

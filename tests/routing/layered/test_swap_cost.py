@@ -3,8 +3,10 @@ import json
 import numpy as np
 import pytest
 
-from qiskit_qstack.routing._layered import LayeredOptions, SwapCostModel, route_layered
-from qiskit_qstack.routing._layered._graph import graph_of
+from qiskit_qstack.routing._layered.graph import graph_of
+from qiskit_qstack.routing._layered.options import LayeredOptions
+from qiskit_qstack.routing._layered.route import route_layered
+from qiskit_qstack.routing._layered.swap_cost import SwapCostModel
 from tests.routing.layered.oracles import PAPER_DEVICE, line, minimum_swaps, random_ops
 
 VERSION_1 = {

@@ -3,10 +3,11 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import LinearFunction
 
-from qiskit_qstack.routing._layered import CX, ONE_QUBIT, LayeredRoute
-from qiskit_qstack.routing._layered._graph import graph_of
-from qiskit_qstack.routing._layered._remote_cnots import fan_out, remote_cnot
-from qiskit_qstack.routing._layered._synthesis import Synthesis
+from qiskit_qstack.routing._layered.graph import graph_of
+from qiskit_qstack.routing._layered.remote_cnots import fan_out, remote_cnot
+from qiskit_qstack.routing._layered.route import LayeredRoute
+from qiskit_qstack.routing._layered.synthesis import Synthesis
+from qiskit_qstack.routing._problem.codes import CX, ONE_QUBIT
 from tests.routing.layered.oracles import (
     PAPER_DEVICE,
     assert_routes,

@@ -3,8 +3,8 @@ import pytest
 from qiskit.transpiler import CouplingMap
 
 from qiskit_qstack._native import _layered
-from qiskit_qstack.routing._layered import token_swaps
-from qiskit_qstack.routing._layered._graph import graph_of
+from qiskit_qstack.routing._layered.graph import graph_of
+from qiskit_qstack.routing._layered.token_swaps import token_swaps
 from tests.routing.layered.oracles import PAPER_DEVICE, line, minimum_swaps, random_graph
 
 

@@ -1,0 +1,30 @@
+"""A method's answer: where the wires start, and the steps that run a program from there."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+# Takes the fraction of the work that is done.
+Report = Callable[[float], object]
+
+# Beside the layered method's STEP_SWAP and STEP_CX; _native/routing/emit.hpp explains them.
+STEP_H, STEP_FUSED, STEP_MATRIX, STEP_MATRIX_SWAP = -3, -4, -5, -6
+
+
+@dataclass(frozen=True)
+class Route:
+    """A routed program.
+
+    Attributes:
+        start: Each wire's physical qubit, or -1 for a wire that may start on any that is left.
+        steps: Rows of (code, a, b). A code of zero or more is a row of the program.
+        added: The CX that the steps add to the program's own.
+        matrices: The matrices that the steps call for, in order.
+    """
+
+    start: list[int]
+    steps: list[list[int]]
+    added: int = 0
+    matrices: NDArray[np.complex128] = field(default_factory=lambda: np.empty(0, np.complex128))

@@ -1,0 +1,1 @@
+"""``isaaq``: a beam search over SWAPs, merges and bridges, from annealed placements."""

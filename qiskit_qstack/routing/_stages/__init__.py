@@ -1,0 +1,5 @@
+"""The transpiler's side of routing: stages, passes and their options.
+
+``presets`` builds the stages out of ``passes``. A pass reads its DAG into a program, asks
+``planner`` for a layout and a route, and has ``writing`` turn that route back into a DAG.
+"""

@@ -1,0 +1,77 @@
+"""Settings of the layout and routing stages."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from qiskit_qstack._common.checks import check_int, check_real
+from qiskit_qstack.routing._layered.options import LayeredOptions
+
+METHODS = ("isaaq", "isaaq_layered")
+_SWITCHES = ("restore_layout", "use_error_rates", "annealing", "merges", "bridges", "commutation")
+
+
+@dataclass(frozen=True, kw_only=True)
+class IsaaqOptions(LayeredOptions):
+    """Settings of both methods.
+
+    The settings of the layered method (``sampler``, ``sampler_options``, ``executor``,
+    ``chunk_order``, ``layer_size``, ``max_variables``, ``relays``, ``swap_cost_model`` and
+    ``refit_rounds``) are fields too. Given a sampler or a swap-cost model, ``isaaq`` also runs
+    the layered method, searches on from its placement, and keeps the best result. An executor
+    never changes a result; without the layered method it has nothing to run.
+
+    Attributes:
+        effort: Scales the work that the optimization level allows.
+        time_budget: Seconds after which ``isaaq`` stops improving a circuit and finishes it as
+            fast as it can. The result then depends on the machine's speed.
+        threads: The most threads to use; ``None`` is one for each core. It never changes a result.
+        progress: A function that gets the fraction done, ``True`` for a bar on standard error,
+            ``False`` for nothing, or ``None`` for a bar on long runs in a terminal.
+        restore_layout: Whether every qubit ends where it began.
+        use_error_rates: Whether to avoid a ``Target``'s dead couplers and prefer its good ones.
+        annealing: Whether ``isaaq`` anneals its starting placements.
+        merges: Whether ``isaaq`` merges SWAPs into neighbouring gates.
+        bridges: Whether ``isaaq`` uses bridges and relays.
+        commutation: Whether ``isaaq`` reorders gates that commute.
+
+    Examples:
+        >>> IsaaqOptions(effort=4, restore_layout=True).effort
+        4
+    """
+
+    effort: float = 1.0
+    time_budget: float | None = None
+    threads: int | None = None
+    progress: Callable[[float], object] | bool | None = None
+    restore_layout: bool = False
+    use_error_rates: bool = True
+    annealing: bool = True
+    merges: bool = True
+    bridges: bool = True
+    commutation: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_real("effort", self.effort, 0, 10_000)
+        if self.time_budget is not None:
+            check_real("time_budget", self.time_budget)
+        if self.threads is not None:
+            check_int("threads", self.threads, 1, 4096)
+        if not (isinstance(self.progress, bool | None) or callable(self.progress)):
+            raise TypeError(f"progress must be a function, a bool or None, got {self.progress!r}")
+        for name in _SWITCHES:
+            if not isinstance(getattr(self, name), bool):
+                raise TypeError(f"{name} must be True or False, got {getattr(self, name)!r}")
+
+    def __hash__(self) -> int:
+        # Qiskit hashes a pass's arguments, and `sampler_options` is a dict.
+        return hash((self.effort, *(getattr(self, name) for name in _SWITCHES)))
+
+
+def check_options(options: IsaaqOptions | None) -> IsaaqOptions:
+    """Return ``options``, or the defaults for ``None``."""
+    if options is None:
+        return IsaaqOptions()
+    if not isinstance(options, IsaaqOptions):
+        raise TypeError(f"options must be an IsaaqOptions or None, got {options!r}")
+    return options

@@ -1,0 +1,150 @@
+"""Chooses layouts and routes for the programs of one circuit."""
+
+import math
+import os
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from qiskit.dagcircuit import DAGCircuit
+
+from qiskit_qstack._common.limits import available_cpus
+from qiskit_qstack._native import _routing
+from qiskit_qstack.routing._layered.components import route_parts
+from qiskit_qstack.routing._layered.token_swaps import token_swaps
+from qiskit_qstack.routing._problem.device import Device, Edge, Graph
+from qiskit_qstack.routing._problem.program import Program, Source
+from qiskit_qstack.routing._problem.route import Report, Route
+from qiskit_qstack.routing._stages.components import choose_homes, graph_for_start
+from qiskit_qstack.routing._stages.options import IsaaqOptions
+
+# By optimization level.
+_SEARCH_EFFORT = (0.05, 0.15, 0.5, 1.0)
+_LAYERED_EFFORT = (0.25, 0.5, 1.0, 1.0)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What a pass was asked to do.
+
+    Attributes:
+        resynthesis: Whether a block of gates may be replaced by its matrix, for a later stage
+            to synthesise.
+        indivisible: The names of the gates that must be written as they came.
+    """
+
+    method: str
+    level: int
+    options: IsaaqOptions
+    seed: int | None
+    resynthesis: bool
+    indivisible: frozenset[str]
+
+    def read(self, dag: DAGCircuit) -> Source:
+        """Return the operations of ``dag`` in the order that the method wants."""
+        return Source(dag, self.method == "isaaq_layered", self.indivisible)
+
+
+class Planner:
+    """Runs a method on a circuit and on the bodies of its control flow, under one deadline."""
+
+    def __init__(self, device: Device, settings: Settings, report: Report | None) -> None:
+        self.device = device
+        self.settings = settings
+        self.report = report
+        self._options = options = settings.options
+        self._random = np.random.default_rng(settings.seed)
+        budget = math.inf if options.time_budget is None else options.time_budget
+        self._deadline = time.monotonic() + budget
+        # Qiskit sets this in its worker processes, which already fill the cores.
+        in_worker = os.environ.get("QISKIT_IN_PARALLEL") == "TRUE"
+        self._threads = options.threads or (1 if in_worker else available_cpus())
+
+    def seconds_left(self) -> float:
+        """Return what remains of the time budget."""
+        return max(0.0, self._deadline - time.monotonic())
+
+    def place(self, program: Program) -> tuple[Graph, Route]:
+        """Route ``program`` from a placement of the method's choice."""
+        graph, home = choose_homes(self.device, program.pairs, program.num_wires)
+        route = self._run(program, graph, home, False, self._options.restore_layout)
+        return graph, replace(route, start=self.device.complete(route.start))
+
+    def route(self, program: Program, start: Sequence[int], returns: bool) -> tuple[Graph, Route]:
+        """Route ``program`` from ``start``; ``returns`` tells that the wires will be put back."""
+        graph = graph_for_start(self.device, program.pairs, start)
+        if all(graph.graph.has_edge(start[a], start[b]) for a, b in program.pairs):
+            return graph, Route(list(start), [[row, -1, -1] for row in range(len(program.ops))])
+        return graph, replace(self._run(program, graph, start, True, returns), start=list(start))
+
+    def swaps_to(self, graph: Graph, destinations: dict[int, int]) -> list[Edge]:
+        """Return SWAPs that carry each qubit's state to its destination; the others end unmoved."""
+        swaps = []
+        for index in sorted({graph.part_of[qubit] for qubit in destinations}):
+            part = graph.parts[index]
+            local = {qubit: i for i, qubit in enumerate(part)}
+            goal = np.array([local[destinations.get(qubit, qubit)] for qubit in part], np.int32)
+            found = token_swaps(graph.edges_among(part), len(part), goal, self._seed())
+            swaps += [(part[a], part[b]) for a, b in found.tolist()]
+        return swaps
+
+    def _seed(self) -> int:
+        return int(self._random.integers(2**31))
+
+    def _run(
+        self, program: Program, graph: Graph, home: Sequence[int], fixed: bool, returns: bool
+    ) -> Route:
+        if self.settings.method == "isaaq_layered":
+            return self._run_layered(program, graph, home, fixed)
+        routes = [self._search(program, graph, home, fixed, returns)]
+        options = self._options
+        wanted = (options.sampler, options.swap_cost_model)
+        if any(value is not None for value in wanted) and self.seconds_left():
+            routes.append(self._run_layered(program, graph, home, fixed))
+            if not fixed:
+                routes.append(self._search(program, graph, routes[-1].start, True, returns))
+        return min(routes, key=lambda route: route.added)
+
+    def _run_layered(
+        self, program: Program, graph: Graph, home: Sequence[int], fixed: bool
+    ) -> Route:
+        return route_parts(
+            program,
+            graph,
+            home,
+            fixed=fixed,
+            options=self._options,
+            effort=self._options.effort * _LAYERED_EFFORT[self.settings.level],
+            seed=self._seed(),
+            threads=self._threads,
+            report=self.report,
+        )
+
+    def _search(
+        self, program: Program, graph: Graph, home: Sequence[int], fixed: bool, returns: bool
+    ) -> Route:
+        options, target = self._options, self.device.target
+        # Where a SWAP is one native gate, writing it in CX gains nothing.
+        in_cx = target is None or "swap" not in target
+        start, steps, matrices, _, added = _routing.route(
+            program.ops,
+            np.array(program.fence_wires, np.int32),
+            program.table.matrices(1),
+            program.table.matrices(2),
+            graph.native,
+            np.array(home, np.int32),
+            fixed_start=fixed,
+            returns=returns,
+            anneal=options.annealing,
+            merges=options.merges and in_cx,
+            bridges=options.bridges and in_cx,
+            commutation=options.commutation,
+            resynthesis=self.settings.resynthesis,
+            effort=options.effort * _SEARCH_EFFORT[self.settings.level],
+            seconds=self.seconds_left(),
+            seed=self._seed(),
+            threads=self._threads,
+            progress=self.report,
+        )
+        return Route(start.tolist(), steps.tolist(), added, matrices)
