@@ -7,14 +7,14 @@ import numpy as np
 from qiskit_qstack.routing._layered.options import LayeredOptions
 from qiskit_qstack.routing._layered.route import route_layered
 from qiskit_qstack.routing._problem.codes import CX, FENCE, ONE_QUBIT, TWO_QUBIT
-from qiskit_qstack.routing._problem.device import Graph
+from qiskit_qstack.routing._problem.device import CouplingGraph
 from qiskit_qstack.routing._problem.program import Program
 from qiskit_qstack.routing._problem.route import Report, Route
 
 
-def route_parts(
+def route_components(
     program: Program,
-    graph: Graph,
+    graph: CouplingGraph,
     home: Sequence[int],
     *,
     fixed: bool,
@@ -34,7 +34,7 @@ def route_parts(
     kinds = ops[:, 0]
     members: dict[int, list[int]] = {}
     for wire in sorted({wire for pair in program.pairs for wire in pair}):
-        members.setdefault(graph.part_of[home[wire]], []).append(wire)
+        members.setdefault(graph.component_of[home[wire]], []).append(wire)
 
     start = list(home) if fixed else [-1] * len(home)
     unrouted = kinds == ONE_QUBIT
@@ -42,7 +42,7 @@ def route_parts(
     streams = []
     for part, wires in members.items():
         anchors = [home[wire] for wire in wires] if fixed else []
-        region = graph.parts[part]
+        region = graph.components[part]
         local_wire = np.full(len(home) + 1, -1, np.int32)  # The last entry keeps -1 as it is.
         local_wire[wires] = np.arange(len(wires))
         rows = np.flatnonzero((kinds == FENCE) | (local_wire[ops[:, 1]] >= 0))

@@ -3,7 +3,6 @@
 import math
 import statistics
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 
 import numpy as np
 import rustworkx
@@ -20,35 +19,28 @@ _DEAD_ERROR = 0.5
 # How many CX the search would spend to save the error of one typical CX. Below 1, because the
 # gate count is certain and a calibration drifts.
 _ERROR_WEIGHT = 0.08
-_MAX_TOLL = 10.0
-_DEAD_TOLL = 30.0
+_MAX_ERROR_COST = 10.0
+_DEAD_ERROR_COST = 30.0
 
 
-class Graph:
+class CouplingGraph:
     """Undirected couplers among all of a device's qubits, with the search's charge for errors."""
 
-    def __init__(self, edge_tolls: Mapping[Edge, float], qubit_tolls: Sequence[float]) -> None:
-        self.size = len(qubit_tolls)
-        self.edge_tolls = edge_tolls
-        self.qubit_tolls = qubit_tolls
+    def __init__(
+        self, edge_error_costs: Mapping[Edge, float], qubit_error_costs: Sequence[float]
+    ) -> None:
+        self.size = len(qubit_error_costs)
+        self.edge_error_costs = edge_error_costs
+        self.qubit_error_costs = qubit_error_costs
         self.graph: rustworkx.PyGraph[None, None] = rustworkx.PyGraph(multigraph=False)
         self.graph.add_nodes_from([None] * self.size)
-        self.graph.add_edges_from_no_data(list(edge_tolls))
+        self.graph.add_edges_from_no_data(list(edge_error_costs))
         parts = (sorted(part) for part in rustworkx.connected_components(self.graph))
-        self.parts = sorted(parts, key=lambda part: (-len(part), part[0]))
-        self.part_of = [0] * self.size
-        for index, part in enumerate(self.parts):
+        self.components = sorted(parts, key=lambda part: (-len(part), part[0]))
+        self.component_of = [0] * self.size
+        for index, part in enumerate(self.components):
             for qubit in part:
-                self.part_of[qubit] = index
-
-    @cached_property
-    def native(self) -> _routing.Device:
-        """The distance tables of the search."""
-        return _routing.Device(
-            np.array(list(self.edge_tolls), np.int32).reshape(-1, 2),
-            np.array(list(self.edge_tolls.values()), np.float32),
-            np.array(self.qubit_tolls, np.float32),
-        )
+                self.component_of[qubit] = index
 
     def shortest_path(self, source: int, target: int) -> list[int]:
         """Return the qubits from ``source`` to ``target``, which must be connected."""
@@ -57,7 +49,9 @@ class Graph:
     def edges_among(self, qubits: Sequence[int]) -> NDArray[np.int32]:
         """Return the couplers among ``qubits``, each qubit named by its index in that list."""
         index = {qubit: i for i, qubit in enumerate(qubits)}
-        edges = [(index[a], index[b]) for a, b in self.edge_tolls if a in index and b in index]
+        edges = [
+            (index[a], index[b]) for a, b in self.edge_error_costs if a in index and b in index
+        ]
         return np.array(edges, np.int32).reshape(-1, 2)
 
 
@@ -85,16 +79,20 @@ class Device:
         known = [self.errors[edge] for edge in live if self.errors.get(edge)]
         typical = statistics.median(known) if known else math.inf
 
-        def toll(key: Edge, free: float) -> float:
+        def error_cost(key: Edge, free: float) -> float:
             if key not in self.errors or not known:
                 return 0.0
-            return min(_MAX_TOLL, _ERROR_WEIGHT * (self.errors[key] / typical - free))
+            return min(_MAX_ERROR_COST, _ERROR_WEIGHT * (self.errors[key] / typical - free))
 
-        tolls = {edge: toll(edge, 1) for edge in live}
-        qubit_tolls = [toll((qubit, qubit), 0) for qubit in range(self.size)]
-        self.graphs = [Graph(tolls, qubit_tolls)]
+        costs = {edge: error_cost(edge, 1) for edge in live}
+        qubit_error_costs = [error_cost((qubit, qubit), 0) for qubit in range(self.size)]
+        self.graphs = [CouplingGraph(costs, qubit_error_costs)]
         if dead:
-            self.graphs.append(Graph(tolls | dict.fromkeys(sorted(dead), _DEAD_TOLL), qubit_tolls))
+            self.graphs.append(
+                CouplingGraph(
+                    costs | dict.fromkeys(sorted(dead), _DEAD_ERROR_COST), qubit_error_costs
+                )
+            )
 
     def supports(self, name: str, qubits: Sequence[int] | None = None) -> bool:
         """Whether the target has an operation on ``qubits``; for ``None``, on every choice."""

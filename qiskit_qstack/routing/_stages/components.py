@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import rustworkx
 from qiskit.transpiler import TranspilerError
 
-from qiskit_qstack.routing._problem.device import Device, Edge, Graph
+from qiskit_qstack.routing._problem.device import CouplingGraph, Device, Edge
 
 _MAX_PACKING_STEPS = 100_000
 
@@ -18,10 +18,12 @@ def interaction_graph(pairs: Iterable[Edge], num_wires: int) -> "rustworkx.PyGra
     return graph
 
 
-def graph_for_start(device: Device, pairs: Sequence[Edge], start: Sequence[int]) -> Graph:
+def graph_for_start(device: Device, pairs: Sequence[Edge], start: Sequence[int]) -> CouplingGraph:
     """Return the best of the device's graphs in which every pair is connected."""
     for graph in device.graphs:
-        apart = [(a, b) for a, b in pairs if graph.part_of[start[a]] != graph.part_of[start[b]]]
+        apart = [
+            (a, b) for a, b in pairs if graph.component_of[start[a]] != graph.component_of[start[b]]
+        ]
         if not apart:
             return graph
     first, second = (start[wire] for wire in apart[0])
@@ -31,18 +33,20 @@ def graph_for_start(device: Device, pairs: Sequence[Edge], start: Sequence[int])
     )
 
 
-def choose_homes(device: Device, pairs: Sequence[Edge], num_wires: int) -> tuple[Graph, list[int]]:
+def choose_homes(
+    device: Device, pairs: Sequence[Edge], num_wires: int
+) -> tuple[CouplingGraph, list[int]]:
     """Return a graph, and for each wire of a pair some qubit in its part of it; -1 for the rest."""
     components = rustworkx.connected_components(interaction_graph(pairs, num_wires))
     groups = [sorted(group) for group in components if len(group) > 1]
     groups.sort(key=lambda group: (-len(group), group[0]))
     sizes = [len(group) for group in groups]
     for graph in device.graphs:
-        capacities = [len(part) for part in graph.parts if len(part) > 1]
+        capacities = [len(part) for part in graph.components if len(part) > 1]
         chosen = _pack(sizes, capacities)
         if chosen is None:
             continue
-        free = [iter(part) for part in graph.parts]
+        free = [iter(part) for part in graph.components]
         home = [-1] * num_wires
         for group, part in zip(groups, chosen, strict=True):
             for wire in group:

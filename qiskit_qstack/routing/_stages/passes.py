@@ -40,7 +40,7 @@ class _IsaaqPass(TransformationPass):
             level=level,
             options=check_options(options),
             seed=None if seed is None else check_int("seed", seed),
-            resynthesis=level > 0 and takes_any_matrix(target),
+            block_matrices=level > 0 and takes_any_matrix(target),
             indivisible=indivisible_gates(target),
         )
 

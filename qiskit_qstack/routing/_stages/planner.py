@@ -10,12 +10,12 @@ import numpy as np
 from qiskit.dagcircuit import DAGCircuit
 
 from qiskit_qstack._common.limits import available_cpus
-from qiskit_qstack._native import _routing
-from qiskit_qstack.routing._layered.components import route_parts
+from qiskit_qstack.routing._layered.components import route_components
 from qiskit_qstack.routing._layered.token_swaps import token_swaps
-from qiskit_qstack.routing._problem.device import Device, Edge, Graph
+from qiskit_qstack.routing._problem.device import CouplingGraph, Device, Edge
 from qiskit_qstack.routing._problem.program import Program, Source
 from qiskit_qstack.routing._problem.route import Report, Route
+from qiskit_qstack.routing._search.route import search_route
 from qiskit_qstack.routing._stages.components import choose_homes, graph_for_start
 from qiskit_qstack.routing._stages.options import IsaaqOptions
 
@@ -29,7 +29,7 @@ class Settings:
     """What a pass was asked to do.
 
     Attributes:
-        resynthesis: Whether a block of gates may be replaced by its matrix, for a later stage
+        block_matrices: Whether a block of gates may be replaced by its matrix, for a later stage
             to synthesise.
         indivisible: The names of the gates that must be written as they came.
     """
@@ -38,7 +38,7 @@ class Settings:
     level: int
     options: IsaaqOptions
     seed: int | None
-    resynthesis: bool
+    block_matrices: bool
     indivisible: frozenset[str]
 
     def read(self, dag: DAGCircuit) -> Source:
@@ -65,24 +65,26 @@ class Planner:
         """Return what remains of the time budget."""
         return max(0.0, self._deadline - time.monotonic())
 
-    def place(self, program: Program) -> tuple[Graph, Route]:
+    def place(self, program: Program) -> tuple[CouplingGraph, Route]:
         """Route ``program`` from a placement of the method's choice."""
         graph, home = choose_homes(self.device, program.pairs, program.num_wires)
         route = self._run(program, graph, home, False, self._options.restore_layout)
         return graph, replace(route, start=self.device.complete(route.start))
 
-    def route(self, program: Program, start: Sequence[int], returns: bool) -> tuple[Graph, Route]:
+    def route(
+        self, program: Program, start: Sequence[int], returns: bool
+    ) -> tuple[CouplingGraph, Route]:
         """Route ``program`` from ``start``; ``returns`` tells that the wires will be put back."""
         graph = graph_for_start(self.device, program.pairs, start)
         if all(graph.graph.has_edge(start[a], start[b]) for a, b in program.pairs):
             return graph, Route(list(start), [[row, -1, -1] for row in range(len(program.ops))])
         return graph, replace(self._run(program, graph, start, True, returns), start=list(start))
 
-    def swaps_to(self, graph: Graph, destinations: dict[int, int]) -> list[Edge]:
+    def swaps_to(self, graph: CouplingGraph, destinations: dict[int, int]) -> list[Edge]:
         """Return SWAPs that carry each qubit's state to its destination; the others end unmoved."""
         swaps = []
-        for index in sorted({graph.part_of[qubit] for qubit in destinations}):
-            part = graph.parts[index]
+        for index in sorted({graph.component_of[qubit] for qubit in destinations}):
+            part = graph.components[index]
             local = {qubit: i for i, qubit in enumerate(part)}
             goal = np.array([local[destinations.get(qubit, qubit)] for qubit in part], np.int32)
             found = token_swaps(graph.edges_among(part), len(part), goal, self._seed())
@@ -93,7 +95,12 @@ class Planner:
         return int(self._random.integers(2**31))
 
     def _run(
-        self, program: Program, graph: Graph, home: Sequence[int], fixed: bool, returns: bool
+        self,
+        program: Program,
+        graph: CouplingGraph,
+        home: Sequence[int],
+        fixed: bool,
+        returns: bool,
     ) -> Route:
         if self.settings.method == "isaaq_layered":
             return self._run_layered(program, graph, home, fixed)
@@ -107,9 +114,9 @@ class Planner:
         return min(routes, key=lambda route: route.added)
 
     def _run_layered(
-        self, program: Program, graph: Graph, home: Sequence[int], fixed: bool
+        self, program: Program, graph: CouplingGraph, home: Sequence[int], fixed: bool
     ) -> Route:
-        return route_parts(
+        return route_components(
             program,
             graph,
             home,
@@ -122,29 +129,30 @@ class Planner:
         )
 
     def _search(
-        self, program: Program, graph: Graph, home: Sequence[int], fixed: bool, returns: bool
+        self,
+        program: Program,
+        graph: CouplingGraph,
+        home: Sequence[int],
+        fixed: bool,
+        returns: bool,
     ) -> Route:
         options, target = self._options, self.device.target
         # Where a SWAP is one native gate, writing it in CX gains nothing.
         in_cx = target is None or "swap" not in target
-        start, steps, matrices, _, added = _routing.route(
-            program.ops,
-            np.array(program.fence_wires, np.int32),
-            program.table.matrices(1),
-            program.table.matrices(2),
-            graph.native,
-            np.array(home, np.int32),
-            fixed_start=fixed,
+        return search_route(
+            program,
+            graph,
+            home,
+            fixed=fixed,
             returns=returns,
-            anneal=options.annealing,
+            annealing=options.annealing,
             merges=options.merges and in_cx,
             bridges=options.bridges and in_cx,
             commutation=options.commutation,
-            resynthesis=self.settings.resynthesis,
+            block_matrices=self.settings.block_matrices,
             effort=options.effort * _SEARCH_EFFORT[self.settings.level],
             seconds=self.seconds_left(),
             seed=self._seed(),
             threads=self._threads,
-            progress=self.report,
+            report=self.report,
         )
-        return Route(start.tolist(), steps.tolist(), added, matrices)

@@ -15,7 +15,7 @@ from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.dagcircuit import DAGCircuit, DAGOpNode
 
 from qiskit_qstack.routing._problem.codes import STEP_CX, STEP_SWAP
-from qiskit_qstack.routing._problem.device import Edge, Graph
+from qiskit_qstack.routing._problem.device import CouplingGraph, Edge
 from qiskit_qstack.routing._problem.gates import Fusion, fuse_with_swap
 from qiskit_qstack.routing._problem.program import EXITS, Program, may_exit
 from qiskit_qstack.routing._problem.route import STEP_FUSED, STEP_H, STEP_MATRIX_SWAP, Route
@@ -42,7 +42,7 @@ class Writer:
         self._phase: Any = 0.0
         self._fusions: dict[object, Fusion] = {}
 
-    def write(self, program: Program, graph: Graph, route: Route, restore: bool) -> None:
+    def write(self, program: Program, graph: CouplingGraph, route: Route, restore: bool) -> None:
         """Write a routed program; with ``restore``, put every qubit back before its tail."""
         items, position = self._items, self.position
         nodes, wires, nested = program.nodes, program.wires, program.nested
@@ -98,13 +98,15 @@ class Writer:
         self._phase += fusion[1]
         self._exchange(*qubits)
 
-    def _restore(self, graph: Graph) -> None:
+    def _restore(self, graph: CouplingGraph) -> None:
         moved = {qubit: origin for qubit, origin in self.origin.items() if qubit != origin}
         for a, b in min(self._planner.swaps_to(graph, moved), self._swaps[::-1], key=len):
             self._write_swap(a, b)
         self._swaps.clear()
 
-    def _write_nested(self, node: DAGOpNode, qubits: list[int], graph: Graph | None) -> None:
+    def _write_nested(
+        self, node: DAGOpNode, qubits: list[int], graph: CouplingGraph | None
+    ) -> None:
         """Write control flow, an early exit, or a two-qubit instruction with classical wires."""
         if node.is_control_flow() or node.name in EXITS:
             blocks = node.op.blocks if node.is_control_flow() else ()
