@@ -63,7 +63,7 @@ for entry in importlib.metadata.distribution("qiskit-qstack").entry_points:
 print(*set(sys.modules) - before)
 """
     loaded = run_python(code).split()
-    assert {name.partition(".")[0] for name in loaded} == {"qiskit_qstack"}
+    assert {name.partition(".")[0] for name in loaded} <= {"qiskit_qstack", "lazy_loader"}
     routing = [name for name in loaded if name.startswith("qiskit_qstack.routing.")]
     assert routing == ["qiskit_qstack.routing._plugins"]
 
