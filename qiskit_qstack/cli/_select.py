@@ -26,7 +26,7 @@ from qiskit_qstack.cli._select_schedule import (
     schedule_options,
 )
 from qiskit_qstack.library import DistSelectGate, heisenberg_hamiltonian
-from qiskit_qstack.library._lowering import STYLES, Uncompute
+from qiskit_qstack.library._circuits.lowering import STYLES, Uncompute
 
 # A circuit is built for every l, at about a kilobyte for each term.
 _MAX_TERMS = 1 << 20

@@ -15,11 +15,11 @@ from tqdm import tqdm
 from qiskit_qstack.cli._errors import UserError, reported
 from qiskit_qstack.cli._printing import print_table
 from qiskit_qstack.library import DistSelectGate
-from qiskit_qstack.library._lowering import Uncompute
+from qiskit_qstack.library._circuits.lowering import Uncompute
 from qiskit_qstack.surgery import Floorplan, Partition, Schedule, Source, partition, schedule
-from qiskit_qstack.surgery._floorplan import MAX_PLANES, MAX_PORTS
-from qiskit_qstack.surgery._program import MAX_BEATS
-from qiskit_qstack.surgery._scheduling import STRATEGIES, Strategy
+from qiskit_qstack.surgery._machine.floorplan import MAX_PLANES, MAX_PORTS
+from qiskit_qstack.surgery._reading.program import MAX_BEATS
+from qiskit_qstack.surgery._scheduling.scheduler import STRATEGIES, Strategy
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 _SOURCE = Source()

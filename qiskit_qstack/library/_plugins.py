@@ -24,8 +24,8 @@ class DefaultSynthesis(HighLevelSynthesisPlugin):
         **options: Any,
     ) -> QuantumCircuit | None:
         """Return the circuit, or ``None`` to leave the gate to the next method."""
-        from qiskit_qstack.library._pauli_select import PauliSelectGate
-        from qiskit_qstack.library._synthesis import synthesize
+        from qiskit_qstack.library._select.pauli_select import PauliSelectGate
+        from qiskit_qstack.library._select.synthesis import synthesize
 
         # After QPY, or on a clash of names, a plain gate arrives.
         if not isinstance(high_level_object, PauliSelectGate):

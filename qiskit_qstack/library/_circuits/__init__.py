@@ -1,0 +1,4 @@
+"""What every gate is built from: lists of steps, their counts, and their lowering to Qiskit.
+
+`lazy_gate` is the base class that gives a construction its definition, controls and powers.
+"""

@@ -1,0 +1,201 @@
+"""What the library's gates share: a lazy definition, cheap controls and inverses, and counts."""
+
+import copy
+import gc
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Protocol, Self
+
+from qiskit.circuit import Gate, QuantumCircuit
+
+from qiskit_qstack._common.checks import check_choice, check_int
+from qiskit_qstack.library._circuits.counts import GateCounts, Tally
+from qiskit_qstack.library._circuits.lowering import STYLES, UNITARY_STYLES, Uncompute, lower
+from qiskit_qstack.library._circuits.steps import Qubits, Step, conjugated, flips, inverted, split
+
+
+class Construction(Protocol):
+    """A circuit's shape, which yields its steps on demand."""
+
+    @property
+    def registers(self) -> Mapping[str, int]:
+        """The size of each register, in the order of the qubits."""
+
+    def steps(self, controls: Qubits, *registers: Qubits) -> list[Step]:
+        """Lay the construction on the given qubits, to act if every control is one."""
+
+
+class CountedConstruction(Construction, Protocol):
+    """A construction that knows its cost."""
+
+    def tally(self, num_controls: int) -> Tally:
+        """Count the non-Clifford steps."""
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Steps hold no cycles, and scanning them made a large build a quarter slower."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+class LazyGate(Gate):
+    """A gate whose circuit is built from a construction when it is first needed."""
+
+    label: str | None
+
+    def __init__(
+        self, name: str, construction: Construction, uncompute: Uncompute, label: str | None
+    ) -> None:
+        super().__init__(name, sum(construction.registers.values()), [], label=label)
+        self._construction = construction
+        self._uncompute = _check_unitary_style(uncompute)
+        self._base_name = name
+        self._num_controls = 0
+        self._control_state = 0
+        self._is_inverse = False
+
+    @property
+    def num_control_qubits(self) -> int:
+        """The number of controls that `control` has added. They come before all other qubits."""
+        return self._num_controls
+
+    @property
+    def num_index_qubits(self) -> int:
+        """The size of the little-endian index register."""
+        return self._construction.registers["index"]
+
+    @property
+    def num_target_qubits(self) -> int:
+        """The size of the target register."""
+        return self._construction.registers.get("target", 0)
+
+    @property
+    def num_work_qubits(self) -> int:
+        """The size of the last register, which must start at zero and returns to zero."""
+        return self._construction.registers["work"]
+
+    def control(
+        self,
+        num_ctrl_qubits: int = 1,
+        label: str | None = None,
+        ctrl_state: int | str | None = None,
+        annotated: bool | None = None,
+    ) -> Self:
+        """Return this gate with controls on its decoder, rather than on each of its gates.
+
+        Args:
+            num_ctrl_qubits: How many controls to put before the present qubits.
+            label: The label of the new gate.
+            ctrl_state: The value of the controls that turns the gate on; by default all ones.
+            annotated: Ignored, as by Qiskit's gates that have a controlled form of their own.
+        """
+        count = check_int("num_ctrl_qubits", num_ctrl_qubits)
+        gate = self._variant(label)
+        gate._control_state = self._control_state << count | _read_state(ctrl_state, count)
+        gate._num_controls += count
+        gate.num_qubits += count
+        gate._rename()
+        return gate
+
+    def inverse(self, annotated: bool = False) -> Self:
+        """Return the inverse, which is as lazy and as cheap to control. Ignores ``annotated``."""
+        gate = self._variant(None)
+        gate._is_inverse = not self._is_inverse
+        gate._rename()
+        return gate
+
+    def reverse_ops(self) -> Gate:
+        """Return a plain gate with the definition's gates in reverse order."""
+        gate = Gate(f"{self.name}_reverse", self.num_qubits, [])
+        gate.definition = self.definition.reverse_ops()
+        return gate
+
+    def _variant(self, label: str | None) -> Self:
+        gate = copy.copy(self)
+        gate.definition = None
+        gate.label = label
+        return gate
+
+    def _rename(self) -> None:
+        self.name = self._describe()
+
+    def _describe(self) -> str:
+        prefix = {0: "", 1: "c_"}.get(self._num_controls, f"c{self._num_controls}_")
+        closed = self._control_state.bit_count() == self._num_controls
+        suffix = "" if closed else f"_o{self._control_state}"
+        return f"{prefix}{self._base_name}{'_dg' * self._is_inverse}{suffix}"
+
+    def _define(self) -> None:
+        self.definition = self._build(self._construction, self._uncompute)
+
+    @_collector_paused()
+    def _build(
+        self, construction: Construction, uncompute: Uncompute, num_work_qubits: int | None = None
+    ) -> QuantumCircuit:
+        registers = {"control": self._num_controls, **construction.registers}
+        if num_work_qubits is not None:
+            registers["work"] = num_work_qubits
+        controls, *qubits, _ = split(range(sum(registers.values())), *registers.values())
+        steps = construction.steps(controls, *qubits)
+        if self._is_inverse:
+            steps = inverted(steps)
+        steps = conjugated(flips(controls, ~self._control_state), steps)
+        return lower(steps, registers, uncompute, self.name)
+
+
+class CountedGate(LazyGate):
+    """A lazy gate that holds all the work qubits it needs, so that its cost is known."""
+
+    _construction: CountedConstruction
+
+    def counts(self, *, uncompute: Uncompute | None = None) -> GateCounts:
+        """Count the qubits and non-Clifford gates of `to_circuit` exactly, without building it."""
+        tally = self._construction.tally(self._num_controls)
+        return tally.lowered(self.num_qubits, self._style(uncompute))
+
+    def to_circuit(self, *, uncompute: Uncompute | None = None) -> QuantumCircuit:
+        """Build a new, flat circuit on named registers.
+
+        Args:
+            uncompute: How an AND is computed and undone; by default, as in the definition.
+                ``"unitary"``: two ``ccx``. ``"relative_phase"``: two ``rccx``, at half the CX
+                gates. ``"measurement"``: four T gates, then a measurement into the register
+                ``uncompute`` and a conditional CZ. Add such a circuit to another with
+                ``compose``: Qiskit cannot wrap control flow in an instruction.
+        """
+        return self._build(self._construction, self._style(uncompute))
+
+    def _style(self, uncompute: Uncompute | None) -> Uncompute:
+        if uncompute is None:
+            return self._uncompute
+        return check_choice("uncompute", uncompute, STYLES)
+
+
+def check_flag(name: str, value: object) -> bool:
+    """Return ``value`` if it is true or false, and not merely truthy."""
+    return bool(check_choice(name, value, (False, True)))
+
+
+def _check_unitary_style(uncompute: Uncompute) -> Uncompute:
+    if uncompute == "measurement":
+        raise ValueError(
+            "uncompute must be 'unitary' or 'relative_phase' for a gate, which cannot measure, "
+            "got 'measurement'; call to_circuit(uncompute='measurement') on the gate"
+        )
+    return check_choice("uncompute", uncompute, UNITARY_STYLES)
+
+
+def _read_state(state: int | str | None, count: int) -> int:
+    if state is None:
+        return (1 << count) - 1
+    if isinstance(state, str):
+        if len(state) != count or state.strip("01"):
+            raise ValueError(f"ctrl_state must be a string of {count} bit(s), got {state!r}")
+        return int(state or "0", 2)
+    return check_int("ctrl_state", state, 0, (1 << count) - 1)

@@ -1,0 +1,145 @@
+"""PREPARE: the state whose probabilities are a Hamiltonian's normalised magnitudes."""
+
+import math
+from typing import Literal, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from qiskit.circuit import Gate, Operation
+from qiskit.quantum_info import SparseObservable, SparsePauliOp
+
+from qiskit_qstack._common.checks import check_choice, check_int
+from qiskit_qstack.library._circuits.lazy_gate import CountedGate
+from qiskit_qstack.library._circuits.lowering import Uncompute
+from qiskit_qstack.library._encoding.alias import AliasSampling
+from qiskit_qstack.library._encoding.superpositions import ExactSuperposition, UniformSuperposition
+from qiskit_qstack.library._lookup.constructions import LOOKUP_METHODS
+from qiskit_qstack.library._lookup.qrom import QromMethod
+from qiskit_qstack.library._operators.reading import read_coefficients
+from qiskit_qstack.library._select.index_tree import index_width
+
+PrepareMethod = Literal["uniform", "exact", "alias"]
+Preparation = UniformSuperposition | ExactSuperposition | AliasSampling
+
+_DEFAULT_PRECISION_BITS = 10
+# Alias sampling rounds in doubles, which must resolve one share among all of them.
+_MAX_SHARE_BITS = 46
+
+
+class PrepareGate(CountedGate):
+    r"""Takes zero to :math:`\sum_i \sqrt{|c_i| / \lambda}\,|i\rangle`, for a SELECT to act on.
+
+    Here :math:`\lambda = \sum_i |c_i|`; the phases belong to SELECT. The qubits are the
+    little-endian index, any junk, and work qubits. All start at zero. Work qubits return to zero,
+    and junk stays entangled with the index until the inverse gate is applied.
+
+    Args:
+        coefficients: A ``SparsePauliOp`` or ``SparseObservable``, or a sequence of numbers.
+        method: ``"uniform"`` needs equal magnitudes, and takes at most two rotations.
+            ``"exact"`` takes up to one rotation for each value of the index, and no other qubits.
+            ``"alias"`` takes at most two rotations and one `QromGate`, rounds the probabilities
+            and leaves junk. The default is ``"uniform"`` where it applies, and else ``"exact"``.
+        precision_bits: For ``"alias"``: each of L probabilities is off by less than
+            ``2**-precision_bits / L``. The default is 10.
+        qrom_method: For ``"alias"``: the ``method`` of its `QromGate`.
+        qrom_parallelism: For ``"alias"``: the ``parallelism`` of its `QromGate`.
+        num_index_qubits: The index width; by default the smallest that fits, and at least 1.
+        uncompute: ``"unitary"`` builds each AND from ``ccx``, ``"relative_phase"`` from ``rccx``.
+        label: The label in drawings.
+
+    Examples:
+        >>> from qiskit.quantum_info import Statevector
+        >>> gate = PrepareGate([1.0, -0.6, 0.4j])
+        >>> gate.one_norm, Statevector(gate).probabilities().round(6).tolist()
+        (2.0, [0.5, 0.3, 0.2, 0.0])
+    """
+
+    _construction: Preparation
+
+    def __init__(
+        self,
+        coefficients: SparsePauliOp | SparseObservable | ArrayLike,
+        *,
+        method: PrepareMethod | None = None,
+        precision_bits: int | None = None,
+        qrom_method: QromMethod | None = None,
+        qrom_parallelism: int | None = None,
+        num_index_qubits: int | None = None,
+        uncompute: Uncompute = "unitary",
+        label: str | None = None,
+    ) -> None:
+        if isinstance(coefficients, SparsePauliOp | SparseObservable):
+            coefficients = np.array(coefficients.coeffs)
+        probabilities, self._one_norm = _normalize(read_coefficients("coefficients", coefficients))
+        width = index_width(len(probabilities), num_index_qubits)
+        uniform = np.ptp(probabilities) <= 1e-14 * probabilities.max()
+        if method is None:
+            method = "uniform" if uniform else "exact"
+        self._method: PrepareMethod = check_choice("method", method, get_args(PrepareMethod))
+
+        construction: Preparation
+        if method == "alias":
+            bits = _DEFAULT_PRECISION_BITS if precision_bits is None else precision_bits
+            most = _MAX_SHARE_BITS - index_width(len(probabilities))
+            bits = check_int("precision_bits", bits, 1, most)
+            if qrom_method is not None:
+                check_choice("qrom_method", qrom_method, LOOKUP_METHODS)
+            if qrom_parallelism is not None:
+                check_int("qrom_parallelism", qrom_parallelism, 0, width)
+            construction = AliasSampling(probabilities, width, bits, qrom_method, qrom_parallelism)
+        elif (precision_bits, qrom_method, qrom_parallelism) != (None, None, None):
+            raise ValueError(
+                "precision_bits, qrom_method and qrom_parallelism need the method 'alias', "
+                f"got {method!r}"
+            )
+        elif method == "exact":
+            construction = ExactSuperposition(probabilities, width)
+        elif uniform:
+            construction = UniformSuperposition(len(probabilities), width)
+        else:
+            low, high = np.array([probabilities.min(), probabilities.max()]) * self._one_norm
+            raise ValueError(
+                f"coefficients must have equal magnitudes for 'uniform', got {low} to {high}"
+            )
+        super().__init__("prepare", construction, uncompute, label)
+
+    @property
+    def method(self) -> PrepareMethod:
+        """The method in use."""
+        return self._method
+
+    @property
+    def one_norm(self) -> float:
+        """The sum of the coefficients' magnitudes."""
+        return self._one_norm
+
+    @property
+    def probabilities(self) -> NDArray[np.float64]:
+        """The probability of each term in the prepared state, after any rounding."""
+        return self._construction.probabilities.copy()
+
+    @property
+    def num_junk_qubits(self) -> int:
+        """The number of qubits between index and work that stay entangled with the index."""
+        return self._construction.registers["junk"]
+
+    def control(
+        self,
+        num_ctrl_qubits: int = 1,
+        label: str | None = None,
+        ctrl_state: int | str | None = None,
+        annotated: bool | None = None,
+    ) -> Operation:
+        """Control each gate, as Qiskit does. Around a controlled SELECT, PREPARE needs none."""
+        return Gate.control(self, num_ctrl_qubits, label, ctrl_state, bool(annotated))
+
+
+def _normalize(coefficients: NDArray[np.complex128]) -> tuple[NDArray[np.float64], float]:
+    if not len(coefficients):
+        raise ValueError("coefficients must hold at least one number, got none")
+    with np.errstate(over="ignore"):
+        magnitudes = np.abs(coefficients)
+        one_norm = float(magnitudes.sum())
+    if not 0 < one_norm < math.inf:
+        raise ValueError(f"coefficients must have a positive, finite 1-norm, got {one_norm}")
+    return magnitudes / one_norm, one_norm

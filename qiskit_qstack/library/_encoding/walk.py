@@ -1,0 +1,82 @@
+"""The constructions of the block encoding and of the qubitization walk."""
+
+from qiskit_qstack.library._circuits.counts import Tally, conjunction_tally
+from qiskit_qstack.library._circuits.steps import (
+    Qubits,
+    Step,
+    conjugated,
+    conjunction,
+    ladder,
+    on_each,
+    split,
+)
+from qiskit_qstack.library._encoding.prepare import Preparation
+from qiskit_qstack.library._select.dist_select import DistSelect
+
+
+class BlockEncoding:
+    """PREPARE, SELECT and the inverse of PREPARE, of which only SELECT needs a control.
+
+    SELECT keeps the index, so the inverse clears all the junk that was computed from the index and
+    the coin. That junk counts as work here, and the coin as part of the index.
+    """
+
+    def __init__(self, prepare: Preparation, select: DistSelect) -> None:
+        self._prepare = prepare
+        self._select = select
+        self._num_computed = prepare.registers["junk"] - prepare.num_coin_qubits
+        scratch = max(prepare.registers["work"], select.registers["work"])
+        self.registers = {
+            "index": prepare.registers["index"] + prepare.num_coin_qubits,
+            "target": select.registers["target"],
+            "work": self._num_computed + scratch,
+        }
+
+    def tally(self, num_controls: int) -> Tally:
+        """Count the non-Clifford steps."""
+        return self._prepare.tally(0) * 2 + self._select.tally(num_controls)
+
+    def steps(self, controls: Qubits, *registers: Qubits) -> list[Step]:
+        """Lay the construction on the index, target and work qubits."""
+        index, coin = split(registers[0], self._prepare.registers["index"])
+        computed, scratch = split(registers[2], self._num_computed)
+        return conjugated(
+            self._prepare.steps((), index, [*coin, *computed], scratch),
+            self._select.steps(controls, index, registers[1], scratch),
+        )
+
+
+class Walk:
+    """A block encoding followed by the reflection about index zero, some number of times."""
+
+    def __init__(self, encoding: BlockEncoding, repetitions: int = 1) -> None:
+        self.encoding = encoding
+        self.repetitions = repetitions
+        self.registers = dict(encoding.registers)
+        self.registers["work"] = max(self.registers["work"], self.registers["index"])
+
+    def tally(self, num_controls: int) -> Tally:
+        """Count the non-Clifford steps."""
+        reflection = Tally(ands=max(0, self.registers["index"] + bool(num_controls) - 2))
+        step = self.encoding.tally(num_controls) + reflection + conjunction_tally(num_controls)
+        return step * self.repetitions
+
+    def steps(self, controls: Qubits, *registers: Qubits) -> list[Step]:
+        """Lay the construction on the index, target and work qubits."""
+        index, _, work = registers
+        step = self.encoding.steps(controls, *registers) + _reflect(controls, index, work)
+        return step * self.repetitions
+
+
+def _reflect(controls: Qubits, index: Qubits, work: Qubits) -> list[Step]:
+    """Apply 2|0><0| - 1, with its sign in gates: OpenQASM export drops a global phase."""
+    if len(controls) > 1:
+        return conjugated([conjunction(controls, work[0])], _reflect(work[:1], index, work[1:]))
+    *others, last = (*index, *controls)
+    if not others:
+        return [("z", (last,))]
+    product, flag = ladder(others, work)
+    steps = conjugated(on_each("x", index) + product, [("cz", (flag, last))])
+    if controls:
+        return [*steps, ("z", (last,))]
+    return [("z", (index[0],)), steps[0], ("z", (index[0],)), *steps[1:]]  # ZXZ = -X

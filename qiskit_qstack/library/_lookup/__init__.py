@@ -1,0 +1,1 @@
+"""Table look-up (QROM), built on SELECT."""

@@ -1,0 +1,1 @@
+"""Spreads a SELECT over several chips, so that few qubits must be teleported between them."""

@@ -1,0 +1,166 @@
+"""Lowers gates to lattice-surgery instructions, and finds what each must wait for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qiskit_qstack._common.checks import check_int
+from qiskit_qstack._native import _surgery
+from qiskit_qstack.surgery._reading.unrolling import PAULIS, FlatGate
+
+Ints = NDArray[np.int32]
+Longs = NDArray[np.int64]
+
+MAX_BEATS = 1 << 24
+MAX_INSTRUCTIONS = 1 << 24
+NAMES = ("cx", "cz", "h", "s", "sdg", "t", "tdg", "correction", "measure", "reset", *PAULIS)
+_CODES = {name: code for code, name in enumerate(NAMES)}
+
+# Each word is an instruction and its operands. Paulis only update the frame.
+_CCZ = "cx:12 tdg:2 cx:02 t:2 cx:12 tdg:2 cx:02 t:1 t:2 cx:01 t:0 tdg:1 cx:01"
+_RECIPES = {
+    **{name: f"{name}:0" for name in ("h", "s", "sdg", "t", "tdg", "measure", "reset", *PAULIS)},
+    "cx": "cx:01",
+    "cz": "cz:01",
+    "cy": "sdg:1 cx:01 s:1",
+    "swap": "cx:01 cx:10 cx:01",
+    "ccz": _CCZ,
+    "ccx": f"h:2 {_CCZ} h:2",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Latencies:
+    """The code beats that each instruction takes. A beat is d rounds of stabilizer measurement.
+
+    Pauli gates, resets and one-qubit measurements take none.
+
+    Attributes:
+        cx: A CX or CZ: two joint measurements with an ancilla on a path between the patches.
+        h: A Hadamard, with the rotation that restores the patch's sides.
+        s: An S gate or its inverse.
+        t: The joint measurement with a magic state, on a path to a factory.
+        correction: The S gate that this measurement may call for. Its time is always set aside.
+
+    Examples:
+        >>> Latencies(h=1)
+        Latencies(cx=2, h=1, s=2, t=1, correction=2)
+    """
+
+    cx: int = 2
+    h: int = 3
+    s: int = 2
+    t: int = 1
+    correction: int = 2
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            least = int(field.name in ("cx", "t"))
+            beats = check_int(field.name, getattr(self, field.name), least, MAX_BEATS)
+            object.__setattr__(self, field.name, beats)
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Instructions in the circuit's order.
+
+    Attributes:
+        num_qubits: The circuit's width.
+        codes: Each instruction's position in `NAMES`.
+        operands: Its two qubits; a single one is repeated.
+        edges: Pairs of instructions that must run in that order, sorted by the later one.
+        reacts: For each edge, whether the later one needs the decoded outcome of the earlier.
+    """
+
+    num_qubits: int
+    codes: Ints
+    operands: Ints
+    edges: Ints
+    reacts: NDArray[np.bool_]
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    @cached_property
+    def is_magic(self) -> NDArray[np.bool_]:
+        """Which instructions consume a magic state."""
+        return np.isin(self.codes, (_CODES["t"], _CODES["tdg"]))
+
+    @cached_property
+    def is_pair(self) -> NDArray[np.bool_]:
+        """Which instructions join two qubits."""
+        return np.asarray(self.operands[:, 0] != self.operands[:, 1])
+
+    def durations(self, latencies: Latencies, has_factories: bool) -> Ints:
+        """Return each instruction's beats. Without factories T gates are free, as in the paper."""
+        beats = {"cx": latencies.cx, "cz": latencies.cx, "h": latencies.h}
+        beats |= {"s": latencies.s, "sdg": latencies.s}
+        if has_factories:
+            beats |= {"t": latencies.t, "tdg": latencies.t, "correction": latencies.correction}
+        return np.array([beats.get(name, 0) for name in NAMES], np.int32)[self.codes]
+
+    def longest_paths(self, lengths: NDArray[np.generic], *, backwards: bool = False) -> Longs:
+        """Return the longest chain of edges into each instruction, or out of it."""
+        return _surgery.longest_paths(self.edges, lengths.astype(np.int32), len(self), backwards)
+
+
+def lower(gates: Sequence[FlatGate], num_qubits: int) -> Program:
+    """Expand each gate by its recipe. A Pauli stays only if it depends on a measurement."""
+    gates_kept = [
+        (position, gate)
+        for position, gate in enumerate(gates)
+        if gate.conditions or gate.name not in PAULIS
+    ]
+    recipes = {name: _parse(recipe) for name, recipe in _RECIPES.items()}
+    table = np.array([row for rows in recipes.values() for row in rows], np.int32)
+    lengths = [len(rows) for rows in recipes.values()]
+    numbers = {name: number for number, name in enumerate(recipes)}
+    kinds = np.array([numbers[gate.name] for _, gate in gates_kept], np.intp)
+    sizes = np.array(lengths)[kinds]
+    if (size := int(sizes.sum())) > MAX_INSTRUCTIONS:
+        raise ValueError(
+            f"circuit must lower to at most {MAX_INSTRUCTIONS:,} instructions, got {size:,}; "
+            "take one repetition at a time"
+        )
+    begins = np.cumsum(sizes) - sizes
+    owners = np.repeat(np.arange(len(kinds)), sizes)
+    rows = table[(np.cumsum([0, *lengths])[kinds] - begins)[owners] + np.arange(size)]
+    qubits = np.array([(gate.qubits * 3)[:3] for _, gate in gates_kept], np.int32).reshape(-1, 3)
+    codes, operands = rows[:, 0].copy(), qubits[owners[:, None], rows[:, 1:]]
+
+    wires = _wire_edges(operands)
+    begin_of = dict(zip((position for position, _ in gates_kept), begins.tolist(), strict=True))
+    classical = [
+        (begin_of[measurement], begin_of[position] + step, gate.name not in PAULIS)
+        for position, gate in gates_kept
+        for measurement in sorted(gate.conditions)
+        for step in range(len(recipes[gate.name]))
+    ]
+    links = np.concatenate(
+        [
+            np.column_stack([wires, codes[wires[:, 1]] == _CODES["correction"]]),
+            np.array(classical, np.int32).reshape(-1, 3),
+        ]
+    )
+    links = links[np.argsort(links[:, 1], kind="stable")]
+    return Program(num_qubits, codes, operands, links[:, :2].astype(np.int32), links[:, 2] != 0)
+
+
+def _parse(recipe: str) -> list[tuple[int, int, int]]:
+    rows = []
+    for word in recipe.split():
+        name, operands = word.split(":")
+        names = (name, "correction") if name in ("t", "tdg") else (name,)
+        rows += [(_CODES[each], int(operands[0]), int(operands[-1])) for each in names]
+    return rows
+
+
+def _wire_edges(operands: Ints) -> Longs:
+    """Return the pairs of instructions that follow each other on a qubit."""
+    order = np.argsort(operands.ravel(), kind="stable")
+    qubits, instructions = operands.ravel()[order], order // 2
+    follows = (qubits[1:] == qubits[:-1]) & (instructions[1:] != instructions[:-1])
+    return np.column_stack([instructions[:-1][follows], instructions[1:][follows]])

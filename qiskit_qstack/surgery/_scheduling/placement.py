@@ -1,0 +1,109 @@
+"""Chooses the site of each qubit."""
+
+from collections.abc import Iterable, Mapping, Set
+
+import numpy as np
+from numpy.typing import NDArray
+from qiskit.circuit import QuantumCircuit
+from scipy.spatial import KDTree
+
+from qiskit_qstack._native import _surgery
+from qiskit_qstack.surgery._machine.floorplan import Cell, read_cell
+from qiskit_qstack.surgery._machine.grid import Grid
+from qiskit_qstack.surgery._reading.program import Ints
+from qiskit_qstack.surgery._scheduling.engine import Engine
+
+_MOVES_PER_QUBIT = 1500
+_MAX_MOVES = 4_000_000
+
+
+def place_in_rows(circuit: QuantumCircuit, grid: Grid, nodes: Ints | None) -> Ints:
+    """Fill the sites from the top left, as the paper does: a register ``target``, then the rest."""
+    is_target = np.zeros(circuit.num_qubits, bool)
+    for register in circuit.qregs:
+        if register.name == "target":
+            is_target[[circuit.find_bit(qubit).index for qubit in register]] = True
+    order = np.argsort(~is_target, kind="stable")
+    patches = np.empty(len(order), np.int32)
+    if nodes is None:
+        _check_room("floorplan", len(grid.sites), len(order), len(order))
+        patches[order] = grid.sites[: len(order)]
+        return patches
+    needs = np.bincount(nodes, minlength=len(grid.capacities)).tolist()
+    for plane, sites in enumerate(np.split(grid.sites, np.cumsum(grid.capacities)[:-1])):
+        _check_room(f"plane {plane} of floorplan", len(sites), needs[plane], needs)
+        patches[order[nodes[order] == plane]] = sites[: needs[plane]]
+    return patches
+
+
+def _check_room(name: str, sites: int, qubits: int, request: object) -> None:
+    if sites < qubits:
+        raise ValueError(
+            f"{name} must have a site for each of {qubits:,} qubits, got {sites:,} sites; "
+            f"use larger or more planes, such as Floorplan.fit({request})"
+        )
+
+
+def read_placement(placement: Iterable[Cell], grid: Grid, num_qubits: int) -> Ints:
+    """Check that each qubit has a site of its own."""
+    if not isinstance(placement, Iterable) or isinstance(placement, Mapping | Set):
+        raise TypeError(f"placement must be a sequence of cells, got {placement!r:.80}")
+    cells = [read_cell(f"placement[{qubit}]", cell) for qubit, cell in enumerate(placement)]
+    if len(cells) != num_qubits:
+        raise ValueError(f"placement must have a cell for {num_qubits} qubits, got {len(cells)}")
+    free = set(map(tuple, grid.locate(grid.sites).tolist()))
+    for qubit, cell in enumerate(cells):
+        if cell not in free:
+            raise ValueError(f"placement[{qubit}] must be a site that is still free, got {cell}")
+        free.remove(cell)
+    return grid.number(cells)
+
+
+def anneal(
+    engine: Engine,
+    patches: Ints,
+    urgencies: NDArray[np.float64],
+    *,
+    keep_planes: bool,
+    heat: float,
+    seed: int,
+) -> Ints:
+    """Shorten the paths, each weighted by its instruction's urgency.
+
+    ``heat`` is the first temperature, as a fraction of what melts the busiest qubits.
+    """
+    program, grid = engine.program, engine.floorplan._grid
+    width, loads = program.num_qubits, urgencies * engine.durations
+    low, high = np.sort(program.operands[program.is_pair], axis=1).T.astype(np.int64)
+    keys, pair_of = np.unique(low * width + high, return_inverse=True)
+    weights = np.bincount(pair_of, loads[program.is_pair], len(keys)).astype(np.float64)
+    appetites = np.bincount(program.operands[:, 0], loads * program.is_magic, width)
+    pulls: NDArray[np.float64] = np.concatenate([weights, appetites[appetites > 0]])
+    if not len(pulls):
+        return patches
+    sites = grid.locate(grid.sites)
+    crossing = 2.0 * sum(grid.shape[1:])
+    chosen = _surgery.place(
+        sites,
+        _factory_distances(grid, sites, crossing),
+        np.searchsorted(grid.sites, patches).astype(np.int32),
+        np.column_stack(np.divmod(keys, width)).astype(np.int32),
+        weights,
+        appetites.astype(np.float64),
+        crossing,
+        keep_planes,
+        min(_MAX_MOVES, _MOVES_PER_QUBIT * width),
+        max(heat * float(np.quantile(pulls, 0.98)), float(pulls.min())),
+        0.3 * float(np.quantile(pulls, 0.1)),
+        seed,
+    )
+    return grid.sites[chosen]
+
+
+def _factory_distances(grid: Grid, sites: Ints, crossing: float) -> NDArray[np.float64]:
+    ports = grid.locate(grid.ports[grid.ports[:, 1] < 0, 0])
+    distances = np.asarray(crossing * grid.hops[-1][sites[:, 0]], np.float64)
+    for plane in np.unique(ports[:, 0]):
+        here = sites[:, 0] == plane
+        distances[here] = KDTree(ports[ports[:, 0] == plane]).query(sites[here], p=1)[0]
+    return distances

@@ -1,0 +1,168 @@
+"""Pictures of a schedule."""
+
+import math
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from numpy.typing import NDArray
+
+from qiskit_qstack.surgery._machine.floorplan import Cell
+from qiskit_qstack.surgery._machine.grid import WALL
+from qiskit_qstack.surgery._reading.program import Longs
+
+if TYPE_CHECKING:
+    from qiskit_qstack.surgery._scheduling.result import Schedule
+
+_MAX_BARS = 200
+_MAX_LABELS = 64
+_HAZARD_COLOURS = {
+    "data": "#bbbbbb",
+    "path": "#d55e00",
+    "reaction": "#009e73",
+    "magic": "#cc79a7",
+    "entanglement": "#0072b2",
+}
+_CELL_COLOURS = {
+    "wall": "#ffffff",
+    "corridor": "#eeeeee",
+    "idle patch": "#b7d3e8",
+    "busy patch": "#f0b84a",
+    "factory": "#cc79a7",
+    "link": "#0072b2",
+}
+_PATH_COLOURS = ("#d55e00", "#009e73", "#222222", "#7b3294", "#8c510a", "#e7298a")
+
+
+def plot_throughput(plan: "Schedule", axes: Axes | None, cumulative: bool) -> Figure:
+    """Draw the schedule solid and its bound dotted, as in the paper's figure 8."""
+    axes = _ensure(axes, (6, 3.4))
+    step = _bar_width(plan)
+    for label, style in (("scheduled", "-"), ("unconstrained", ":")):
+        counts = plan.throughput(unconstrained=label == "unconstrained")
+        if cumulative:
+            axes.plot([0, *counts.cumsum()], style, label=label)
+        else:
+            axes.stairs(*_average(counts, step), linestyle=style, linewidth=1.3, label=label)
+    quantity = "instructions done" if cumulative else _describe("instructions per beat", step)
+    axes.set(title="Throughput", xlabel="code beat", ylabel=quantity)
+    _leave_room_for_legend(axes, 2)
+    return axes.figure.figure
+
+
+def plot_stalls(plan: "Schedule", axes: Axes | None) -> Figure:
+    """Stack the hazards that occur, with their totals in the legend."""
+    axes = _ensure(axes, (6, 3.4))
+    step = _bar_width(plan)
+    floor: NDArray[np.float64] = np.zeros(math.ceil(plan.beats / step))
+    for hazard, counts in plan.stalls_per_beat().items():
+        if counts.any():
+            means, edges = _average(counts, step)
+            label, colour = f"{hazard} ({counts.sum():,})", _HAZARD_COLOURS[hazard]
+            axes.stairs(floor + means, edges, baseline=floor, fill=True, color=colour, label=label)
+            floor = floor + means
+    axes.set(
+        title="Stalls by cause", xlabel="code beat", ylabel=_describe("waiting instructions", step)
+    )
+    _leave_room_for_legend(axes, 3)
+    return axes.figure.figure
+
+
+def plot_floorplan(plan: "Schedule", beat: int, axes: Axes | None) -> Figure:
+    """Draw the planes side by side, with the instructions that are under way."""
+    floorplan, placement = plan.floorplan, plan.placement
+    num_planes, height, width = floorplan._grid.shape
+    across = math.ceil(math.sqrt(num_planes))
+    down = math.ceil(num_planes / across)
+    axes = _ensure(axes, (7, 1 + min(8, 6 * down * height / (across * width))))
+
+    def point(cell: Cell) -> tuple[int, int]:
+        plane, row, column = cell
+        return plane % across * width + column, plane // across * height + row
+
+    running = list(plan.instructions(beat))
+    marks = {
+        "corridor": [
+            (plane, row, column)
+            for plane, drawing in enumerate(floorplan.planes)
+            for row, line in enumerate(drawing.split())
+            for column, mark in enumerate(line)
+            if mark != WALL
+        ],
+        "idle patch": list(placement),
+        "busy patch": [placement[qubit] for step in running for qubit in step.qubits],
+        "factory": [factory.port for factory in floorplan.factories],
+        "link": [port for link in floorplan.links for port in (link.first, link.second)],
+    }
+    image = np.zeros((down * height - 2, across * width - 2), np.uint8)
+    for code, cells in enumerate(marks.values(), 1):
+        for x, y in map(point, cells):
+            image[y, x] = code
+    colours = ListedColormap(list(_CELL_COLOURS.values()))
+    axes.imshow(image, cmap=colours, vmin=-0.5, vmax=colours.N - 0.5, interpolation="nearest")
+
+    thickness = min(2.5, max(0.8, 90 / max(image.shape)))
+    for number, step in enumerate(running):
+        ends = [placement[qubit] for qubit in step.qubits]
+        cells = [ends[0], *step.path, *ends[1:]]
+        hops = list(pairwise(cells))
+        segments = np.array([(point(a), point(b)) for a, b in hops], float)
+        segments[0, 0] = segments[0].mean(axis=0)  # End on the patch's side, clear of its label.
+        if len(ends) == 2:
+            segments[-1, 1] = segments[-1].mean(axis=0)
+        lines = LineCollection(
+            list(segments),
+            colors=_PATH_COLOURS[number % len(_PATH_COLOURS)],
+            linewidths=[thickness if a[0] == b[0] else 0.8 for a, b in hops],
+            linestyles=["-" if a[0] == b[0] else "--" for a, b in hops],
+            capstyle="round",
+        )
+        axes.add_collection(lines)
+    if len(placement) <= _MAX_LABELS and max(image.shape) <= 32:
+        for qubit, cell in enumerate(placement):
+            axes.text(*point(cell), str(qubit), ha="center", va="center", fontsize=6)
+
+    handles: list[Patch | Line2D] = [
+        Patch(color=_CELL_COLOURS[name], label=name) for name, cells in marks.items() if cells
+    ]
+    handles.append(Line2D([], [], color=_PATH_COLOURS[0], label="path"))
+    axes.legend(
+        handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3, frameon=False
+    )
+    axes.set_title(f"Beat {beat:,}: {len(running):,} under way")
+    axes.set_axis_off()
+    return axes.figure.figure
+
+
+def _ensure(axes: Axes | None, size: tuple[float, float]) -> Axes:
+    if axes is not None:
+        return axes
+    from matplotlib import pyplot  # Its figures appear in notebooks and in `pyplot.show()`.
+
+    return pyplot.figure(figsize=size, layout="constrained").add_subplot()
+
+
+def _leave_room_for_legend(axes: Axes, columns: int) -> None:
+    axes.set_xlim(left=0)
+    axes.set_ylim(0, 1.22 * axes.get_ylim()[1])
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc="upper center", ncols=columns, fontsize="small", frameon=False)
+
+
+def _bar_width(plan: "Schedule") -> int:
+    return max(1, math.ceil(plan.beats / _MAX_BARS))
+
+
+def _describe(quantity: str, step: int) -> str:
+    return quantity if step == 1 else f"{quantity}\n(mean of {step:,} beats)"
+
+
+def _average(counts: Longs, step: int) -> tuple[NDArray[np.float64], Longs]:
+    edges = np.append(np.arange(0, len(counts), step), len(counts))
+    return np.diff(np.append(0, counts.cumsum())[edges]) / np.diff(edges), edges
