@@ -17,10 +17,10 @@ from simulator_support.timing import best_seconds
 
 from qiskit_qstack._native import _exact
 from qiskit_qstack.simulator import Board, QStackSimulator, compile_program, estimate_cycles
-from qiskit_qstack.simulator._exact._plan import Plan
-from qiskit_qstack.simulator._exact._planes import Planes
-from qiskit_qstack.simulator._exact._run import _TILE_QUBITS
-from qiskit_qstack.simulator._options import chosen_simd
+from qiskit_qstack.simulator._backend.options import chosen_simd
+from qiskit_qstack.simulator._engines.exact.plan import Plan
+from qiskit_qstack.simulator._engines.exact.planes import Planes
+from qiskit_qstack.simulator._engines.exact.run import _TILE_QUBITS
 
 THREADS = 2
 BOARDS = {

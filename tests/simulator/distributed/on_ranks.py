@@ -30,7 +30,7 @@ from qiskit_aer.noise import NoiseModel, ReadoutError, amplitude_damping_error, 
 
 from qiskit_qstack._native import _simulator
 from qiskit_qstack.simulator import EstimatorV2, QStackSimulator, SamplerV2, compile_program
-from qiskit_qstack.simulator._options import ranks_of
+from qiskit_qstack.simulator._backend.options import ranks_of
 from tests.simulator.distributed.launching import ROOT
 from tests.simulator.support import (
     GATES,
@@ -145,7 +145,7 @@ def branches_that_are_replayed(comm):
         circuit.rxx(1.0, 3, qubit)
     share = 16 * 2**17 // comm.size
     assert_same_shots(comm, measured(circuit), shots=12, max_memory_mb=3)
-    with mock.patch("qiskit_qstack.simulator._engine._BRANCH_BYTES", share // 2):
+    with mock.patch("qiskit_qstack.simulator._engines.simulation._BRANCH_BYTES", share // 2):
         assert_same_shots(comm, measured(circuit), shots=12)
 
 

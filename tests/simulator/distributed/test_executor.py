@@ -81,7 +81,10 @@ def test_dask_gives_the_local_results_even_if_a_worker_is_lost(tmp_path):
         assert remote.get_statevector() == local.get_statevector()
 
         lose_a_worker(
-            client, tmp_path / "lost", "qiskit_qstack.simulator._executor", "run_experiments"
+            client,
+            tmp_path / "lost",
+            "qiskit_qstack.simulator._distributed.executor",
+            "run_experiments",
         )
         assert_as_local(mixed_job(executor=client, max_job_size=1))
         assert (tmp_path / "lost").exists()

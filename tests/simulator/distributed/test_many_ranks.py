@@ -13,8 +13,8 @@ from qiskit.quantum_info import random_pauli, random_quantum_channel, random_sta
 
 from qiskit_qstack._native import _simulator
 from qiskit_qstack.simulator import QStackSimulator, compile_program
-from qiskit_qstack.simulator._engine import Simulation
-from qiskit_qstack.simulator._options import RunOptions
+from qiskit_qstack.simulator._backend.options import RunOptions
+from qiskit_qstack.simulator._engines.simulation import Simulation
 from tests.simulator.support import GATES, random_gate
 
 

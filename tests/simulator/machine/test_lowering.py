@@ -15,8 +15,8 @@ from qiskit.quantum_info import Operator, Statevector, random_statevector, rando
 from qiskit_aer.noise import pauli_error
 
 from qiskit_qstack.simulator import ExactState, QStackSimulator, assemble, compile_program
-from qiskit_qstack.simulator._machine import _lowering
-from qiskit_qstack.simulator._machine._synthesis import decompose
+from qiskit_qstack.simulator._machine import lowering as _lowering
+from qiskit_qstack.simulator._machine.synthesis import decompose
 from tests.simulator.machine.paper import state_of
 from tests.simulator.support import random_pair
 

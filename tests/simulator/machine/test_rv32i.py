@@ -11,7 +11,7 @@ import unicorn
 from unicorn import riscv_const
 
 from qiskit_qstack.simulator import assemble, disassemble
-from qiskit_qstack.simulator._machine._assembler import assemble_image
+from qiskit_qstack.simulator._machine.assembler import assemble_image
 
 ON_REGISTERS = ["add", "sub", "sll", "slt", "sltu", "xor", "srl", "sra", "or", "and"]
 ON_IMMEDIATES = ["addi", "slti", "sltiu", "xori", "ori", "andi"]

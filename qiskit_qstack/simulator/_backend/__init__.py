@@ -1,0 +1,1 @@
+"""What users call: the backend, its options, jobs and results, and the primitives."""

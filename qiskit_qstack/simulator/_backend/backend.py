@@ -1,0 +1,303 @@
+"""The backend."""
+
+import copy
+import uuid
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, NoReturn, Self
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+from qiskit.providers import BackendV2, Options
+from qiskit.result import Result
+from qiskit_aer import AerError, AerJob, AerSimulator
+from qiskit_aer.noise import NoiseModel
+
+from qiskit_qstack import __version__
+from qiskit_qstack._common.checks import check_choice
+from qiskit_qstack._native import _simulator
+from qiskit_qstack.simulator._backend.binds import (
+    Binds,
+    from_parameterizations,
+    make_tasks,
+    value_table,
+)
+from qiskit_qstack.simulator._backend.job import FinishedJob, QStackJob
+from qiskit_qstack.simulator._backend.options import (
+    PRECISIONS,
+    RunOptions,
+    check_executor,
+    check_method_and_device,
+    ranks_of,
+)
+from qiskit_qstack.simulator._backend.results import Task, run_tasks
+from qiskit_qstack.simulator._compiler.builder import Builder
+from qiskit_qstack.simulator._compiler.compile import Compiler
+from qiskit_qstack.simulator._compiler.isa import SaveKind
+from qiskit_qstack.simulator._compiler.program import InvalidCircuitError, Program, SaveSlot
+from qiskit_qstack.simulator._compiler.saves import emit_save
+from qiskit_qstack.simulator._distributed.executor import ExecutorJob
+
+if TYPE_CHECKING:
+    from qiskit_qstack.simulator._distributed.ranks import Ranks
+
+_NAME = "qstack_simulator"
+
+
+class QStackSimulator(AerSimulator):
+    """A statevector simulator with ``AerSimulator``'s interface and an engine of its own.
+
+    It takes Aer's options, noise models and save instructions, and never runs Aer's engine. It is a
+    subclass because Aer's and Runtime's primitives replace any other backend by Aer. Beyond Aer's
+    choices, ``precision="exact"`` computes without rounding: see :class:`ExactState`.
+    With ``comm``, an mpi4py communicator, its ranks share each state: all of them make the
+    simulator, run the same jobs and get the same results.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> circuit = QuantumCircuit(2)
+        >>> _ = circuit.x(0), circuit.cx(0, 1), circuit.measure_all()
+        >>> QStackSimulator().run(circuit, shots=100).result().get_counts()
+        {'11': 100}
+    """
+
+    def __init__(
+        self,
+        configuration: Any = None,
+        properties: Any = None,
+        provider: Any = None,
+        target: Any = None,
+        **backend_options: Any,
+    ) -> None:
+        check_method_and_device("method", backend_options.pop("method", None))
+        super().__init__(
+            configuration, properties, provider, target, method="statevector", **backend_options
+        )
+        name = _NAME if configuration is None else configuration.backend_name
+        self.name = self._configuration.backend_name = name.replace("aer_simulator", _NAME)
+        self.backend_version = self._configuration.backend_version = __version__
+        if configuration is None:
+            self.description = "A vectorised statevector simulator with noise"
+
+    @classmethod
+    def _default_options(cls) -> Options:
+        options = super()._default_options()
+        options.update_options(method="statevector", comm=None)
+        return options
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        # Runtime's local mode copies its backend. The copy uses the same ranks or executor.
+        for shared in (self._options.comm, self._options.executor):
+            memo[id(shared)] = shared
+        twin = memo[id(self)] = copy.copy(self)
+        twin.__dict__.update(copy.deepcopy(vars(self), memo))
+        return twin
+
+    @classmethod
+    def from_backend(cls, backend: BackendV2, **options: Any) -> "QStackSimulator":
+        """Return a simulator with a device's gates, couplings and, unless one is given, noise."""
+        if isinstance(backend, BackendV2) and backend.coupling_map is None:
+            if "noise_model" not in options:
+                options["noise_model"] = _noise_of(backend)
+            return cls(target=backend.target, **options)
+        simulator: QStackSimulator = super().from_backend(backend, **options)
+        return simulator
+
+    def available_methods(self) -> tuple[str, ...]:
+        """Return the values that ``method`` may have. Both mean the statevector."""
+        return "automatic", "statevector"
+
+    def available_devices(self) -> tuple[str, ...]:
+        """Return the values that ``device`` may have."""
+        return ("CPU",)
+
+    def set_option(self, key: str, value: Any) -> None:
+        """Set one of Aer's options; None restores its default."""
+        check_method_and_device(key, value)
+        if key == "precision" and value is not None:
+            check_choice(key, value, PRECISIONS)
+        if key == "executor":
+            check_executor(value)
+        if key == "comm":
+            ranks_of(value)
+        if key == "memory":  # Aer would take it for the configuration's field of that name.
+            self._options.memory = value
+            return
+        name: str = self.name
+        super().set_option(key, "statevector" if key == "method" else value)
+        self.name = name
+
+    def clear_options(self) -> None:
+        """Restore every option's default."""
+        super().clear_options()
+        self.set_option("method", None)
+
+    def run(
+        self,
+        circuits: QuantumCircuit | Iterable[QuantumCircuit],
+        parameter_binds: Sequence[Binds] | None = None,
+        **run_options: Any,
+    ) -> AerJob:
+        """Compile circuits and start running them in the background.
+
+        With an ``executor`` they run there. With ``comm`` they have run when this returns.
+
+        Args:
+            circuits: One circuit or several. They need no transpiling, unless this simulator was
+                made with :meth:`from_backend`. Later changes to them do not affect the job.
+            parameter_binds: For each circuit, a dictionary from its parameters to lists of values.
+                The result has an experiment for each set of values, circuit by circuit.
+            **run_options: Options for this run only. Unknown ones are ignored, as in Aer.
+
+        Returns:
+            The job. As in Aer, ``result()`` raises if an instruction is unknown, and returns a
+            result without ``success`` if a circuit needs another method or more memory.
+        """
+        with self._preparing(run_options):
+            listed = list(circuits) if isinstance(circuits, Iterable) else [circuits]
+        job_id = str(uuid.uuid4())
+        identity = self._identity(job_id)
+
+        def compiled(options: RunOptions) -> list[Task]:
+            return self._make_tasks(*_with_binds(listed, parameter_binds, run_options), options)
+
+        if (ranks := self._ranks(run_options)) is not None:
+            outcome = ranks.run_now(partial(self._run_now, compiled, run_options, identity))
+            if not isinstance(outcome.exception(), AerError | None):
+                outcome.result()
+            return FinishedJob(self, job_id, listed, outcome)
+
+        options = RunOptions.resolve(self.options, run_options)
+        job: AerJob
+        try:
+            tasks = compiled(options)
+        except AerError as error:
+            job = QStackJob(self, job_id, listed, partial(_fail, error))
+        else:
+            if options.executor is None:
+                work = partial(run_tasks, tasks, options, **identity)
+                job = QStackJob(self, job_id, listed, work)
+            else:
+                job = ExecutorJob(self, listed, tasks, options, identity)
+        job.submit()
+        return job
+
+    def run_program(
+        self, program: Program, parameter_binds: Binds | None = None, **run_options: Any
+    ) -> Result:
+        """Run a compiled program and wait for it.
+
+        Args:
+            program: From :func:`compile_program`, which also decides its noise, or from
+                :func:`assemble`.
+            parameter_binds: A list of values for each of the program's parameters.
+            **run_options: As for :meth:`run`.
+
+        Returns:
+            The result. Unless the program measures or saves, it holds the final statevector.
+        """
+        tasks = partial(_program_tasks, program, parameter_binds or {})
+        work = partial(self._run_now, tasks, run_options, self._identity(str(uuid.uuid4())))
+        ranks = self._ranks(run_options)
+        return work() if ranks is None else ranks.run_now(work).result()
+
+    def _ranks(self, run_options: Mapping[str, Any]) -> "Ranks | None":
+        comm = run_options.get("comm")
+        return ranks_of(self._options.comm if comm is None else comm)
+
+    def _preparing(self, run_options: Mapping[str, Any]) -> AbstractContextManager[None]:
+        ranks = self._ranks(run_options)
+        return nullcontext() if ranks is None else ranks.preparing()
+
+    def _run_now(
+        self,
+        make: Callable[[RunOptions], list[Task]],
+        run_options: Mapping[str, Any],
+        identity: Mapping[str, Any],
+    ) -> Result:
+        options = RunOptions.resolve(self.options, run_options)
+        if options.executor is None:
+            return run_tasks(make(options), options, _simulator.Cancellation(), **identity)
+        job = ExecutorJob(self, [], make(options), options, identity)
+        job.submit()
+        return job.result()
+
+    def _identity(self, job_id: str) -> dict[str, Any]:
+        return {"backend_name": self.name, "backend_version": __version__, "job_id": job_id}
+
+    def _compiler(self, circuit: QuantumCircuit, options: RunOptions) -> Compiler:
+        device_gates = None if self._target is None else set(self._target.operation_names)
+        return Compiler(circuit, options.noise_model, device_gates)
+
+    def _make_tasks(
+        self, circuits: list[QuantumCircuit], binds: Sequence[Binds] | None, options: RunOptions
+    ) -> list[Task]:
+        binds = binds or [{}] * len(circuits)
+        if not isinstance(binds, Sequence) or len(binds) != len(circuits):
+            got = f"{len(binds)}" if isinstance(binds, Sequence) else f"a {type(binds).__name__}"
+            raise AerError(
+                "parameter_binds must be a list with one dictionary for each of the "
+                f"{len(circuits)} circuits, got {got}"
+            )
+        return [
+            task
+            for circuit, values in zip(circuits, binds, strict=True)
+            for task in make_tasks(circuit, values, lambda one: self._program(one, options))
+        ]
+
+    def _program(self, circuit: QuantumCircuit, options: RunOptions) -> Program:
+        try:
+            return self._compiler(circuit, options).finish()
+        except InvalidCircuitError as error:
+            return replace(Compiler(circuit.copy_empty_like()).finish(), _fault=error.message)
+
+    def _check_basis_gates(self, basis_gates: Any) -> None:
+        """Accept any basis: what Aer's statevector method lacks runs through its definition."""
+
+    def _execute_circuits(self, *_: Any) -> NoReturn:
+        raise AerError("QStackSimulator never runs Aer's engine: call run")
+
+
+def _with_binds(
+    circuits: list[QuantumCircuit], binds: Sequence[Binds] | None, run_options: Mapping[str, Any]
+) -> tuple[list[QuantumCircuit], Sequence[Binds] | None]:
+    """Check the circuits, and take their bindings from either of Aer's forms."""
+    for circuit in circuits:
+        if not isinstance(circuit, QuantumCircuit):
+            raise TypeError(f"circuits must be QuantumCircuits, got {type(circuit).__name__}")
+    if binds or not (older := run_options.get("parameterizations")):
+        return circuits, binds
+    restated = [from_parameterizations(*pair) for pair in zip(circuits, older, strict=True)]
+    return [circuit for circuit, _ in restated], [values for _, values in restated]
+
+
+def _program_tasks(program: Program, binds: Binds, options: RunOptions) -> list[Task]:
+    if not isinstance(program, Program):
+        raise TypeError(f"program must be a Program, got {type(program).__name__}")
+    if options.noise != "ideal":
+        raise AerError(
+            "run_program cannot add a noise model to a compiled program: give the model to "
+            "compile_program, and pass noise_model=None here"
+        )
+    if not program._saves and not program._measures:
+        program = _with_final_state(program)
+    return [Task(program, value_table(program.parameters, binds))]
+
+
+def _fail(error: Exception, _: _simulator.Cancellation) -> NoReturn:
+    raise error
+
+
+def _noise_of(backend: BackendV2) -> Any:
+    if isinstance(backend, AerSimulator):
+        return backend.options.noise_model
+    return NoiseModel.from_backend(backend)
+
+
+def _with_final_state(program: Program) -> Program:
+    builder = Builder(0)
+    slot = SaveSlot("statevector", "save_statevector", "single", SaveKind.STATE, program.num_qubits)
+    emit_save(builder, slot, range(program.num_qubits))
+    return replace(program, _code=np.append(program._code, builder.code), _saves=(slot,))

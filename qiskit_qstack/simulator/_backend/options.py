@@ -1,0 +1,176 @@
+"""The options of one run, checked."""
+
+import math
+import numbers
+import os
+import secrets
+import time
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
+
+from qiskit_aer import AerError
+from qiskit_aer.noise import NoiseModel
+
+from qiskit_qstack._common.checks import check_choice, check_int, check_real
+from qiskit_qstack._common.limits import available_cpus
+from qiskit_qstack._native import _simulator
+from qiskit_qstack.simulator._compiler.noise import has_quantum_errors
+
+if TYPE_CHECKING:
+    from qiskit_qstack.simulator._distributed.ranks import Ranks
+
+PRECISIONS = ("double", "single", "exact")
+
+_MOST_SHOTS = 2**32 - 1
+_MOST_FUSED_QUBITS = 3
+_FUSION_THRESHOLD = 11  # Up to here, fusing takes longer than it saves.
+
+
+def check_method_and_device(name: str, value: object) -> None:
+    """Refuse a ``method`` or ``device`` that this simulator is not."""
+    allowed = {"method": ("statevector", "automatic"), "device": ("CPU",)}.get(name)
+    if allowed is not None and value is not None and value not in allowed:
+        raise AerError(
+            f"QStackSimulator has only {name}={allowed[0]!r}, got {value!r}: "
+            f"use qiskit_aer.AerSimulator({name}={value!r}) for that"
+        )
+
+
+def chosen_simd() -> str:
+    """Return the instruction set to use: the best, unless ``QSTACK_SIMD`` names another."""
+    available = _simulator.available_simd()
+    return check_choice("QSTACK_SIMD", os.environ.get("QSTACK_SIMD") or available[0], available)
+
+
+def ranks_of(comm: object) -> "Ranks | None":
+    """Return the group of an MPI communicator, if there is one."""
+    if comm is None:
+        return None
+    if find_spec("mpi4py") is None:
+        raise ImportError(
+            'comm needs mpi4py: run pip install ".[mpi]" in a clone of qiskit-qstack', name="mpi4py"
+        )
+    from qiskit_qstack.simulator._distributed.ranks import join  # Importing mpi4py starts MPI.
+
+    return join(comm)
+
+
+def check_executor(executor: object) -> None:
+    """Refuse what cannot run a job's pieces."""
+    if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
+        raise TypeError(
+            "executor must be a concurrent.futures.Executor or a dask.distributed.Client, "
+            f"got {executor!r}"
+        )
+
+
+@lru_cache(maxsize=1)
+def _cpus_in(second: int, process: int) -> int:
+    """Count the cores at most once a second, since that reads a file."""
+    return available_cpus()
+
+
+def _noise_kind(model: NoiseModel | None) -> str:
+    if model is None or model.is_ideal():
+        return "ideal"
+    return "circuit" if has_quantum_errors(model) else "readout"
+
+
+def _integer(name: str, value: Any, minimum: int, maximum: int | None = None) -> int:
+    """Check an integer. Like Aer, take ``"300"`` or a float's whole part, with a warning."""
+    if type(value) is int and minimum <= value and (maximum is None or value <= maximum):
+        return value  # The checks below are a large part of a small circuit's run.
+    is_finite = isinstance(value, numbers.Real) and math.isfinite(value)
+    if not isinstance(value, numbers.Integral) and (
+        is_finite or (isinstance(value, str) and value.isdecimal())
+    ):
+        message = f"{name} should be an int, got {value!r}"
+        warnings.warn(message, DeprecationWarning, stacklevel=5)
+        value = int(value)
+    return check_int(name, value, minimum, maximum)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunOptions:
+    """Those of Aer's options that mean something here."""
+
+    shots: int
+    memory: bool
+    seed: int
+    noise_model: NoiseModel | None
+    noise: str  # What the model has: "ideal", "readout" or "circuit".
+    precision: str
+    simd: str
+    threads: int
+    most_threads: int  # As given. Zero: one for each core.
+    max_memory_mb: int  # Zero: what the machine has. Negative: no check.
+    truncate: bool
+    zero_threshold: float
+    fusion_width: int  # Zero: no fusion.
+    fusion_threshold: int
+    tile_qubits: int  # Zero: as many as suit the cache.
+    ranks: "Ranks | None"
+    executor: Any
+    max_job_size: int | None
+
+    def on_this_machine(self) -> "RunOptions":
+        """Return the options for a worker, whose processor may differ from the sender's."""
+        cpus = available_cpus()
+        return replace(self, simd=chosen_simd(), threads=min(self.most_threads or cpus, cpus))
+
+    @property
+    def single(self) -> bool:
+        """Whether amplitudes are pairs of 32-bit floats."""
+        return self.precision == "single"
+
+    @classmethod
+    def resolve(cls, stored: Any, overrides: Mapping[str, Any]) -> "RunOptions":
+        """Combine a backend's options with those of a run, where None means not given."""
+
+        def get(name: str, default: Any = None) -> Any:
+            value = overrides.get(name)
+            value = getattr(stored, name) if value is None else value
+            return default if value is None else value
+
+        for name in ("method", "device"):
+            check_method_and_device(name, get(name))
+        noise_model = overrides.get("noise_model", stored.noise_model)  # Here None turns it off.
+        if not isinstance(noise_model, NoiseModel | None):
+            raise TypeError(f"noise_model must be a NoiseModel, got {type(noise_model).__name__}")
+        precision = check_choice("precision", get("precision"), PRECISIONS)
+        ranks, executor, size = ranks_of(get("comm")), get("executor"), get("max_job_size")
+        check_executor(executor)
+        if get("comm") is not None and executor is not None:
+            raise AerError("comm and executor cannot be combined: give one of them")
+        if ranks is not None and precision == "exact":
+            raise AerError('comm needs precision="double" or "single", got "exact"')
+        cpus = _cpus_in(int(time.monotonic()), os.getpid())
+        own_cpus = cpus if ranks is None else max(1, cpus // ranks.sharing_cores)
+        seed = secrets.randbits(31) if ranks is None else ranks.fresh_seed
+        threads = _integer("max_parallel_threads", get("max_parallel_threads", 0), 0)
+        width = _integer("fusion_max_qubit", get("fusion_max_qubit", _MOST_FUSED_QUBITS), 0)
+        threshold = _integer("fusion_threshold", get("fusion_threshold", _FUSION_THRESHOLD), 0)
+        return cls(
+            shots=_integer("shots", get("shots"), 0, _MOST_SHOTS),
+            memory=bool(get("memory")),
+            seed=_integer("seed_simulator", get("seed_simulator", seed), -(2**63)),
+            noise_model=noise_model,
+            noise=_noise_kind(noise_model),
+            precision=precision,
+            simd=chosen_simd(),
+            threads=min(threads or own_cpus, cpus),
+            most_threads=threads,
+            max_memory_mb=_integer("max_memory_mb", get("max_memory_mb", 0), -1),
+            truncate=bool(get("enable_truncation")),
+            zero_threshold=check_real("zero_threshold", get("zero_threshold")),
+            fusion_width=min(width, _MOST_FUSED_QUBITS) if get("fusion_enable") else 0,
+            fusion_threshold=min(threshold, 64),
+            tile_qubits=_integer("blocking_qubits", get("blocking_qubits", 0), 0, 64),
+            ranks=ranks,
+            executor=executor,
+            max_job_size=None if size is None else _integer("max_job_size", size, 1),
+        )

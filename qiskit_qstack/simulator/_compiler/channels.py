@@ -1,0 +1,140 @@
+"""Operations that are not unitary: measurement, reset, state preparation and errors."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import numpy as np
+from qiskit.circuit import Barrier, Delay, Gate, Measure, Reset
+from qiskit.circuit.library import Initialize
+from qiskit_aer import AerError
+from qiskit_aer.library import SetStatevector
+from qiskit_aer.noise.errors.base_quantum_error import QuantumChannelInstruction
+
+from qiskit_qstack.simulator._compiler.builder import checked_shape
+from qiskit_qstack.simulator._compiler.isa import Opcode, PrepareMode
+from qiskit_qstack.simulator._compiler.program import InvalidCircuitError
+from qiskit_qstack.simulator._compiler.scope import Site
+
+if TYPE_CHECKING:
+    from qiskit_qstack.simulator._compiler.compile import Compiler
+
+
+def measure(compiler: "Compiler", operation: Any, site: Site) -> None:
+    """Append a measurement of each qubit."""
+    compiler.builder.measures = True
+    for qubit, clbit in zip(site.qubits, site.clbits, strict=True):
+        compiler.builder.emit(Opcode.MEASURE, clbit, (qubit,))
+
+
+def reset(compiler: "Compiler", operation: Any, site: Site) -> None:
+    """Append a reset of each qubit."""
+    for qubit in site.qubits:
+        compiler.builder.emit(Opcode.RESET, 0, (qubit,))
+
+
+def _prepare(compiler: "Compiler", name: str, values: Any, site: Site, whole: PrepareMode) -> None:
+    builder = compiler.builder
+    start = builder.constants(checked_shape(name, values, len(site.qubits), 1))
+    mode = whole if compiler.is_whole_state(site.qubits) else PrepareMode.AFTER_RESET
+    for qubit in site.qubits if mode is PrepareMode.AFTER_RESET else ():
+        builder.emit(Opcode.RESET, 1, (qubit,))
+    builder.emit(Opcode.PREPARE, start, site.qubits, (mode,))
+
+
+def _initialize(compiler: "Compiler", operation: Initialize, site: Site) -> None:
+    params = operation.params
+    if len(params) > 1 and not isinstance(params[0], str):
+        _prepare(compiler, operation.name, params, site, PrepareMode.REPLACE)
+        return
+    compiler.builder.is_dynamic = True  # Aer runs this form as resets and gates.
+    for qubit in site.qubits:
+        compiler.builder.emit(Opcode.RESET, 1, (qubit,))
+        if site.scope.noisy:
+            compiler.noise.apply_to_each("reset", (qubit,))
+    # A label or an integer stands for a few one-qubit gates, which follow the resets.
+    preparation = operation.definition.data[-1].operation
+    compiler.circuit(preparation.definition, site)
+
+
+def _set_statevector(compiler: "Compiler", operation: Any, site: Site) -> None:
+    _prepare(compiler, operation.name, operation.params[0], site, PrepareMode.REPLACE_WITH_PHASE)
+
+
+def _kraus(compiler: "Compiler", operation: Any, site: Site) -> None:
+    width = len(site.qubits)
+    operators = np.array([checked_shape("kraus", matrix, width, 2) for matrix in operation.params])
+    stacked = operators.reshape(-1, 1 << width)
+    deviation = np.abs(stacked.conj().T @ stacked - np.eye(1 << width)).max()
+    if not deviation < 1e-6:
+        raise AerError(
+            f"Kraus operators must preserve the trace, and these miss by {deviation:.2g}"
+        )
+    start = compiler.builder.constants(operators)
+    compiler.builder.has_kraus = True
+    compiler.builder.emit(Opcode.KRAUS, start, site.qubits, (len(operators),))
+
+
+def _readout_error(compiler: "Compiler", operation: Any, site: Site) -> None:
+    start = compiler.builder.constants(
+        checked_shape("roerror", operation.params, len(site.clbits), 2)
+    )
+    compiler.builder.emit(Opcode.READOUT, start, (), site.clbits)
+
+
+def quantum_channel(compiler: "Compiler", operation: Any, site: Site) -> None:
+    """Append an error that was put into the circuit."""
+    compiler.noise.apply(operation._quantum_error, site.qubits)
+
+
+def barrier(compiler: "Compiler", operation: Any, site: Site) -> None:
+    """Append nothing, not even an error."""
+
+
+def refuse_other_method(compiler: "Compiler", operation: Any, site: Site) -> NoReturn:
+    """Refuse an instruction that only another of Aer's methods has."""
+    raise InvalidCircuitError(
+        f"{operation.name!r} does not belong to the statevector method, which is the only one "
+        "here: use qiskit_aer.AerSimulator for it"
+    )
+
+
+def _nothing(compiler: "Compiler", operation: Any, site: Site) -> None:
+    pass
+
+
+HANDLERS: dict[type, Callable[["Compiler", Any, Site], None]] = {
+    Measure: measure,
+    Reset: reset,
+    Initialize: _initialize,
+    SetStatevector: _set_statevector,
+    QuantumChannelInstruction: quantum_channel,
+    Barrier: barrier,
+    Delay: _nothing,
+}
+
+_HANDLERS_BY_NAME: dict[str, Callable[["Compiler", Any, Site], None]] = {
+    "measure": measure,
+    "reset": reset,
+    "kraus": _kraus,
+    "roerror": _readout_error,
+    "set_statevector": _set_statevector,
+    "qerror_loc": _nothing,
+    "superop": refuse_other_method,
+    **{
+        f"set_{state}": refuse_other_method
+        for state in ("density_matrix", "matrix_product_state", "stabilizer", "superop", "unitary")
+    },
+}
+
+IRREVERSIBLE = {*HANDLERS.values(), *_HANDLERS_BY_NAME.values()} - {_nothing, barrier}
+
+
+def handler_by_name(operation: Any) -> Callable[["Compiler", Any, Site], None] | None:
+    """Return the handler, if any, of a plain instruction that has only its name to go by."""
+    name = operation.name
+    if name.startswith(("measure_", "reset_")):  # A device's other ways to do these: measure_2.
+        name = name.partition("_")[0]
+    handler = _HANDLERS_BY_NAME.get(name)
+    if handler is None or isinstance(operation, Gate) or operation.definition is not None:
+        return None
+    return handler

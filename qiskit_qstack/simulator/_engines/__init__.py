@@ -1,0 +1,1 @@
+"""The simulation methods, which run a compiled program."""

@@ -1,0 +1,269 @@
+"""Runs a program's shots on exact states."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from qiskit.circuit import QuantumCircuit
+from qiskit_aer import AerError
+
+from qiskit_qstack._common.limits import MEBIBYTE, available_memory, total_memory
+from qiskit_qstack._native import _exact, _simulator
+from qiskit_qstack.simulator._backend.backend import QStackSimulator
+from qiskit_qstack.simulator._compiler.compile import compile_program
+from qiskit_qstack.simulator._compiler.isa import Opcode, SaveKind, SaveMode
+from qiskit_qstack.simulator._compiler.program import Program
+from qiskit_qstack.simulator._compiler.reading import JUMPS, Instruction, read_instructions
+from qiskit_qstack.simulator._compiler.saves import SaveReader
+from qiskit_qstack.simulator._engines.exact.number import ExactNumber
+from qiskit_qstack.simulator._engines.exact.placing import Gates
+from qiskit_qstack.simulator._engines.exact.plan import Plan
+from qiskit_qstack.simulator._engines.exact.planes import Planes
+from qiskit_qstack.simulator._engines.exact.ring import Phase
+from qiskit_qstack.simulator._engines.exact.saves import ExactStateReader, read_save
+from qiskit_qstack.simulator._engines.exact.state import ExactState
+from qiskit_qstack.simulator._engines.exact.steps import Kind, Step
+from qiskit_qstack.simulator._engines.simulation import (
+    SEED_STEP,
+    Outcome,
+    Simulation,
+    SimulationError,
+)
+from qiskit_qstack.simulator._machine.classical import CLASSICAL, run_classical
+
+_TILE_QUBITS = 14  # 512 KiB.
+_PLANE_BYTES = 32  # For each amplitude.
+
+
+@dataclass
+class _Branch:
+    """The shots that have had the same outcomes so far."""
+
+    state: _exact.State
+    bits: bytearray
+    shots: NDArray[np.intp]
+    next: int = 0
+    phase: Phase = field(default_factory=Phase)
+    # A measurement leaves the state unnormalised, as the square root is seldom in the ring.
+    weight: ExactNumber = field(default_factory=lambda: ExactNumber(1))
+
+
+class _Experiment:
+    """One binding of a program."""
+
+    def __init__(
+        self,
+        simulation: Simulation,
+        plan: Plan,
+        seed: int,
+        spare_bytes: int,
+        cancellation: _simulator.Cancellation,
+    ) -> None:
+        self._program, self._options = simulation.program, simulation._options
+        self._plan, self._spare_bytes, self._cancellation = plan, spare_bytes, cancellation
+        self._random = np.random.default_rng(seed % 2**64)
+        self._waiting: list[_Branch] = []
+        shots = max(self._options.shots, 1)
+        self.memory = np.zeros((shots, (self._program.num_clbits + 7) // 8), np.uint8)
+        self.records: dict[Any, Any] = {}  # As the native engine gives them.
+        self.exact_records: dict[Any, Any] = {}
+
+    def _poll(self) -> None:
+        if self._cancellation.requested:
+            raise _simulator.Cancelled
+
+    def _native_options(self) -> _exact.Options:
+        return _exact.Options(
+            simd=self._options.simd,
+            threads=self._options.threads,
+            tile_qubits=min(max(self._options.tile_qubits or _TILE_QUBITS, 2), 20),
+            most_bytes=self._spare_bytes // (1 + len(self._waiting)),
+            poll=self._poll,
+        )
+
+    def _apply(self, branch: _Branch, steps: NDArray[np.int64] | list[Step]) -> None:
+        branch.state.apply(np.asarray(steps, np.int64), self._plan.terms, self._native_options())
+
+    def run(self) -> None:
+        state = _exact.State(len(self._plan.places), self._native_options())
+        bits, items = bytearray(self._program._num_bits), self._plan.items
+        self._waiting.append(_Branch(state, bits, np.arange(len(self.memory))))
+        while self._waiting:
+            branch = self._waiting.pop()
+            while branch.next < len(items):
+                self._poll()
+                branch.next += 1
+                self._step(branch, items[branch.next - 1])
+            self._finish(branch)
+
+    def _step(self, branch: _Branch, item: Gates | Instruction) -> None:
+        if isinstance(item, Gates):
+            self._apply(branch, item.steps)
+            branch.phase += item.phase
+        elif item.opcode in CLASSICAL:
+            if run_classical(item, branch.bits):
+                branch.next = self._plan.labels[item.argument]
+        elif item.opcode == Opcode.SAVE:
+            self._save(branch, item)
+        elif item.qubits[0] in self._plan.places:
+            self._measure(branch, item)
+
+    def _measure(self, branch: _Branch, item: Instruction) -> None:
+        place = self._plan.places[item.qubits[0]]
+        branch.state.reduce(self._native_options())
+        planes = Planes(branch.state.planes(), branch.state.exponent)
+        weights = planes.weights([place])
+        ones = self._random.random(len(branch.shots)) < float(weights.get(1, 0) / branch.weight)
+        # The smaller group goes first, which keeps few states waiting.
+        groups = sorted(
+            enumerate([branch.shots[~ones], branch.shots[ones]]), key=lambda x: len(x[1])
+        )
+        settled = [(branch, *groups[1])]
+        if len(groups[0][1]):
+            size = len(planes.arrays) * _PLANE_BYTES << planes.num_qubits
+            if size * (len(self._waiting) + 2) > self._spare_bytes:
+                raise MemoryError
+            self._waiting.append(replace(branch, state=branch.state.copy(), bits=branch.bits[:]))
+            settled = [(branch, *groups[0]), (self._waiting[-1], *groups[1])]
+        for own, outcome, shots in settled:
+            own.shots, own.weight, bit = shots, weights[outcome], 1 << place
+            steps = [Step(Kind.ERASE, bit, 0 if outcome else bit)]
+            if item.opcode == Opcode.MEASURE:
+                own.bits[item.argument] = outcome
+            elif outcome:
+                steps.append(Step(Kind.EXCHANGE, bit, 0, bit))
+            self._apply(own, steps)
+
+    def _read(self, branch: _Branch) -> tuple[Planes | None, NDArray[np.complex128], float]:
+        """Return the normalised state if it is in the ring, its rounding, and its own phase."""
+        power, angle = branch.phase.split()
+        if power:
+            self._apply(branch, [Step(Kind.ROTATE, 0, 0, argument=power)])
+        branch.phase = Phase.of(angle)
+        branch.state.reduce(self._native_options())
+        planes = Planes(branch.state.planes(), branch.state.exponent)
+        halvings = branch.weight.parts[0].denominator.bit_length() - 1
+        if branch.weight * (1 << halvings) != 1:
+            return None, planes.normalised(angle), angle
+        planes = planes._replace(exponent=planes.exponent - halvings)
+        return planes, planes.rounded(angle), angle
+
+    def _save(self, branch: _Branch, save: Instruction) -> None:
+        kind, mode, conditional = save.extra[:3]
+        clbits = self._packed(branch.bits).tobytes() if conditional else b""
+        key = save.argument, clbits, len(self.records) if mode == SaveMode.EACH_SHOT else 0
+        held = self.records.get(key)
+        if mode == SaveMode.LAST_SHOT and held and held[2][0] > branch.shots[-1]:
+            return
+        planes, vector, angle = self._read(branch)
+        qubits = [self._plan.places[qubit] for qubit in save.qubits]
+        values, weight = read_save(save, vector, qubits, self._plan.table), len(branch.shots)
+        if mode == SaveMode.SUM:
+            if held and held[4].size != values.nbytes:
+                raise ValueError("saves that share a label must have the same size")
+            values = values * weight + (held[4].view(values.dtype) if held else 0)
+            weight += held[3] if held else 0
+        shots = branch.shots[0 if mode == SaveMode.EACH_SHOT else -1 :].tolist()
+        self.records[key] = save.argument, clbits, shots, weight, values.view(np.uint8)
+        if kind == SaveKind.STATE:
+            state = None
+            if planes is not None:
+                if branch.next < len(self._plan.items):  # The views would change with the state.
+                    planes = planes._replace(arrays=[array.copy() for array in planes.arrays])
+                state = ExactState._holding(planes.reordered(qubits), angle)
+            self.exact_records[key] = (*self.records[key][:4], state)
+
+    def _packed(self, bits: bytearray) -> NDArray[np.uint8]:
+        own = np.frombuffer(bytes(bits[: self._program.num_clbits]), np.uint8)
+        return np.packbits(own, bitorder="little")
+
+    def _finish(self, branch: _Branch) -> None:
+        rows = np.tile(self._packed(branch.bits), (len(branch.shots), 1))
+        if self._plan.final_measurements:
+            bounds = np.cumsum(np.abs(self._read(branch)[1]) ** 2)
+            points = self._random.random(len(rows)) * bounds[-1]
+            indices = np.searchsorted(bounds, points, side="right")
+            for qubit, clbit in self._plan.final_measurements:
+                ones = (indices >> self._plan.places[qubit] & 1).astype(np.uint8)
+                rows[:, clbit // 8] &= 0xFF ^ 1 << clbit % 8
+                rows[:, clbit // 8] |= ones << clbit % 8
+        self.memory[branch.shots] = rows
+
+
+def _spare_bytes(simulation: Simulation) -> int:
+    """Return the memory that the integers may take."""
+    given = simulation._options.max_memory_mb * MEBIBYTE
+    if given < 0:
+        return 2**62
+    # The rounded state and the saves need what a run in double precision does.
+    is_small = simulation.required_bytes < MEBIBYTE  # Then asking takes longer than the run.
+    free = total_memory() // 4 if is_small else available_memory()
+    return max(0, min(free, given or free) - simulation.required_bytes)
+
+
+def run_exactly(
+    simulation: Simulation,
+    values: NDArray[np.float64],
+    first_seed: int,
+    cancellation: _simulator.Cancellation,
+) -> Iterator[Outcome]:
+    """Do what ``Simulation.run`` does, without rounding."""
+    program, options = simulation.program, simulation._options
+    readers = [
+        kind(
+            program._saves,
+            single=False,
+            zero_threshold=options.zero_threshold,
+            as_one_shot=simulation.samples_one_state,
+        )
+        for kind in (SaveReader, ExactStateReader)
+    ]
+    for index, row in enumerate(values):
+        bound = program._bound.evaluate(program.parameters, row[None])[0]
+        plan = Plan(program, np.append(program.constants, bound), simulation.active_qubits)
+        seed, spare_bytes = first_seed + SEED_STEP * index, _spare_bytes(simulation)
+        experiment = _Experiment(simulation, plan, seed, spare_bytes, cancellation)
+        try:
+            experiment.run()
+        except MemoryError:
+            raise SimulationError(
+                f"Insufficient memory to run circuit {program._header['name']} exactly on "
+                f"{len(plan.places)} qubits: its integers need more than {spare_bytes // MEBIBYTE}M"
+            ) from None
+        except ValueError as error:
+            raise SimulationError(str(error)) from None
+        shots = len(experiment.memory)
+        exact = readers[1].read(list(experiment.exact_records.values()), shots)
+        saved = {f"exact_{label}": state for label, state in exact.items()}
+        saved |= readers[0].read(list(experiment.records.values()), shots)
+        yield Outcome(seed, experiment.memory, saved)
+
+
+def _resets_a_used_qubit(program: Program) -> bool:
+    instructions, used = read_instructions(program), set[int]()
+    loops = any(item.opcode in JUMPS for item in instructions)
+    for item in instructions:
+        if item.opcode != Opcode.RESET:
+            used.update(item.qubits)
+        elif item.qubits[0] in used or loops:
+            return True
+    return False
+
+
+def final_state(circuit: QuantumCircuit) -> ExactState:
+    """Return the state that a circuit without measurements makes."""
+    program = compile_program(circuit)
+    if program._measures or _resets_a_used_qubit(program):
+        raise AerError(
+            "circuit must not measure, nor reset or initialize a qubit in use: run it on "
+            "QStackSimulator(precision='exact') with save_statevector instead"
+        )
+    if program._saves:
+        raise AerError("circuit must have no save instructions: ExactState saves the final state")
+    result = QStackSimulator(precision="exact").run_program(program, shots=1)
+    if not result.success:
+        raise AerError(result.results[0].status.removeprefix("ERROR: "))
+    state: ExactState = result.data(0)["exact_statevector"]
+    return state

@@ -1,0 +1,206 @@
+"""Programs that come from assembly."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from qiskit_qstack._common.checks import check_int
+from qiskit_qstack.simulator._compiler.builder import NO_CONTROLS, Builder
+from qiskit_qstack.simulator._compiler.isa import HEADER_WORDS, Opcode, SaveKind
+from qiskit_qstack.simulator._compiler.program import Program, SaveSlot
+from qiskit_qstack.simulator._compiler.saves import emit_save
+from qiskit_qstack.simulator._machine.assembler import assemble_image
+from qiskit_qstack.simulator._machine.core import STEP_LIMIT, Core, Issued, signed
+from qiskit_qstack.simulator._machine.disassembler import image_text
+from qiskit_qstack.simulator._machine.format import MOST_QUBITS, SEGMENT_SIZE
+from qiskit_qstack.simulator._machine.image import AssemblyError, Image
+from qiskit_qstack.simulator._machine.rv32i import REGISTER_NAMES
+
+_UNITARITY_TOLERANCE = 1e-7  # Above Qiskit's, so that any circuit's assembly passes.
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class AssembledProgram(Program):
+    """The gates that an assembly program issues, with its code. Make one with :func:`assemble`."""
+
+    _image: Image
+    _registers: tuple[int, ...]
+    _steps: int
+
+    @property
+    def machine_code(self) -> bytes:
+        """The encoded instructions."""
+        return self._image.code
+
+    @property
+    def registers(self) -> dict[str, int]:
+        """The control core's registers at the end of the run, as signed numbers."""
+        return dict(zip(REGISTER_NAMES, map(signed, self._registers), strict=True))
+
+    @property
+    def steps(self) -> int:
+        """The instructions that the run took, without the jump back to ``Kick``."""
+        return self._steps
+
+    def to_assembly(self) -> str:
+        """Disassemble the machine code, with its loops, labels and table."""
+        return image_text(self._image)
+
+    def with_all_measured(self) -> "AssembledProgram":
+        """Return a copy that measures each qubit into the clbit of its number, and nothing else."""
+        qubits, builder = range(self.num_qubits), Builder(0)
+        image = replace(
+            self._image, clbit_groups=[len(qubits)], measurements=[(at, at) for at in qubits]
+        )
+        _emit_measurements(builder, image)
+        kept = len(self._code) - len(self._image.measurements) * (HEADER_WORDS + 1)
+        return replace(
+            self,
+            _code=np.append(self._code[:kept], builder.finish()[0]),
+            _num_bits=len(qubits),
+            _measures=bool(qubits),
+            _header=_header(image, len(qubits)),
+            _image=image,
+        )
+
+
+def _set_table(image: Image, constants: ArrayLike) -> None:
+    expected = "constants must be a list of finite complex numbers"
+    try:
+        table = np.asarray(constants, dtype=np.complex128)
+    except (TypeError, ValueError):
+        raise TypeError(f"{expected}, got {constants!r:.80}") from None
+    if table.ndim != 1 or not np.isfinite(table).all():
+        raise ValueError(f"{expected}, got {constants!r:.80}")
+    if image.segments != [[]]:
+        raise AssemblyError("the source has a table of its own, so constants cannot be given too")
+    starts = range(0, max(len(table), 1), SEGMENT_SIZE)
+    image.segments = [table[start : start + SEGMENT_SIZE].tolist() for start in starts]
+
+
+def _set_qubits(image: Image, count: int) -> None:
+    if image.num_qubits not in (None, count):
+        raise AssemblyError(f"the source has .qubits {image.num_qubits}, and {count} were given")
+    if beyond := [qubit for qubit, _ in image.measurements if qubit >= count]:
+        raise AssemblyError(f".measure needs one of {count} qubits, got {beyond[0]}")
+    image.num_qubits = count
+
+
+def _matrix(image: Image, gate: Issued) -> NDArray[np.complex128]:
+    table, line = image.segments[gate.segment], image.line_at(gate.address)
+    if max(gate.entries) >= len(table):
+        hint = "" if table else ": give the table with .complex lines"
+        raise AssemblyError(
+            f"the table has {len(table)} constants, so there is no index {max(gate.entries)}{hint}",
+            line,
+        )
+    matrix = np.array([table[index] for index in gate.entries]).reshape(2 ** len(gate.targets), -1)
+    with np.errstate(all="ignore"):
+        deviation = np.abs(matrix @ matrix.conj().T - np.eye(len(matrix))).max()
+    if not deviation <= _UNITARITY_TOLERANCE:
+        raise AssemblyError(
+            f"the matrix must be unitary to within {_UNITARITY_TOLERANCE}, and this one misses by "
+            f"{deviation:.2g}",
+            line,
+        )
+    return matrix
+
+
+def _emit_measurements(builder: Builder, image: Image) -> None:
+    for qubit, clbit in image.measurements:
+        builder.emit(Opcode.MEASURE, clbit, (qubit,))
+
+
+def _header(image: Image, num_qubits: int) -> dict[str, Any]:
+    return {
+        "name": "assembly",
+        "n_qubits": num_qubits,
+        "memory_slots": sum(image.clbit_groups),
+        "qreg_sizes": [["q", num_qubits]],
+        "creg_sizes": [[f"c{index}", size] for index, size in enumerate(image.clbit_groups)],
+        "global_phase": 0.0,
+        "metadata": {},
+    }
+
+
+def _program(image: Image, core: Core, num_qubits: int) -> AssembledProgram:
+    num_clbits = sum(image.clbit_groups)
+    builder, spans = Builder(num_clbits), []
+    starts: dict[tuple[int, tuple[int, ...]], int] = {}
+    for gate in core.issued:
+        key, word = (gate.segment, gate.entries), len(builder.code)
+        if key not in starts:
+            starts[key] = builder.constants(_matrix(image, gate))
+            line = image.line_at(gate.address)
+            spans.append((word, word + 1, f"Q{len(gate.targets)} of line {line}"))
+        builder.gate(starts[key], gate.targets, NO_CONTROLS)
+    if image.saves_state:
+        slot = SaveSlot("statevector", "save_statevector", "single", SaveKind.STATE, num_qubits)
+        emit_save(builder, slot, range(num_qubits))
+    _emit_measurements(builder, image)
+    code, noise_code, constants = builder.finish()
+    return AssembledProgram(
+        _code=code,
+        _noise_code=noise_code,
+        _constants=constants,
+        _bound=builder.bound,
+        _parameters=(),
+        _num_bits=num_clbits,
+        _saves=tuple(slot for _, slot in builder.saves.values()),
+        _measures=bool(image.measurements),
+        _header=_header(image, num_qubits),
+        _spans=tuple(spans),
+        _image=image,
+        _registers=tuple(core.registers),
+        _steps=core.steps,
+    )
+
+
+def assemble(
+    source: str,
+    *,
+    constants: ArrayLike | None = None,
+    num_qubits: int | None = None,
+    max_steps: int | None = None,
+) -> AssembledProgram:
+    """Assemble RV32I and Q instructions into a program for the simulator.
+
+    The control core has no input, so it runs here, once. The engine then fuses and blocks the gates
+    that it issued as it does those of any circuit.
+
+    Args:
+        source: The text.
+        constants: The table, for a source that has none of its own.
+        num_qubits: For a source without ``.qubits``. By default, as many as the run reaches.
+        max_steps: The instructions after which a run counts as endless. By default, a million more
+            than the program has.
+
+    Raises:
+        AssemblyError: For a mistake in the source or a fault in the run. It gives the line.
+
+    Example:
+        >>> program = assemble('''
+        ...         li a0, 3
+        ... Loop:   addi a0, a0, -1
+        ...         Q1, a0, 0, 1, 1, 0  # X on qubit a0
+        ...         bnez a0, Loop
+        ... ''', constants=[0, 1])
+        >>> program.num_qubits, program.count_ops()
+        (3, {'Q1': 3})
+    """
+    if not isinstance(source, str):
+        raise TypeError(f"source must be the program's text, got {type(source).__name__}")
+    image = assemble_image(source)
+    if constants is not None:
+        _set_table(image, constants)
+    if num_qubits is not None:
+        _set_qubits(image, check_int("num_qubits", num_qubits, 0, MOST_QUBITS))
+    limit = STEP_LIMIT + len(image.lines) if max_steps is None else max_steps
+    core = Core(image)
+    core.run(check_int("max_steps", limit, 1))
+    if image.num_qubits is None:
+        reached = [max(gate.targets) for gate in core.issued]
+        image.num_qubits = 1 + max([-1, *reached, *(qubit for qubit, _ in image.measurements)])
+    return _program(image, core, image.num_qubits)
