@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from qiskit_qstack.cli._errors import UserError, reported
 from qiskit_qstack.cli._printing import json_option, print_json, print_table
 from qiskit_qstack.decoders import Lattice, MemoryExperiment
-from qiskit_qstack.decoders._codes import CODES, Code
+from qiskit_qstack.decoders._models.codes import CODES, Code
 
 # Rounds times sites. Past this, the vectors take minutes to make and hours to simulate.
 _MAX_DETECTORS = 2_000_000

@@ -22,8 +22,8 @@ from qiskit_qstack.decoders import (
     estimate_threshold,
     plot_thresholds,
 )
-from qiskit_qstack.decoders._codes import CODES
-from qiskit_qstack.decoders._experiments import NOISES
+from qiskit_qstack.decoders._experiments.memory import NOISES
+from qiskit_qstack.decoders._models.codes import CODES
 
 # Ranges that hold the surface-code thresholds of both greedy and exact matching.
 _DEFAULT_RATES = {

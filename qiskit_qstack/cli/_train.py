@@ -13,8 +13,8 @@ from qiskit_qstack.cli._decode import _INPUT, _read_model, _refuse_overwriting
 from qiskit_qstack.cli._errors import UserError, reported
 from qiskit_qstack.cli._printing import json_option, print_json, print_table
 from qiskit_qstack.decoders.neural import TrainingProgress, train
-from qiskit_qstack.decoders.neural._extra import require
-from qiskit_qstack.decoders.neural._shapes import NETWORKS, Network
+from qiskit_qstack.decoders.neural._networks.extra import require
+from qiskit_qstack.decoders.neural._networks.shapes import NETWORKS, Network
 
 
 @click.command("train")

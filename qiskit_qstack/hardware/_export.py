@@ -9,7 +9,7 @@ from pathlib import Path
 from numpy.typing import ArrayLike
 
 from qiskit_qstack._common.files import write_whole
-from qiskit_qstack.decoders._arrays import check_bits
+from qiskit_qstack.decoders._models.bits import check_bits
 
 from ._core import DecoderCore, check_core
 from ._vectors import Vectors

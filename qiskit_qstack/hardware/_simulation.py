@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from qiskit_qstack._common.checks import check_int, check_real
 from qiskit_qstack._common.files import write_whole
-from qiskit_qstack.decoders._arrays import check_bits
+from qiskit_qstack.decoders._models.bits import check_bits
 
 from ._core import DecoderCore, check_core
 from ._layouts import Kind

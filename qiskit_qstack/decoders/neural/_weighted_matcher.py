@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from qiskit_qstack._native import _neural
 
-from .._arrays import Bits, PackedBits, check_bits, pack, unpack
-from .._graph import MatchingGraph
+from .._models.bits import Bits, PackedBits, check_bits, pack, unpack
+from .._models.graph import MatchingGraph
 
 # Sums of so many weights stay finite.
 _LARGEST_WEIGHT = 1e100

@@ -7,7 +7,7 @@ import stim
 import torch
 
 from qiskit_qstack.decoders import MemoryExperiment
-from qiskit_qstack.decoders.neural._lessons import EdgeLesson, WindowLesson
+from qiskit_qstack.decoders.neural._training.tasks import EdgeLesson, WindowLesson
 
 
 def shrink_training(monkeypatch):

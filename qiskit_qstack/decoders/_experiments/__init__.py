@@ -1,0 +1,1 @@
+"""Memory experiments to measure decoders on, and the thresholds that their statistics give."""

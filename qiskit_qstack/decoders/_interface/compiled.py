@@ -1,0 +1,141 @@
+"""What every compiled decoder offers beyond sinter's interface."""
+
+import abc
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import sinter
+import stim
+from numpy.typing import ArrayLike
+
+from .._models.bits import (
+    Bits,
+    PackedBits,
+    check_bits,
+    check_packed_events,
+    pack,
+    packed_width,
+    unpack,
+)
+
+
+class CompiledDecoder(sinter.CompiledDecoder):
+    """A decoder prepared for one error model. It can be pickled, and shared between threads.
+
+    A subclass implements ``predict_packed``, and inherits the checks of its input.
+
+    Args:
+        decoder: The decoder that was compiled.
+        dem: The model that it was compiled for.
+
+    Attributes:
+        num_detectors: The bits in a shot's detection events.
+        num_observables: The bits in a shot's prediction.
+    """
+
+    def __init__(self, decoder: sinter.Decoder, dem: stim.DetectorErrorModel) -> None:
+        self._decoder = decoder
+        self._dem = dem.copy()
+        self.num_detectors: int = dem.num_detectors
+        self.num_observables: int = dem.num_observables
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return compile_any, (self._decoder, self._dem)
+
+    @abc.abstractmethod
+    def predict_packed(self, events: PackedBits) -> PackedBits:
+        """Do the work of ``decode_shots_bit_packed``, on a checked and contiguous array."""
+
+    def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: PackedBits) -> PackedBits:
+        """Predict observable flips, in sinter's layout.
+
+        Args:
+            bit_packed_detection_event_data: uint8 of shape ``(shots, ceil(detectors / 8))``, with
+                the first detector in the lowest bit.
+
+        Returns:
+            uint8 of shape ``(shots, ceil(observables / 8))``.
+
+        Raises:
+            ValueError: The shape is wrong, or no errors of the model explain a shot.
+        """
+        events = check_packed_events(bit_packed_detection_event_data, self.num_detectors)
+        return self.predict_packed(events)
+
+    def decode(self, events: ArrayLike) -> Bits:
+        """Predict observable flips from unpacked detection events.
+
+        Args:
+            events: Zeros and ones, of shape ``(detectors,)`` or ``(shots, detectors)``.
+
+        Returns:
+            Bools of shape ``(observables,)`` or ``(shots, observables)``.
+        """
+        bits = check_bits("events", events, self.num_detectors, (1, 2))
+        flips = self.predict_packed(pack(np.atleast_2d(bits)))
+        refuse_discards(flips, self.num_observables)
+        return unpack(flips if bits.ndim == 2 else flips[0], self.num_observables)
+
+
+def refuse_discards(flips: PackedBits, num_observables: int) -> None:
+    """Raise if a decoder set sinter's extra byte, for which plain predictions have no place."""
+    discarded = np.count_nonzero(flips[:, packed_width(num_observables) :])
+    if discarded:
+        raise ValueError(
+            f"the decoder discarded {discarded} of {len(flips)} shots; only sinter and "
+            "decode_shots_bit_packed can report discards"
+        )
+
+
+def compile_any(decoder: sinter.Decoder, dem: stim.DetectorErrorModel) -> CompiledDecoder:
+    """Compile any sinter decoder, even one that only decodes files."""
+    try:
+        compiled = decoder.compile_decoder_for_dem(dem=dem)
+    except NotImplementedError:
+        compiled = None
+    return compiled if isinstance(compiled, CompiledDecoder) else _Foreign(decoder, dem, compiled)
+
+
+class _Foreign(CompiledDecoder):
+    def __init__(
+        self,
+        decoder: sinter.Decoder,
+        dem: stim.DetectorErrorModel,
+        compiled: sinter.CompiledDecoder | None,
+    ) -> None:
+        super().__init__(decoder, dem)
+        self._compiled = compiled
+
+    def predict_packed(self, events: PackedBits) -> PackedBits:
+        width = packed_width(self.num_observables)
+        flips: PackedBits
+        if self._compiled is None:
+            flips = self._decode_via_files(events).reshape(len(events), width)
+        else:
+            flips = self._compiled.decode_shots_bit_packed(bit_packed_detection_event_data=events)
+        flips = np.asarray(flips)
+        shapes = (len(events), width), (len(events), width + 1)
+        if flips.dtype != np.uint8 or flips.shape not in shapes:
+            raise ValueError(
+                f"{type(self._decoder).__name__} must return uint8 of shape {shapes[0]}, "
+                f"got {flips.dtype} of shape {flips.shape}"
+            )
+        return flips
+
+    def _decode_via_files(self, events: PackedBits) -> PackedBits:
+        with tempfile.TemporaryDirectory() as name:
+            folder = Path(name)
+            self._dem.to_file(folder / "model.dem")
+            events.tofile(folder / "events.b8")
+            self._decoder.decode_via_files(
+                num_shots=len(events),
+                num_dets=self.num_detectors,
+                num_obs=self.num_observables,
+                dem_path=folder / "model.dem",
+                dets_b8_in_path=folder / "events.b8",
+                obs_predictions_b8_out_path=folder / "flips.b8",
+                tmp_dir=folder,
+            )
+            return np.fromfile(folder / "flips.b8", dtype=np.uint8)

@@ -1,0 +1,93 @@
+"""Finds decoders through their entry points."""
+
+import inspect
+import warnings
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any
+
+import sinter
+import stim
+
+from .compiled import CompiledDecoder, compile_any
+
+_GROUP = "qiskit_qstack.decoders"
+
+
+def list_decoders() -> list[str]:
+    """List the names of the installed decoder plugins, without importing them."""
+    return sorted(entry_points(group=_GROUP).names)
+
+
+def get_decoder(name: str, **options: Any) -> sinter.Decoder:
+    """Make the decoder that a plugin provides.
+
+    Args:
+        name: One of ``list_decoders()``.
+        **options: The keyword arguments of the plugin's class or function.
+
+    Raises:
+        ValueError: No plugin has this name, or two different ones do.
+        TypeError: The plugin has no such option, or does not give a ``sinter.Decoder``.
+
+    Examples:
+        >>> get_decoder("greedy", refine=True)
+        GreedyDecoder(iterative=True, weighted=True, refine=True)
+    """
+    factory = _find(name).load()
+    if not callable(factory):
+        raise TypeError(f"the plugin {name!r} must be a class or a function, got {factory!r}")
+    signature = inspect.signature(factory)
+    try:
+        signature.bind(**options)
+    except TypeError as error:
+        known = ", ".join(signature.parameters) or "none"
+        raise TypeError(f"decoder {name!r}: {error} (its options: {known})") from None
+    decoder = factory(**options)
+    if not isinstance(decoder, sinter.Decoder):
+        raise TypeError(f"the plugin {name!r} must give a sinter.Decoder, got {decoder!r}")
+    return decoder
+
+
+def sinter_decoders() -> dict[str, sinter.Decoder]:
+    """Give every plugin with its default options, for sinter's ``custom_decoders``.
+
+    A plugin that fails to load is left out with a warning, so that it cannot block the others.
+    """
+    decoders = {}
+    for name in list_decoders():
+        try:
+            decoders[name] = get_decoder(name)
+        except Exception as error:
+            warnings.warn(f"decoder {name!r} is unavailable: {error}", stacklevel=2)
+    return decoders
+
+
+def compile_decoder(decoder: str | sinter.Decoder, dem: stim.DetectorErrorModel) -> CompiledDecoder:
+    """Prepare any decoder for a model, with checked input and a ``decode`` for unpacked events.
+
+    Args:
+        decoder: Any ``sinter.Decoder``, or the name of a plugin or of one of sinter's own.
+        dem: The error model.
+    """
+    return compile_any(resolve_decoder("decoder", decoder), dem)
+
+
+def resolve_decoder(argument: str, decoder: str | sinter.Decoder) -> sinter.Decoder:
+    """Return the decoder itself, or the plugin or built-in sinter decoder that it names."""
+    if isinstance(decoder, sinter.Decoder):
+        return decoder
+    if not isinstance(decoder, str):
+        raise TypeError(f"{argument} must be a sinter.Decoder or a name, got {decoder!r}")
+    if decoder in sinter.BUILT_IN_DECODERS and decoder not in list_decoders():
+        return sinter.BUILT_IN_DECODERS[decoder]
+    return get_decoder(decoder)
+
+
+def _find(name: str) -> EntryPoint:
+    found = {point.value: point for point in entry_points(group=_GROUP) if point.name == name}
+    if not found:
+        known = ", ".join(map(repr, list_decoders()))
+        raise ValueError(f"there is no decoder named {name!r}; the installed ones are {known}")
+    if len(found) > 1:
+        raise ValueError(f"several plugins are named {name!r}: {', '.join(sorted(found))}")
+    return next(iter(found.values()))

@@ -1,0 +1,4 @@
+"""Between Qiskit and stim: circuits and noise both ways, and the shots of a Qiskit result.
+
+``DetectorCircuit`` ties them together. No other folder of the decoders imports Qiskit.
+"""

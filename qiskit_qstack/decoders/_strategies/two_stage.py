@@ -1,0 +1,104 @@
+"""A pre-decoder in front of any second stage."""
+
+import abc
+from typing import NamedTuple
+
+import numpy as np
+import sinter
+import stim
+from numpy.typing import NDArray
+
+from .._interface.compiled import CompiledDecoder, compile_any
+from .._interface.registry import resolve_decoder
+from .._models.bits import PackedBits, packed_width
+from .._models.graph import UnmatchableError
+
+
+class PreDecoded(NamedTuple):
+    """What a pre-decoder made of a batch. Bits are packed as in sinter.
+
+    Attributes:
+        flips: A row for each shot. It is the whole prediction, except for the ``unsettled`` shots,
+            where the second stage's prediction is added to it modulo 2.
+        unsettled: The shots that go on to the second stage, in ascending order.
+        residual: A row for each of those: the events that the second stage is to decode.
+    """
+
+    flips: PackedBits
+    unsettled: NDArray[np.int64]
+    residual: PackedBits
+
+
+class CompiledPreDecoder(abc.ABC):
+    """A pre-decoder prepared for one error model."""
+
+    @abc.abstractmethod
+    def predecode(self, events: PackedBits) -> PreDecoded:
+        """Explain some of the bit-packed detection events, without changing the array."""
+
+
+class PreDecoder(abc.ABC):
+    """The first stage of a ``TwoStageDecoder``. It must be picklable."""
+
+    @abc.abstractmethod
+    def compile_predecoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> CompiledPreDecoder:
+        """Prepare to pre-decode a model."""
+
+
+class TwoStageDecoder(sinter.Decoder):
+    """Runs a pre-decoder, and gives what is left to a second decoder of the same model.
+
+    Args:
+        predecoder: The first stage.
+        second_stage: Any ``sinter.Decoder``, or the name of a plugin or of one of sinter's own.
+    """
+
+    def __init__(self, predecoder: PreDecoder, second_stage: str | sinter.Decoder) -> None:
+        if not isinstance(predecoder, PreDecoder):
+            raise TypeError(f"predecoder must be a PreDecoder, got {predecoder!r}")
+        self.predecoder = predecoder
+        self.second_stage = resolve_decoder("second_stage", second_stage)
+
+    def __repr__(self) -> str:
+        return f"TwoStageDecoder({self.predecoder!r}, {self.second_stage!r})"
+
+    def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> CompiledDecoder:
+        """Prepare both stages."""
+        first = self.predecoder.compile_predecoder_for_dem(dem=dem)
+        return CompiledTwoStageDecoder(self, dem, first, compile_any(self.second_stage, dem))
+
+
+class CompiledTwoStageDecoder(CompiledDecoder):
+    """Both stages, prepared for one model."""
+
+    def __init__(
+        self,
+        decoder: sinter.Decoder,
+        dem: stim.DetectorErrorModel,
+        first: CompiledPreDecoder,
+        second: CompiledDecoder,
+    ) -> None:
+        super().__init__(decoder, dem)
+        self._first = first
+        self._second = second
+
+    def predict_packed(self, events: PackedBits) -> PackedBits:
+        """Predict observable flips. Sinter's discard byte is passed on from the second stage."""
+        flips, unsettled, residual = self._first.predecode(events)
+        width = packed_width(self.num_observables)
+        expected = (len(events), width), (len(unsettled), events.shape[1])
+        if (flips.shape, residual.shape) != expected:
+            raise ValueError(
+                f"the pre-decoder's flips and residual must have the shapes {expected}, "
+                f"got {(flips.shape, residual.shape)}"
+            )
+        if len(unsettled) == 0:
+            return flips
+        try:
+            rest = self._second.decode_shots_bit_packed(bit_packed_detection_event_data=residual)
+        except UnmatchableError as error:
+            raise UnmatchableError(int(unsettled[error.shot]), error.detector) from None
+        total = np.zeros((len(events), rest.shape[1]), dtype=np.uint8)
+        total[unsettled] = rest
+        total[:, :width] ^= flips
+        return total

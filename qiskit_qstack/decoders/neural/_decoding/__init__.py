@@ -1,0 +1,1 @@
+"""The ``neural`` plugin and its pre-decoder: a trained network, then matching or a second stage."""

@@ -1,0 +1,169 @@
+"""The ``neural`` plugin."""
+
+from typing import Literal
+
+import numpy as np
+import sinter
+import stim
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import expit
+
+from qiskit_qstack._common.checks import check_choice
+from qiskit_qstack.decoders._interface.compiled import CompiledDecoder, compile_any
+from qiskit_qstack.decoders._interface.registry import resolve_decoder
+from qiskit_qstack.decoders._models.bits import (
+    Bits,
+    PackedBits,
+    check_bits,
+    check_flag,
+    pack,
+    packed_width,
+)
+from qiskit_qstack.decoders._strategies.two_stage import CompiledTwoStageDecoder
+
+from .._networks.edge_model import EdgeModel
+from .._networks.shapes import Network
+from .._networks.weights import FilePath, NetworkWeights
+from .._weighted_matcher import chunks
+from .posteriors import edge_network, naming_unmatchable_shot
+from .predecoder import NeuralPreDecoder
+
+_NETWORK_OF_METHOD: dict[str, Network] = {
+    "soft": "edges",
+    "hard": "edges",
+    "single": "single",
+    "group": "group",
+}
+
+
+class NeuralDecoder(sinter.Decoder):
+    r"""The ``neural`` plugin: a network in front of matching.
+
+    Args:
+        method: ``"soft"`` predicts each edge's posterior and matches with those weights; it is the
+            most accurate. ``"hard"`` flips the likely edges, and leaves the rest to a second stage.
+            Both take any graph-like model. ``"single"`` and ``"group"`` are the hard corrections
+            of Kojima et al., for the planar code under phenomenological noise.
+        weights: A file from ``qstack train``, or its content. The default is the shipped weights.
+        bypass: Let the soft method settle easy shots without the network.
+        second_stage: What follows hard corrections: any ``sinter.Decoder``, or a name. The default
+            is ``"matching"``.
+        device: A torch device to run the network on. By default the soft and hard methods use
+            native code, and do not import torch.
+
+    Raises:
+        ImportError: The ``neural`` extra is not installed.
+        ValueError: The weights are damaged, or are those of another method's network.
+
+    Examples:
+        >>> import stim
+        >>> errors = ["error(0.1) D0 L0", "error(0.1) D0 D1", "error(0.1) D1"]
+        >>> dem = stim.DetectorErrorModel("\n".join(errors))
+        >>> NeuralDecoder().compile_decoder_for_dem(dem=dem).decode([1, 0]).tolist()
+        [True]
+    """
+
+    def __init__(
+        self,
+        *,
+        method: Literal["soft", "hard", "single", "group"] = "soft",
+        weights: FilePath | NetworkWeights | None = None,
+        bypass: bool = True,
+        second_stage: str | sinter.Decoder | None = None,
+        device: str | None = None,
+    ) -> None:
+        self.method = check_choice("method", method, _NETWORK_OF_METHOD)
+        self.bypass = check_flag("bypass", bypass)
+        if method == "soft" and second_stage is not None:
+            raise ValueError(
+                "second_stage must be None for the soft method, which does its own matching, "
+                f"got {second_stage!r}: add method='hard'"
+            )
+        self._second_stage = (
+            None
+            if method == "soft"
+            else resolve_decoder(
+                "second_stage", "matching" if second_stage is None else second_stage
+            )
+        )
+        # The weights are read now, so that every worker gets the same even if their file changes.
+        self._first_stage = NeuralPreDecoder(
+            network=_NETWORK_OF_METHOD[method], weights=weights, device=device
+        )
+
+    def __repr__(self) -> str:
+        return f"NeuralDecoder(method={self.method!r})"
+
+    def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> CompiledDecoder:
+        """Prepare to decode a model. The soft method gives a ``CompiledNeuralDecoder``."""
+        if self._second_stage is None:
+            return CompiledNeuralDecoder(self, dem)
+        first = self._first_stage.compile_predecoder_for_dem(dem=dem)
+        return CompiledTwoStageDecoder(self, dem, first, compile_any(self._second_stage, dem))
+
+
+class CompiledNeuralDecoder(CompiledDecoder):
+    """The soft method, prepared for one model.
+
+    Attributes:
+        graph: The model's edges, in the order of the posteriors.
+    """
+
+    def __init__(self, decoder: NeuralDecoder, dem: stim.DetectorErrorModel) -> None:
+        self._model = EdgeModel(dem)
+        super().__init__(decoder, dem)
+        self.graph = self._model.graph
+        self._bypass = decoder.bypass
+        stage = decoder._first_stage
+        self._network = edge_network(self._model, stage.weights, stage.device)
+
+    def predict_packed(self, events: PackedBits) -> PackedBits:
+        """Predict observable flips."""
+        surprises = self.graph._surprises(events)
+        with naming_unmatchable_shot(self.graph, surprises):
+            flips, hard = self._screen(surprises)
+            for rows in chunks(len(hard), len(self.graph.edges)):
+                chosen = surprises[hard[rows]]
+                flips[hard[rows]] = self._model.match(chosen, self._network(chosen))[0]
+        flips ^= self.graph._assumed_flips
+        return flips
+
+    def _screen(self, surprises: PackedBits) -> tuple[PackedBits, NDArray[np.intp]]:
+        if self._bypass:
+            return self._model.screen(surprises, self._model.plausible)
+        flips = np.zeros((len(surprises), packed_width(self.num_observables)), dtype=np.uint8)
+        return flips, np.arange(len(surprises))
+
+    def needs_network(self, events: ArrayLike) -> Bits:
+        """Mark the shots that go to the network. Events have shape ``(shots, detectors)``."""
+        surprises = self.graph._surprises(
+            pack(check_bits("events", events, self.num_detectors, (2,)))
+        )
+        needed = np.zeros(len(surprises), dtype=np.bool_)
+        with naming_unmatchable_shot(self.graph, surprises):
+            needed[self._screen(surprises)[1]] = True
+        return needed
+
+    def posteriors(self, events: ArrayLike) -> NDArray[np.float32]:
+        """Estimate the probability that each edge fired.
+
+        An error whose pieces add up to one edge of the graph counts as that edge.
+
+        Args:
+            events: Zeros and ones, of shape ``(detectors,)`` or ``(shots, detectors)``.
+
+        Returns:
+            Shape ``(edges,)`` or ``(shots, edges)``.
+        """
+        graph = self.graph
+        bits = check_bits("events", events, self.num_detectors, (1, 2))
+        surprises = graph._surprises(pack(np.atleast_2d(bits)))
+        graph._refuse_unmatchable(surprises)
+        chances = np.empty((len(surprises), len(graph.edges)), dtype=np.float32)
+        for rows in chunks(*chances.shape):
+            log_odds = self._network(surprises[rows])
+            chances[rows] = expit(np.where(graph._assumed, -log_odds, log_odds))
+        # No event says anything about an edge that is certain, or has no detector.
+        blind = ~self._model.seen
+        chances[:, blind] = graph.probabilities[blind]
+        return chances if bits.ndim == 2 else chances[0]

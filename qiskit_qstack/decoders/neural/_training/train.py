@@ -1,0 +1,158 @@
+"""Trains or fine-tunes a network on samples of error models."""
+
+import math
+import os
+import time
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import stim
+
+from qiskit_qstack._common.checks import check_choice, check_int, check_real
+from qiskit_qstack.decoders._experiments.memory import MemoryExperiment
+from qiskit_qstack.decoders._models.bits import check_flag
+from qiskit_qstack.decoders._models.error_model import check_model
+
+from .._networks.extra import check_device
+from .._networks.shapes import NETWORKS, Network
+from .._networks.weights import FilePath, NetworkWeights, checksum, resolve_weights
+from .default_models import training_mix
+
+if TYPE_CHECKING:
+    from .tasks import Lesson
+
+# Weights that are already trained take smaller steps.
+_FINE_TUNING_PACE = 0.4
+
+
+class TrainingProgress(NamedTuple):
+    """The state of a run, after a step.
+
+    Attributes:
+        step: The steps done, those before a resumption included.
+        steps: The steps of the whole run.
+        initial_loss: The validation loss of the weights that the run started from.
+        latest_loss: That of the last validation.
+        best_loss: The lowest so far. The run returns the weights that had it.
+    """
+
+    step: int
+    steps: int
+    initial_loss: float
+    latest_loss: float
+    best_loss: float
+
+
+def train(
+    models: stim.DetectorErrorModel | Sequence[stim.DetectorErrorModel] | None = None,
+    *,
+    network: Network = "edges",
+    start: FilePath | NetworkWeights | None = None,
+    from_scratch: bool = False,
+    steps: int | None = None,
+    learning_rate: float | None = None,
+    seed: int = 0,
+    device: str = "cpu",
+    checkpoint: FilePath | None = None,
+    max_seconds: float | None = None,
+    progress: Callable[[TrainingProgress], object] | None = None,
+    command: str | None = None,
+) -> NetworkWeights:
+    """Train a network on shots that are sampled from error models.
+
+    Args:
+        models: Graph-like models. The default is what the shipped weights were trained on.
+        network: ``"edges"``, or the paper's ``"single"`` or ``"group"``.
+        start: The weights to fine-tune. The default is the shipped ones.
+        from_scratch: Start from untrained weights instead.
+        steps: The optimiser's steps: by default 2,000 for ``"edges"``, and otherwise 20,000.
+        learning_rate: The highest rate. The default depends on the network and the start.
+        seed: Seeds the samples and the untrained weights.
+        device: The torch device to train on.
+        checkpoint: A file that is written at each validation and at the end. If it exists, the
+            run resumes from it, and ends with the weights that an unbroken run would give.
+        max_seconds: Stop early, once the steps have taken this long.
+        progress: Called before the first step and after each.
+        command: What the weights record as having made them. The default describes this call.
+
+    Returns:
+        The weights with the lowest validation loss, which can be the starting ones.
+
+    Raises:
+        ValueError: A model does not suit the network, or the checkpoint is of another run.
+    """
+    check_choice("network", network, NETWORKS)
+    seed = check_int("seed", seed)
+    if check_flag("from_scratch", from_scratch) and start is not None:
+        raise ValueError(f"start must be None when training from scratch, got {start!r}")
+    if steps is not None:
+        steps = check_int("steps", steps, 1)
+    if learning_rate is not None:
+        learning_rate = check_real("learning_rate", learning_rate, 1e-9, 1)
+    patience = math.inf if max_seconds is None else check_real("max_seconds", max_seconds)
+    origin = None if from_scratch else resolve_weights("start", start, network)
+    dems = _check_models(models, network, seed)
+    place = check_device(device)
+
+    from .run import Run
+    from .tasks import EdgeLesson, WindowLesson
+
+    lesson: Lesson
+    if network == "edges":
+        lesson = EdgeLesson(dems, seed, place)
+    else:
+        lesson = WindowLesson(network, dems, seed, place)
+    steps = steps or lesson.default_steps
+    rate = learning_rate or lesson.default_learning_rate * (_FINE_TUNING_PACE if origin else 1)
+    tensors = origin.tensors if origin else lesson.initial_tensors()
+    settings = {
+        "network": network,
+        "steps": steps,
+        "learning_rate": rate,
+        "seed": seed,
+        "models": checksum({}, "\n\n".join(map(str, dems))),
+        "start": checksum(tensors),
+    }
+    run = Run(lesson, tensors, settings, place)
+    if checkpoint is not None and os.path.exists(checkpoint):
+        run.restore(checkpoint)
+    else:
+        run.validate()
+        run.save(checkpoint)
+
+    def report() -> None:
+        if progress:
+            progress(
+                TrainingProgress(run.step, steps, run.losses[0], run.losses[-1], min(run.losses))
+            )
+
+    report()
+    deadline = time.monotonic() + patience
+    paused = False
+    while run.step < steps and not paused:
+        run.advance(rate * lesson.pace((run.step + 0.5) / steps))
+        paused = time.monotonic() >= deadline
+        if run.step % lesson.validation_interval == 0 or run.step == steps:
+            run.validate()
+            run.save(checkpoint)
+        elif paused:
+            # An unbroken run has no validation here, so the checkpoint must not hold this one.
+            run.save(checkpoint)
+            run.validate()
+        report()
+    command = command or f"train(network={network!r}, steps={steps}, learning_rate={rate})"
+    record = {"command": command, **settings, "steps_done": run.step, "loss": min(run.losses)}
+    return NetworkWeights(network, run.best, (*(origin.history if origin else ()), record))
+
+
+def _check_models(models: object, network: Network, seed: int) -> list[stim.DetectorErrorModel]:
+    if models is None and network == "edges":
+        return training_mix(seed)
+    if models is None:
+        return [MemoryExperiment("planar", 7, p=0.08, noise="phenomenological").error_model()]
+    dems = list(models) if isinstance(models, list | tuple) else [models]
+    if not dems:
+        raise ValueError("models must hold at least one error model, got none")
+    for dem in dems:
+        check_model(dem)
+    return dems

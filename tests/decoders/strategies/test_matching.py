@@ -1,0 +1,66 @@
+import numpy as np
+import pymatching
+import pytest
+
+from qiskit_qstack.decoders import GreedyPreDecoder, MemoryExperiment, compile_decoder, get_decoder
+from qiskit_qstack.decoders._models.bits import pack, unpack
+from tests.decoders.twins import RandomGraph, odd_model
+
+
+@pytest.mark.parametrize("correlated", [False, True])
+def test_matching_is_pymatching(correlated):
+    dem = MemoryExperiment("rotated", 5, p=0.008).error_model()
+    events = dem.compile_sampler(seed=1).sample(3000)[0]
+    peer = pymatching.Matching.from_detector_error_model(dem, enable_correlations=correlated)
+    expected = peer.decode_batch(events, enable_correlations=correlated)
+    ours = compile_decoder(get_decoder("matching", correlated=correlated), dem).decode(events)
+    assert np.array_equal(ours, expected)
+
+
+@pytest.mark.parametrize("probabilities", [None, [0.1], [0.05, 0.2, 0.4]], ids=str)
+@pytest.mark.parametrize("seed", range(12))
+def test_greedy_matching_has_minimum_weight(seed, probabilities):
+    graph = RandomGraph(seed, size=40, boundaries=2 * (seed % 4), probabilities=probabilities)
+    events = graph.sample(500)
+    optimum = pymatching.Matching(graph.dem).decode_batch(events) @ graph.weights
+    ours = compile_decoder("greedy_matching", graph.dem).decode(events) @ graph.weights
+    assert ours == pytest.approx(optimum, abs=1e-4)
+    # Both ways out are taken, so the proof was put to the test.
+    first = GreedyPreDecoder().compile_predecoder_for_dem(dem=graph.dem)
+    assert 0 < len(first.predecode(pack(events)).unsettled) < 490
+
+
+def test_greedy_matching_against_brute_force():
+    graph = RandomGraph(99, size=12)
+    decoder = compile_decoder("greedy_matching", graph.dem)
+    for events in graph.sample(200):
+        optimum = graph.minimum_weight(np.flatnonzero(events).tolist())
+        assert decoder.decode(events) @ graph.weights == pytest.approx(optimum, abs=1e-4)
+
+
+@pytest.mark.parametrize(("p", "most_left"), [(0.001, 0.01), (0.005, 0.15)])
+def test_greedy_settles_most_shots_as_pymatching_would(p, most_left):
+    dem = MemoryExperiment("rotated", 5, p=p).error_model()
+    events = dem.compile_sampler(seed=2).sample(10_000)[0]
+    expected = pymatching.Matching(dem).decode_batch(events)
+    assert np.count_nonzero(compile_decoder("greedy_matching", dem).decode(events) != expected) <= 2
+    first = GreedyPreDecoder().compile_predecoder_for_dem(dem=dem).predecode(pack(events))
+    assert len(first.unsettled) < most_left * len(events)
+    assert np.array_equal(unpack(first.residual, dem.num_detectors), events[first.unsettled])
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_exact_decoders_agree_on_awkward_models(seed):
+    # Distinct probabilities leave no ties.
+    dem, random = odd_model(seed), np.random.default_rng(seed)
+    varied = type(dem)()
+    for instruction in dem:
+        if instruction.type == "error" and 0 < (p := instruction.args_copy()[0]) < 1:
+            varied.append("error", p * random.uniform(0.5, 1), instruction.targets_copy())
+        else:
+            varied.append(instruction)
+    events = varied.compile_sampler(seed=seed).sample(300)[0]
+    expected = compile_decoder("matching", varied).decode(events)
+    assert np.array_equal(compile_decoder("greedy_matching", varied).decode(events), expected)
+    correlated = compile_decoder(get_decoder("matching", correlated=True), dem)
+    assert correlated.decode(dem.compile_sampler(seed=0).sample(50)[0]).shape == (50, 10)
