@@ -4,11 +4,13 @@ BIN := $(CURDIR)/$(VENV)/bin
 NATIVE := qiskit_qstack/_native
 BUILD = build/$(if $(COMPONENTS),$(subst $() ,-,$(strip $(COMPONENTS))),all)
 CPP_FILES = $(shell find $(NATIVE) -name '*.cpp' -o -name '*.hpp')
-PY_FOLDERS := qiskit_qstack tests benchmarks tutorials
+PY_FOLDERS := qiskit_qstack tests benchmarks tutorials .ci
+# Links the checkout into an environment. `make native` builds the extension modules in place.
+EDITABLE := --no-build-isolation -C wheel.cmake=false -C editable.mode=inplace --editable .
 
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint format setup native compiler sanitize fuzz benchmark-peers check-install clean
+.PHONY: demo test test-lowest lint format setup native compiler sanitize fuzz benchmark-peers check-install clean
 
 demo: setup
 	@$(BIN)/python tutorials/demo.py
@@ -16,10 +18,24 @@ demo: setup
 test: setup lint
 	$(BIN)/pytest -q -n auto --dist worksteal
 
+# The tests, with every dependency at the lowest version that pyproject.toml allows.
+LOWEST := $(CURDIR)/build/lowest
+test-lowest: setup $(LOWEST)/.installed
+	PATH="$(LOWEST)/bin:$$PATH" pytest -q -n auto --dist worksteal $(TESTS)
+
+$(LOWEST)/.installed: pyproject.toml .ci/lowest_versions.py
+	$(PYTHON) -m venv $(LOWEST)
+	$(LOWEST)/bin/python .ci/lowest_versions.py >$(LOWEST)/versions.txt
+	$(LOWEST)/bin/python -m pip install --quiet 'pip>=25.1'
+	$(LOWEST)/bin/python -m pip install --quiet --requirement $(LOWEST)/versions.txt --group test
+	$(LOWEST)/bin/python -m pip install --quiet --no-deps $(EDITABLE)
+	touch $@
+
 lint: $(VENV)/.installed
 	$(BIN)/ruff check $(PY_FOLDERS)
 	$(BIN)/ruff format --check $(PY_FOLDERS)
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 	@$(BIN)/clang-format --dry-run --Werror $(CPP_FILES)
 
 format: $(VENV)/.installed
@@ -41,7 +57,7 @@ $(VENV)/.installed: pyproject.toml | compiler
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet 'pip>=25.1'
 	$(BIN)/python -m pip install --quiet --group dev
-	$(BIN)/python -m pip install --quiet --no-build-isolation -C wheel.cmake=false --editable .
+	$(BIN)/python -m pip install --quiet $(EDITABLE)
 	touch $@
 
 # Builds the extension modules in place, incrementally: `make native COMPONENTS=routing` for one.
