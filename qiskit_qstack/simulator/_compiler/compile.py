@@ -9,11 +9,11 @@ from qiskit_aer import AerError
 from qiskit_aer.library.save_instructions.save_data import SaveData
 from qiskit_aer.noise import NoiseModel
 
-from qiskit_qstack.simulator._compiler import channels as _channels
-from qiskit_qstack.simulator._compiler import control_flow as _control_flow
-from qiskit_qstack.simulator._compiler import gates as _gates
 from qiskit_qstack.simulator._compiler.builder import NO_CONTROLS, OPCODES_BY_WIDTH, Builder
 from qiskit_qstack.simulator._compiler.expressions import width_of
+from qiskit_qstack.simulator._compiler.handlers import control_flow as _control_flow
+from qiskit_qstack.simulator._compiler.handlers import gates as _gates
+from qiskit_qstack.simulator._compiler.handlers import non_unitary as _channels
 from qiskit_qstack.simulator._compiler.noise import Noise
 from qiskit_qstack.simulator._compiler.program import Program
 from qiskit_qstack.simulator._compiler.rotations import FORMULAS, is_unbound

@@ -11,7 +11,7 @@ from qiskit.result import ProbDistribution
 from qiskit_aer.backends.compatibility import DensityMatrix, Statevector
 
 from qiskit_qstack.simulator._compiler.builder import Builder
-from qiskit_qstack.simulator._compiler.channels import refuse_other_method
+from qiskit_qstack.simulator._compiler.handlers.non_unitary import refuse_other_method
 from qiskit_qstack.simulator._compiler.isa import MASK_BITS, Opcode, SaveKind, SaveMode
 from qiskit_qstack.simulator._compiler.program import InvalidCircuitError, SaveSlot
 from qiskit_qstack.simulator._compiler.scope import Site
