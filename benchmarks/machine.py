@@ -15,12 +15,13 @@ from qiskit_aer import AerSimulator
 from simulator_support import circuits
 from simulator_support.timing import best_seconds
 
+from qiskit_qstack._common.simd import chosen_simd
 from qiskit_qstack._native import _exact
 from qiskit_qstack.simulator import Board, QStackSimulator, compile_program, estimate_cycles
-from qiskit_qstack.simulator._backend.options import chosen_simd
 from qiskit_qstack.simulator._engines.exact.plan import Plan
 from qiskit_qstack.simulator._engines.exact.planes import Planes
 from qiskit_qstack.simulator._engines.exact.run import _TILE_QUBITS
+from qiskit_qstack.simulator._machine.program import bytecode_of
 
 THREADS = 2
 BOARDS = {
@@ -152,7 +153,7 @@ def lengths(arguments: argparse.Namespace) -> None:
     double = QStackSimulator(fusion_enable=False, max_parallel_threads=THREADS)
 
     def seconds_on_copy(state: _exact.State, circuit: QuantumCircuit) -> tuple[float, _exact.State]:
-        program = compile_program(circuit)
+        program = bytecode_of(compile_program(circuit))
         plan, after = Plan(program, program.constants, range(circuit.num_qubits)), state.copy()
         start = time.perf_counter()
         after.apply(plan.items[0].steps, plan.terms, options)

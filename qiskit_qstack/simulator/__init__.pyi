@@ -1,8 +1,6 @@
 from ._backend.backend import QStackSimulator as QStackSimulator
 from ._backend.primitives import EstimatorV2 as EstimatorV2
 from ._backend.primitives import SamplerV2 as SamplerV2
-from ._compiler.compile import compile_program as compile_program
-from ._compiler.program import Program as Program
 from ._engines.exact.number import ExactNumber as ExactNumber
 from ._engines.exact.state import ExactState as ExactState
 from ._machine.assembled import AssembledProgram as AssembledProgram
@@ -14,3 +12,5 @@ from ._machine.data_path import DataPathTrace as DataPathTrace
 from ._machine.data_path import trace_data_path as trace_data_path
 from ._machine.disassembler import disassemble as disassemble
 from ._machine.image import AssemblyError as AssemblyError
+from ._machine.program import Program as Program
+from ._machine.program import compile_program as compile_program

@@ -27,18 +27,21 @@ from qiskit_qstack.simulator._backend.binds import (
 from qiskit_qstack.simulator._backend.job import FinishedJob, QStackJob
 from qiskit_qstack.simulator._backend.options import (
     PRECISIONS,
-    RunOptions,
     check_executor,
     check_method_and_device,
     ranks_of,
+    resolve_options,
 )
-from qiskit_qstack.simulator._backend.results import Task, run_tasks
+from qiskit_qstack.simulator._backend.results import job_result, run_tasks
 from qiskit_qstack.simulator._compiler.builder import Builder
+from qiskit_qstack.simulator._compiler.bytecode import Bytecode, InvalidCircuitError, SaveSlot
 from qiskit_qstack.simulator._compiler.compile import Compiler
 from qiskit_qstack.simulator._compiler.isa import SaveKind
-from qiskit_qstack.simulator._compiler.program import InvalidCircuitError, Program, SaveSlot
 from qiskit_qstack.simulator._compiler.saves import emit_save
 from qiskit_qstack.simulator._distributed.executor import ExecutorJob
+from qiskit_qstack.simulator._engines.experiments import Task
+from qiskit_qstack.simulator._engines.options import RunOptions
+from qiskit_qstack.simulator._machine.program import Program, bytecode_of
 
 if TYPE_CHECKING:
     from qiskit_qstack.simulator._distributed.ranks import Ranks
@@ -169,7 +172,7 @@ class QStackSimulator(AerSimulator):
                 outcome.result()
             return FinishedJob(self, job_id, listed, outcome)
 
-        options = RunOptions.resolve(self.options, run_options)
+        options = resolve_options(self.options, run_options)
         job: AerJob
         try:
             tasks = compiled(options)
@@ -180,7 +183,7 @@ class QStackSimulator(AerSimulator):
                 work = partial(run_tasks, tasks, options, **identity)
                 job = QStackJob(self, job_id, listed, work)
             else:
-                job = ExecutorJob(self, listed, tasks, options, identity)
+                job = self._executor_job(listed, tasks, options, identity)
         job.submit()
         return job
 
@@ -217,12 +220,22 @@ class QStackSimulator(AerSimulator):
         run_options: Mapping[str, Any],
         identity: Mapping[str, Any],
     ) -> Result:
-        options = RunOptions.resolve(self.options, run_options)
+        options = resolve_options(self.options, run_options)
         if options.executor is None:
             return run_tasks(make(options), options, _simulator.Cancellation(), **identity)
-        job = ExecutorJob(self, [], make(options), options, identity)
+        job = self._executor_job([], make(options), options, identity)
         job.submit()
         return job.result()
+
+    def _executor_job(
+        self,
+        circuits: Sequence[QuantumCircuit],
+        tasks: Sequence[Task],
+        options: RunOptions,
+        identity: Mapping[str, Any],
+    ) -> ExecutorJob:
+        to_result = partial(job_result, options=options, **identity)
+        return ExecutorJob(self, identity["job_id"], circuits, tasks, options, to_result)
 
     def _identity(self, job_id: str) -> dict[str, Any]:
         return {"backend_name": self.name, "backend_version": __version__, "job_id": job_id}
@@ -247,11 +260,11 @@ class QStackSimulator(AerSimulator):
             for task in make_tasks(circuit, values, lambda one: self._program(one, options))
         ]
 
-    def _program(self, circuit: QuantumCircuit, options: RunOptions) -> Program:
+    def _program(self, circuit: QuantumCircuit, options: RunOptions) -> Bytecode:
         try:
             return self._compiler(circuit, options).finish()
         except InvalidCircuitError as error:
-            return replace(Compiler(circuit.copy_empty_like()).finish(), _fault=error.message)
+            return replace(Compiler(circuit.copy_empty_like()).finish(), fault=error.message)
 
     def _check_basis_gates(self, basis_gates: Any) -> None:
         """Accept any basis: what Aer's statevector method lacks runs through its definition."""
@@ -273,15 +286,14 @@ def _with_binds(
     return [circuit for circuit, _ in restated], [values for _, values in restated]
 
 
-def _program_tasks(program: Program, binds: Binds, options: RunOptions) -> list[Task]:
-    if not isinstance(program, Program):
-        raise TypeError(f"program must be a Program, got {type(program).__name__}")
+def _program_tasks(given: Program, binds: Binds, options: RunOptions) -> list[Task]:
+    program = bytecode_of(given)
     if options.noise != "ideal":
         raise AerError(
             "run_program cannot add a noise model to a compiled program: give the model to "
             "compile_program, and pass noise_model=None here"
         )
-    if not program._saves and not program._measures:
+    if not program.saves and not program.measures:
         program = _with_final_state(program)
     return [Task(program, value_table(program.parameters, binds))]
 
@@ -296,8 +308,8 @@ def _noise_of(backend: BackendV2) -> Any:
     return NoiseModel.from_backend(backend)
 
 
-def _with_final_state(program: Program) -> Program:
+def _with_final_state(program: Bytecode) -> Bytecode:
     builder = Builder(0)
     slot = SaveSlot("statevector", "save_statevector", "single", SaveKind.STATE, program.num_qubits)
     emit_save(builder, slot, range(program.num_qubits))
-    return replace(program, _code=np.append(program._code, builder.code), _saves=(slot,))
+    return replace(program, code=np.append(program.code, builder.code), saves=(slot,))

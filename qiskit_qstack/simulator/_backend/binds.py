@@ -10,9 +10,9 @@ from qiskit.circuit import Parameter, QuantumCircuit
 from qiskit_aer import AerError
 from qiskit_aer.backends.controller_wrappers import AerConfig
 
-from qiskit_qstack.simulator._backend.results import Task
-from qiskit_qstack.simulator._compiler.program import Program
+from qiskit_qstack.simulator._compiler.bytecode import Bytecode
 from qiskit_qstack.simulator._compiler.rotations import NeedsValuesError
+from qiskit_qstack.simulator._engines.experiments import Task
 
 Binds = Mapping[Parameter, Any]
 
@@ -65,7 +65,7 @@ def from_parameterizations(circuit: QuantumCircuit, entries: Any) -> tuple[Quant
 
 
 def make_tasks(
-    circuit: QuantumCircuit, binds: Binds, compile_one: Callable[[QuantumCircuit], Program]
+    circuit: QuantumCircuit, binds: Binds, compile_one: Callable[[QuantumCircuit], Bytecode]
 ) -> list[Task]:
     """Return one task for all the bindings, or one each if a gate cannot wait for values."""
     try:

@@ -1,4 +1,4 @@
-"""The options of one run, checked."""
+"""Checks Aer's options, and combines a backend's with those of one run."""
 
 import math
 import numbers
@@ -7,7 +7,6 @@ import secrets
 import time
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
 from functools import lru_cache
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
@@ -17,8 +16,9 @@ from qiskit_aer.noise import NoiseModel
 
 from qiskit_qstack._common.checks import check_choice, check_int, check_real
 from qiskit_qstack._common.limits import available_cpus
-from qiskit_qstack._native import _simulator
+from qiskit_qstack._common.simd import chosen_simd
 from qiskit_qstack.simulator._compiler.noise import has_quantum_errors
+from qiskit_qstack.simulator._engines.options import RunOptions
 
 if TYPE_CHECKING:
     from qiskit_qstack.simulator._distributed.ranks import Ranks
@@ -38,12 +38,6 @@ def check_method_and_device(name: str, value: object) -> None:
             f"QStackSimulator has only {name}={allowed[0]!r}, got {value!r}: "
             f"use qiskit_aer.AerSimulator({name}={value!r}) for that"
         )
-
-
-def chosen_simd() -> str:
-    """Return the instruction set to use: the best, unless ``QSTACK_SIMD`` names another."""
-    available = _simulator.available_simd()
-    return check_choice("QSTACK_SIMD", os.environ.get("QSTACK_SIMD") or available[0], available)
 
 
 def ranks_of(comm: object) -> "Ranks | None":
@@ -94,83 +88,49 @@ def _integer(name: str, value: Any, minimum: int, maximum: int | None = None) ->
     return check_int(name, value, minimum, maximum)
 
 
-@dataclass(frozen=True, kw_only=True)
-class RunOptions:
-    """Those of Aer's options that mean something here."""
+def resolve_options(stored: Any, overrides: Mapping[str, Any]) -> RunOptions:
+    """Combine a backend's options with those of a run, where None means not given."""
 
-    shots: int
-    memory: bool
-    seed: int
-    noise_model: NoiseModel | None
-    noise: str  # What the model has: "ideal", "readout" or "circuit".
-    precision: str
-    simd: str
-    threads: int
-    most_threads: int  # As given. Zero: one for each core.
-    max_memory_mb: int  # Zero: what the machine has. Negative: no check.
-    truncate: bool
-    zero_threshold: float
-    fusion_width: int  # Zero: no fusion.
-    fusion_threshold: int
-    tile_qubits: int  # Zero: as many as suit the cache.
-    ranks: "Ranks | None"
-    executor: Any
-    max_job_size: int | None
+    def get(name: str, default: Any = None) -> Any:
+        value = overrides.get(name)
+        value = getattr(stored, name) if value is None else value
+        return default if value is None else value
 
-    def on_this_machine(self) -> "RunOptions":
-        """Return the options for a worker, whose processor may differ from the sender's."""
-        cpus = available_cpus()
-        return replace(self, simd=chosen_simd(), threads=min(self.most_threads or cpus, cpus))
-
-    @property
-    def single(self) -> bool:
-        """Whether amplitudes are pairs of 32-bit floats."""
-        return self.precision == "single"
-
-    @classmethod
-    def resolve(cls, stored: Any, overrides: Mapping[str, Any]) -> "RunOptions":
-        """Combine a backend's options with those of a run, where None means not given."""
-
-        def get(name: str, default: Any = None) -> Any:
-            value = overrides.get(name)
-            value = getattr(stored, name) if value is None else value
-            return default if value is None else value
-
-        for name in ("method", "device"):
-            check_method_and_device(name, get(name))
-        noise_model = overrides.get("noise_model", stored.noise_model)  # Here None turns it off.
-        if not isinstance(noise_model, NoiseModel | None):
-            raise TypeError(f"noise_model must be a NoiseModel, got {type(noise_model).__name__}")
-        precision = check_choice("precision", get("precision"), PRECISIONS)
-        ranks, executor, size = ranks_of(get("comm")), get("executor"), get("max_job_size")
-        check_executor(executor)
-        if get("comm") is not None and executor is not None:
-            raise AerError("comm and executor cannot be combined: give one of them")
-        if ranks is not None and precision == "exact":
-            raise AerError('comm needs precision="double" or "single", got "exact"')
-        cpus = _cpus_in(int(time.monotonic()), os.getpid())
-        own_cpus = cpus if ranks is None else max(1, cpus // ranks.sharing_cores)
-        seed = secrets.randbits(31) if ranks is None else ranks.fresh_seed
-        threads = _integer("max_parallel_threads", get("max_parallel_threads", 0), 0)
-        width = _integer("fusion_max_qubit", get("fusion_max_qubit", _MOST_FUSED_QUBITS), 0)
-        threshold = _integer("fusion_threshold", get("fusion_threshold", _FUSION_THRESHOLD), 0)
-        return cls(
-            shots=_integer("shots", get("shots"), 0, _MOST_SHOTS),
-            memory=bool(get("memory")),
-            seed=_integer("seed_simulator", get("seed_simulator", seed), -(2**63)),
-            noise_model=noise_model,
-            noise=_noise_kind(noise_model),
-            precision=precision,
-            simd=chosen_simd(),
-            threads=min(threads or own_cpus, cpus),
-            most_threads=threads,
-            max_memory_mb=_integer("max_memory_mb", get("max_memory_mb", 0), -1),
-            truncate=bool(get("enable_truncation")),
-            zero_threshold=check_real("zero_threshold", get("zero_threshold")),
-            fusion_width=min(width, _MOST_FUSED_QUBITS) if get("fusion_enable") else 0,
-            fusion_threshold=min(threshold, 64),
-            tile_qubits=_integer("blocking_qubits", get("blocking_qubits", 0), 0, 64),
-            ranks=ranks,
-            executor=executor,
-            max_job_size=None if size is None else _integer("max_job_size", size, 1),
-        )
+    for name in ("method", "device"):
+        check_method_and_device(name, get(name))
+    noise_model = overrides.get("noise_model", stored.noise_model)  # Here None turns it off.
+    if not isinstance(noise_model, NoiseModel | None):
+        raise TypeError(f"noise_model must be a NoiseModel, got {type(noise_model).__name__}")
+    precision = check_choice("precision", get("precision"), PRECISIONS)
+    ranks, executor, size = ranks_of(get("comm")), get("executor"), get("max_job_size")
+    check_executor(executor)
+    if get("comm") is not None and executor is not None:
+        raise AerError("comm and executor cannot be combined: give one of them")
+    if ranks is not None and precision == "exact":
+        raise AerError('comm needs precision="double" or "single", got "exact"')
+    cpus = _cpus_in(int(time.monotonic()), os.getpid())
+    own_cpus = cpus if ranks is None else max(1, cpus // ranks.sharing_cores)
+    seed = secrets.randbits(31) if ranks is None else ranks.fresh_seed
+    threads = _integer("max_parallel_threads", get("max_parallel_threads", 0), 0)
+    width = _integer("fusion_max_qubit", get("fusion_max_qubit", _MOST_FUSED_QUBITS), 0)
+    threshold = _integer("fusion_threshold", get("fusion_threshold", _FUSION_THRESHOLD), 0)
+    return RunOptions(
+        shots=_integer("shots", get("shots"), 0, _MOST_SHOTS),
+        memory=bool(get("memory")),
+        seed=_integer("seed_simulator", get("seed_simulator", seed), -(2**63)),
+        noise_model=noise_model,
+        noise=_noise_kind(noise_model),
+        precision=precision,
+        simd=chosen_simd(),
+        threads=min(threads or own_cpus, cpus),
+        most_threads=threads,
+        max_memory_mb=_integer("max_memory_mb", get("max_memory_mb", 0), -1),
+        truncate=bool(get("enable_truncation")),
+        zero_threshold=check_real("zero_threshold", get("zero_threshold")),
+        fusion_width=min(width, _MOST_FUSED_QUBITS) if get("fusion_enable") else 0,
+        fusion_threshold=min(threshold, 64),
+        tile_qubits=_integer("blocking_qubits", get("blocking_qubits", 0), 0, 64),
+        ranks=ranks,
+        executor=executor,
+        max_job_size=None if size is None else _integer("max_job_size", size, 1),
+    )

@@ -29,12 +29,13 @@ from qiskit_qstack._common.checks import check_int, check_real
 from qiskit_qstack._native import _simulator
 from qiskit_qstack.simulator._backend.backend import QStackSimulator
 from qiskit_qstack.simulator._backend.binds import make_tasks
-from qiskit_qstack.simulator._backend.options import RunOptions
-from qiskit_qstack.simulator._backend.results import Task, job_metadata
+from qiskit_qstack.simulator._backend.options import resolve_options
+from qiskit_qstack.simulator._backend.results import job_metadata
+from qiskit_qstack.simulator._compiler.bytecode import Bytecode, SaveSlot
 from qiskit_qstack.simulator._compiler.isa import SaveKind
-from qiskit_qstack.simulator._compiler.program import Program, SaveSlot
 from qiskit_qstack.simulator._compiler.saves import emit_save, pauli_operands
 from qiskit_qstack.simulator._distributed.executor import Sweeps
+from qiskit_qstack.simulator._engines.experiments import Task
 from qiskit_qstack.simulator._engines.simulation import SEED_STEP, Outcome, Simulation
 
 _ERROR_BATCHES = 16  # An average over trajectories is split so that its spread can be seen.
@@ -56,12 +57,12 @@ class _Run:
 
     def __init__(self, backend: QStackSimulator, run_options: Mapping[str, Any]) -> None:
         self.backend = backend
-        self.options = RunOptions.resolve(backend.options, run_options)
+        self.options = resolve_options(backend.options, run_options)
         self.next_seed = self.options.seed
         self.cancellation = _simulator.Cancellation()
         self.sweeps = Sweeps(self.cancellation)
 
-    def tasks(self, pub: Any, compile_one: Callable[[QuantumCircuit], Program]) -> list[Task]:
+    def tasks(self, pub: Any, compile_one: Callable[[QuantumCircuit], Bytecode]) -> list[Task]:
         parameters, values = pub.circuit.parameters, pub.parameter_values
         table = values.as_array(parameters).reshape(values.size, len(parameters))
         tasks = make_tasks(pub.circuit, dict(zip(parameters, table.T, strict=True)), compile_one)
@@ -271,7 +272,7 @@ def _pauli_values(
 ) -> Callable[[], NDArray[np.float64]]:
     """Start on the expectation values by binding, batch of trajectories and Pauli."""
 
-    def compile_one(circuit: QuantumCircuit) -> Program:
+    def compile_one(circuit: QuantumCircuit) -> Bytecode:
         compiler = run.backend._compiler(circuit, run.options)
         qubits, masks = pauli_operands(labels, range(circuit.num_qubits))
         slot = SaveSlot("\0paulis", "paulis", "average", SaveKind.PAULIS, len(qubits))

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from qiskit_aer import AerError
 
+from qiskit_qstack.simulator._compiler.bytecode import SaveSlot
 from qiskit_qstack.simulator._compiler.isa import MASK_BITS, Opcode
-from qiskit_qstack.simulator._compiler.program import SaveSlot
 from qiskit_qstack.simulator._compiler.rotations import Angle, BoundTable
 
 

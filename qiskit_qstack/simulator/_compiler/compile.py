@@ -10,12 +10,12 @@ from qiskit_aer.library.save_instructions.save_data import SaveData
 from qiskit_aer.noise import NoiseModel
 
 from qiskit_qstack.simulator._compiler.builder import NO_CONTROLS, OPCODES_BY_WIDTH, Builder
+from qiskit_qstack.simulator._compiler.bytecode import Bytecode
 from qiskit_qstack.simulator._compiler.expressions import width_of
 from qiskit_qstack.simulator._compiler.handlers import control_flow as _control_flow
 from qiskit_qstack.simulator._compiler.handlers import gates as _gates
 from qiskit_qstack.simulator._compiler.handlers import non_unitary as _channels
 from qiskit_qstack.simulator._compiler.noise import Noise
-from qiskit_qstack.simulator._compiler.program import Program
 from qiskit_qstack.simulator._compiler.rotations import FORMULAS, is_unbound
 from qiskit_qstack.simulator._compiler.saves import compile_save
 from qiskit_qstack.simulator._compiler.scope import Scope, Site
@@ -67,27 +67,27 @@ class Compiler:
         scope = Scope({}, {}, noisy=noise_model is not None and not noise_model.is_ideal())
         self.circuit(circuit, Site(range(circuit.num_qubits), range(circuit.num_clbits), scope))
 
-    def finish(self) -> Program:
+    def finish(self) -> Bytecode:
         """Return the program."""
         circuit, builder = self._source, self.builder
         code, noise_code, constants = builder.finish()
         needed = builder.bound.parameters()
         listed = [parameter for parameter in circuit.parameters if parameter in needed]
         phase = circuit.global_phase
-        return Program(
-            _code=code,
-            _noise_code=noise_code,
-            _constants=constants,
-            _bound=builder.bound,
-            _parameters=(*listed, *sorted(needed.difference(listed), key=str)),
-            _num_bits=builder.num_bits,
-            _saves=tuple(slot for _, slot in builder.saves.values()),
-            _measures=builder.measures,
-            _has_kraus=builder.has_kraus,
-            _is_dynamic=builder.is_dynamic,
-            _known=builder.known,
-            _spans=tuple(self._spans),
-            _header={
+        return Bytecode(
+            code=code,
+            noise_code=noise_code,
+            constants=constants,
+            bound=builder.bound,
+            parameters=(*listed, *sorted(needed.difference(listed), key=str)),
+            num_bits=builder.num_bits,
+            saves=tuple(slot for _, slot in builder.saves.values()),
+            measures=builder.measures,
+            has_kraus=builder.has_kraus,
+            is_dynamic=builder.is_dynamic,
+            known=builder.known,
+            spans=tuple(self._spans),
+            header={
                 "name": circuit.name,
                 "n_qubits": circuit.num_qubits,
                 "memory_slots": circuit.num_clbits,
@@ -190,27 +190,3 @@ class Compiler:
                 self.noise.apply(error, site.qubits)
             if isinstance(operation, Delay):
                 self.noise.apply_relaxation(operation, site)
-
-
-def compile_program(circuit: QuantumCircuit, *, noise_model: NoiseModel | None = None) -> Program:
-    """Compile a circuit to the instructions that the engine runs.
-
-    Args:
-        circuit: Any circuit that :class:`QStackSimulator` accepts. Parameters stay unbound.
-        noise_model: Errors to compile in.
-
-    Raises:
-        AerError: If an instruction cannot be simulated.
-
-    Example:
-        >>> from qiskit import QuantumCircuit
-        >>> circuit = QuantumCircuit(3)
-        >>> _ = circuit.h(0), circuit.cx(0, 1), circuit.cx(1, 2)
-        >>> compile_program(circuit).count_ops()
-        {'Q2': 2, 'Q1': 1}
-    """
-    if not isinstance(circuit, QuantumCircuit):
-        raise TypeError(f"circuit must be a QuantumCircuit, got {type(circuit).__name__}")
-    if not isinstance(noise_model, NoiseModel | None):
-        raise TypeError(f"noise_model must be a NoiseModel, got {type(noise_model).__name__}")
-    return Compiler(circuit, noise_model).finish()

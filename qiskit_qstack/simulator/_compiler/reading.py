@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from qiskit_qstack.simulator._compiler.bytecode import Bytecode
 from qiskit_qstack.simulator._compiler.isa import HEADER_WORDS, Opcode
-from qiskit_qstack.simulator._compiler.program import Program
 
 GATES = frozenset({Opcode.Q1, Opcode.Q2, Opcode.QN, Opcode.DIAGONAL, Opcode.PHASE})
 JUMPS = frozenset({Opcode.JUMP, Opcode.JUMP_UNLESS})
@@ -38,9 +38,9 @@ class Instruction(NamedTuple):
         return table[self.argument : self.argument + size * size].reshape(size, size)
 
 
-def read_instructions(program: Program) -> list[Instruction]:
+def read_instructions(program: Bytecode) -> list[Instruction]:
     """Return the program's instructions. Equal ones are the same object."""
-    words = tuple(program._code.tolist())
+    words = tuple(program.code.tolist())
     known: dict[tuple[int, ...], Instruction] = {}
     found, at = [], 0
     while at < len(words):

@@ -1,7 +1,7 @@
 """Runs a job's experiments on an executor, such as a Dask cluster."""
 
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, wait
 from dataclasses import replace
 from typing import Any
@@ -15,8 +15,8 @@ from qiskit.result.models import ExperimentResult
 from qiskit_aer import AerJob
 
 from qiskit_qstack._native import _simulator
-from qiskit_qstack.simulator._backend.options import RunOptions
-from qiskit_qstack.simulator._backend.results import Task, job_result, run_experiments
+from qiskit_qstack.simulator._engines.experiments import Task, run_experiments
+from qiskit_qstack.simulator._engines.options import RunOptions
 from qiskit_qstack.simulator._engines.simulation import SEED_STEP, Outcome, Simulation
 
 _POLL_SECONDS = 0.05
@@ -112,13 +112,14 @@ class ExecutorJob(AerJob):
     def __init__(
         self,
         backend: BackendV2,
+        job_id: str,
         circuits: Sequence[QuantumCircuit],
         tasks: Sequence[Task],
         options: RunOptions,
-        identity: Mapping[str, Any],
+        to_result: Callable[[list[ExperimentResult], float], Result],
     ) -> None:
-        super().__init__(backend, identity["job_id"], None, circuits, executor=options.executor)
-        self._options, self._identity = options, identity
+        super().__init__(backend, job_id, None, circuits, executor=options.executor)
+        self._to_result = to_result  # Takes the experiments and the seconds.
         self._pieces = list(_pieces(tasks, options))
         self._futures: list[Future[list[ExperimentResult]]] = []
         self._cancelled = False
@@ -188,5 +189,5 @@ class ExecutorJob(AerJob):
                 self._stop()
                 raise
             seconds = self._end - self._start
-            self._result = job_result(results, self._options, seconds, **self._identity)
+            self._result = self._to_result(results, seconds)
         return self._result

@@ -11,10 +11,10 @@ from qiskit_aer import AerError
 
 from qiskit_qstack._common.limits import MEBIBYTE, available_memory, total_memory
 from qiskit_qstack._native import _simulator
-from qiskit_qstack.simulator._backend.options import RunOptions
+from qiskit_qstack.simulator._compiler.bytecode import Bytecode
 from qiskit_qstack.simulator._compiler.isa import SaveKind
-from qiskit_qstack.simulator._compiler.program import Program
-from qiskit_qstack.simulator._compiler.saves import SaveReader
+from qiskit_qstack.simulator._engines.options import RunOptions
+from qiskit_qstack.simulator._engines.saved_data import SaveReader
 
 SEED_STEP = 2113  # From one experiment of a job to the next, as in Aer.
 
@@ -54,20 +54,20 @@ class Simulation:
     when that is faster. Under MPI every rank makes one, and runs it with the same arguments.
     """
 
-    def __init__(self, program: Program, options: RunOptions, *, exact: bool = False) -> None:
-        if program._fault is not None:
-            raise SimulationError(program._fault)
+    def __init__(self, program: Bytecode, options: RunOptions, *, exact: bool = False) -> None:
+        if program.fault is not None:
+            raise SimulationError(program.fault)
         self.program = program
         self._options = options
         try:
             self._executable = _simulator.Executable(
-                program._code,
-                program._noise_code,
+                program.code,
+                program.noise_code,
                 qubits=program.num_qubits,
                 clbits=program.num_clbits,
-                bits=program._num_bits,
+                bits=program.num_bits,
                 fixed_constants=len(program.constants),
-                bound_constants=program._bound.size,
+                bound_constants=program.bound.size,
                 truncate=options.truncate,
             )
         except ValueError as error:
@@ -75,7 +75,7 @@ class Simulation:
         self.active_qubits = self._executable.active_qubits
         self.is_static = self._executable.is_static
         self.used_qubits = self._executable.used_qubits
-        counts_each_shot = options.noise == "circuit" or program._is_dynamic
+        counts_each_shot = options.noise == "circuit" or program.is_dynamic
         self.samples_one_state = self._executable.is_static_in_aer and not counts_each_shot
         self._state_bytes = (8 if options.single else 16) << len(self.active_qubits)
         self.global_qubits = 0  # They select a rank. With none, each rank has the whole state.
@@ -103,7 +103,7 @@ class Simulation:
             and not 0 < limit < self.required_bytes + (self._state_bytes << num_qubits)
             and self._executable.has_density_form
             # Aer's variance is the mean of each shot's own.
-            and all(slot.name != "save_expval_var" for slot in self.program._saves)
+            and all(slot.name != "save_expval_var" for slot in self.program.saves)
         )
 
     def _density_is_faster(self) -> bool:
@@ -114,7 +114,7 @@ class Simulation:
     def _saved_bytes(self) -> int:
         in_place = self._executable.ends_with_state and not self.global_qubits
         total = -self._state_bytes if in_place else 0
-        for slot in self.program._saves:
+        for slot in self.program.saves:
             if slot.kind is SaveKind.STATE:
                 total += self._state_bytes
             elif slot.kind is SaveKind.PROBABILITIES:
@@ -134,7 +134,7 @@ class Simulation:
         is_over = needed // MEBIBYTE > limit // MEBIBYTE  # So a state of just max_memory_mb fits.
         if (is_over and given >= 0) or len(self.active_qubits) > _MOST_QUBITS:
             raise SimulationError(
-                f"Insufficient memory to run circuit {self.program._header['name']} on "
+                f"Insufficient memory to run circuit {self.program.header['name']} on "
                 f"{len(self.active_qubits)} qubits. Required memory: {needed // MEBIBYTE}M, "
                 f"max memory: {limit // MEBIBYTE}M"
                 + ("" if ranks is None else f", for each of {ranks.size} ranks")
@@ -150,9 +150,9 @@ class Simulation:
             return
         options.ranks.require_same(
             circuit_or_noise_model=[
-                _digest(program._code, program._noise_code, program.constants),
-                [program.num_qubits, program.num_clbits, program._bound.size, options.noise],
-                [slot.name for slot in program._saves],
+                _digest(program.code, program.noise_code, program.constants),
+                [program.num_qubits, program.num_clbits, program.bound.size, options.noise],
+                [slot.name for slot in program.saves],
             ],
             parameter_binds=_digest(values),
             seed_simulator=first_seed,
@@ -179,17 +179,17 @@ class Simulation:
         shots, ranks = max(options.shots, 1), options.ranks
         link = ranks.link if ranks is not None and self.global_qubits else None
         reader = SaveReader(
-            program._saves,
+            program.saves,
             single=options.single,
             zero_threshold=options.zero_threshold,
             as_one_shot=self.samples_one_state,
         )
-        row_bytes = 16 * program._bound.size + shots * (program.num_clbits // 8 + 1)
+        row_bytes = 16 * program.bound.size + shots * (program.num_clbits // 8 + 1)
         batch = max(options.threads, _BATCH_BYTES // row_bytes)
         for start in range(0, len(values), batch):
             rows = values[start : start + batch]
             seeds = [first_seed + SEED_STEP * index for index in range(start, start + len(rows))]
-            bound = program._bound.evaluate(program.parameters, rows)
+            bound = program.bound.evaluate(program.parameters, rows)
             if ranks is not None:
                 ranks.require_same(parameter_binds=_digest(bound))
                 ranks.link.bytes_sent = 0
@@ -213,7 +213,7 @@ class Simulation:
             except MemoryError:
                 # The other ranks may not have failed, so they cannot go on to the next circuit.
                 raise (SimulationError if ranks is None else AerError)(
-                    f"Insufficient memory to run circuit {program._header['name']}: the system "
+                    f"Insufficient memory to run circuit {program.header['name']}: the system "
                     f"refused it. Required memory: {self.required_bytes // MEBIBYTE}M"
                 ) from None
             except ValueError as error:

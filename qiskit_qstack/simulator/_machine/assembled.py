@@ -1,6 +1,6 @@
 """Programs that come from assembly."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,26 +8,28 @@ from numpy.typing import ArrayLike, NDArray
 
 from qiskit_qstack._common.checks import check_int
 from qiskit_qstack.simulator._compiler.builder import NO_CONTROLS, Builder
+from qiskit_qstack.simulator._compiler.bytecode import Bytecode, SaveSlot
 from qiskit_qstack.simulator._compiler.isa import HEADER_WORDS, Opcode, SaveKind
-from qiskit_qstack.simulator._compiler.program import Program, SaveSlot
 from qiskit_qstack.simulator._compiler.saves import emit_save
 from qiskit_qstack.simulator._machine.assembler import assemble_image
 from qiskit_qstack.simulator._machine.core import STEP_LIMIT, Core, Issued, signed
 from qiskit_qstack.simulator._machine.disassembler import image_text
 from qiskit_qstack.simulator._machine.format import MOST_QUBITS, SEGMENT_SIZE
 from qiskit_qstack.simulator._machine.image import AssemblyError, Image
+from qiskit_qstack.simulator._machine.program import Program
 from qiskit_qstack.simulator._machine.rv32i import REGISTER_NAMES
 
 _UNITARITY_TOLERANCE = 1e-7  # Above Qiskit's, so that any circuit's assembly passes.
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class AssembledProgram(Program):
     """The gates that an assembly program issues, with its code. Make one with :func:`assemble`."""
 
-    _image: Image
-    _registers: tuple[int, ...]
-    _steps: int
+    def __init__(
+        self, bytecode: Bytecode, image: Image, registers: tuple[int, ...], steps: int
+    ) -> None:
+        super().__init__(bytecode)
+        self._image, self._registers, self._steps = image, registers, steps
 
     @property
     def machine_code(self) -> bytes:
@@ -55,15 +57,15 @@ class AssembledProgram(Program):
             self._image, clbit_groups=[len(qubits)], measurements=[(at, at) for at in qubits]
         )
         _emit_measurements(builder, image)
-        kept = len(self._code) - len(self._image.measurements) * (HEADER_WORDS + 1)
-        return replace(
-            self,
-            _code=np.append(self._code[:kept], builder.finish()[0]),
-            _num_bits=len(qubits),
-            _measures=bool(qubits),
-            _header=_header(image, len(qubits)),
-            _image=image,
+        kept = len(self._bytecode.code) - len(self._image.measurements) * (HEADER_WORDS + 1)
+        bytecode = replace(
+            self._bytecode,
+            code=np.append(self._bytecode.code[:kept], builder.finish()[0]),
+            num_bits=len(qubits),
+            measures=bool(qubits),
+            header=_header(image, len(qubits)),
         )
+        return AssembledProgram(bytecode, image, self._registers, self._steps)
 
 
 def _set_table(image: Image, constants: ArrayLike) -> None:
@@ -141,21 +143,19 @@ def _program(image: Image, core: Core, num_qubits: int) -> AssembledProgram:
         emit_save(builder, slot, range(num_qubits))
     _emit_measurements(builder, image)
     code, noise_code, constants = builder.finish()
-    return AssembledProgram(
-        _code=code,
-        _noise_code=noise_code,
-        _constants=constants,
-        _bound=builder.bound,
-        _parameters=(),
-        _num_bits=num_clbits,
-        _saves=tuple(slot for _, slot in builder.saves.values()),
-        _measures=bool(image.measurements),
-        _header=_header(image, num_qubits),
-        _spans=tuple(spans),
-        _image=image,
-        _registers=tuple(core.registers),
-        _steps=core.steps,
+    bytecode = Bytecode(
+        code=code,
+        noise_code=noise_code,
+        constants=constants,
+        bound=builder.bound,
+        parameters=(),
+        num_bits=num_clbits,
+        saves=tuple(slot for _, slot in builder.saves.values()),
+        measures=bool(image.measurements),
+        header=_header(image, num_qubits),
+        spans=tuple(spans),
     )
+    return AssembledProgram(bytecode, image, tuple(core.registers), core.steps)
 
 
 def assemble(

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_qstack.simulator._compiler.program import Program
 from qiskit_qstack.simulator._machine.assembled import AssembledProgram
 from qiskit_qstack.simulator._machine.boards import AMPLITUDE_BYTES, Board, Channels, as_board
 from qiskit_qstack.simulator._machine.lowering import lower
+from qiskit_qstack.simulator._machine.program import Program, bytecode_of
 
 _RESOURCES = ("kernel", "memory", "link", "latency", "control")
 
@@ -122,16 +122,11 @@ def estimate_cycles(program: Program, board: Board | str = "on_chip") -> CycleEs
         >>> print(estimate_cycles(compile_program(circuit)))
         Estimate for on_chip: 558 cycles, 2.23e-06 s, limited by kernel
     """
-    if not isinstance(program, Program):
-        raise TypeError(
-            f"program must be a Program, from compile_program or assemble, got "
-            f"{type(program).__name__}"
-        )
+    bytecode = bytecode_of(program)
     board, num_qubits = as_board(board), program.num_qubits
     # Special angles could shorten a decomposition, so unbound ones are given ordinary values.
-    values = np.random.default_rng(0).uniform(0.1, 0.9, (1, len(program.parameters)))
-    bound = program._bound.evaluate(program.parameters, values)[0]
-    gates = lower(program, np.append(program.constants, bound)).gates
+    values = np.random.default_rng(0).uniform(0.1, 0.9, len(program.parameters))
+    gates = lower(bytecode, bytecode.table(values)).gates
     cycles, counts, link_bytes = dict.fromkeys(_RESOURCES, 0), {"Q1": 0, "Q2": 0}, 0
     for targets, count in Counter(gate.qubits for gate in gates).items():
         cost = instruction_cost(board, num_qubits, targets)

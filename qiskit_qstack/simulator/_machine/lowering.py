@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from qiskit_qstack.simulator._compiler.bytecode import Bytecode
 from qiskit_qstack.simulator._compiler.isa import Opcode
-from qiskit_qstack.simulator._compiler.program import Program
 from qiskit_qstack.simulator._compiler.reading import (
     GATES,
     Instruction,
@@ -54,14 +54,14 @@ def _unrolled(instructions: list[Instruction], num_bits: int) -> Iterator[Instru
     raise ValueError(f"the program's loops are still running after {STEP_LIMIT:,} steps")
 
 
-def lower(program: Program, table: NDArray[np.complex128]) -> Lowered:
+def lower(program: Bytecode, table: NDArray[np.complex128]) -> Lowered:
     """Lower a unitary program, given its constants with the bound ones after them."""
     instructions, measurements = split_final_measurements(read_instructions(program))
     lowered, phase, used = Lowered([], [], measurements), 1 + 0j, set[int]()
     gates = lowered.gates
     known: dict[Instruction, list[Gate]] = {}
     shapes: dict[tuple[int, int, tuple[int, ...]], list[Gate]] = {}
-    for item in _unrolled(instructions, program._num_bits):
+    for item in _unrolled(instructions, program.num_bits):
         if item.opcode == Opcode.PHASE:
             phase *= 1 if lowered.saves else table[item.argument]  # Only a save can show it.
         elif item.opcode in GATES:
@@ -123,7 +123,7 @@ def _encode_gates(gates: list[Gate]) -> Image:
     return Image(bytes(code), segments=[list(table) for table in segments], labels={KICK: 0})
 
 
-def to_assembly(program: Program) -> str:
+def to_assembly(program: Bytecode) -> str:
     """Write a compiled circuit in the paper's instructions."""
     if program.parameters:
         names = ", ".join(parameter.name for parameter in program.parameters)
@@ -134,7 +134,7 @@ def to_assembly(program: Program) -> str:
         raise ValueError(f"assembly has at most {MOST_CLBITS:,} clbits, got {program.num_clbits:,}")
     gates, saves, measurements = lower(program, program.constants)
     for save, place in saves:
-        slot = program._saves[save.argument]
+        slot = program.saves[save.argument]
         is_plain = (slot.name, slot.label, slot.subtype) == (
             "save_statevector",
             "statevector",
@@ -149,7 +149,7 @@ def to_assembly(program: Program) -> str:
     image = _encode_gates(gates)
     image.num_qubits, image.measurements = program.num_qubits, measurements
     image.saves_state = bool(saves)
-    sizes = [size for _, size in program._header["creg_sizes"]]
+    sizes = [size for _, size in program.header["creg_sizes"]]
     if measurements:
         image.clbit_groups = sizes if sum(sizes) == program.num_clbits else [program.num_clbits]
     return image_text(image)

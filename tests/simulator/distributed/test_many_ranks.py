@@ -13,7 +13,7 @@ from qiskit.quantum_info import random_pauli, random_quantum_channel, random_sta
 
 from qiskit_qstack._native import _simulator
 from qiskit_qstack.simulator import QStackSimulator, compile_program
-from qiskit_qstack.simulator._backend.options import RunOptions
+from qiskit_qstack.simulator._backend.options import resolve_options
 from qiskit_qstack.simulator._engines.simulation import Simulation
 from tests.simulator.support import GATES, random_gate
 
@@ -68,14 +68,14 @@ def dynamic_circuit(qubits, rng):
 
 def compare(size, qubits, seed):
     program = compile_program(dynamic_circuit(qubits, np.random.default_rng(seed)))
-    options = RunOptions.resolve(QStackSimulator().options, {"shots": 4})
+    options = resolve_options(QStackSimulator().options, {"shots": 4})
     queues = {pair: SimpleQueue() for pair in product(range(size), repeat=2)}
 
     def simulate(rank):
         ranks = rank is not None and SimpleNamespace(
             size=size, link=QueueLink(rank, size, queues), sharing_memory=1, require_same=dict
         )
-        simulation = Simulation(program, replace(options, ranks=ranks or None))
+        simulation = Simulation(program._bytecode, replace(options, ranks=ranks or None))
         assert 2**simulation.global_qubits == (size if ranks else 1)
         return next(simulation.run(np.empty((1, 0)), seed, _simulator.Cancellation()))
 

@@ -55,7 +55,7 @@ def test_a_loop_gives_the_engine_the_same_words_as_a_circuit():
     circuit = QuantumCircuit(14)
     circuit.h(range(14))
     program = assemble(FIGURE_7.replace("li a0, 10", "li a0, 14"), constants=TABLE)
-    assert program._code.tolist() == compile_program(circuit)._code.tolist()
+    assert program._bytecode.code.tolist() == compile_program(circuit)._bytecode.code.tolist()
     assert QStackSimulator().run_program(program).results[0].metadata["fusion"]["applied"]
 
 

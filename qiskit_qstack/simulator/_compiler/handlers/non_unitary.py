@@ -11,8 +11,8 @@ from qiskit_aer.library import SetStatevector
 from qiskit_aer.noise.errors.base_quantum_error import QuantumChannelInstruction
 
 from qiskit_qstack.simulator._compiler.builder import checked_shape
+from qiskit_qstack.simulator._compiler.bytecode import InvalidCircuitError
 from qiskit_qstack.simulator._compiler.isa import Opcode, PrepareMode
-from qiskit_qstack.simulator._compiler.program import InvalidCircuitError
 from qiskit_qstack.simulator._compiler.scope import Site
 
 if TYPE_CHECKING:

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from qiskit_aer import AerError
 
+from qiskit_qstack.simulator._compiler.bytecode import Bytecode
 from qiskit_qstack.simulator._compiler.isa import HEADER_WORDS, Opcode
-from qiskit_qstack.simulator._compiler.program import Program
 from qiskit_qstack.simulator._compiler.reading import (
     GATES,
     Instruction,
@@ -33,7 +33,7 @@ class Plan:
     """
 
     def __init__(
-        self, program: Program, table: NDArray[np.complex128], active_qubits: Sequence[int]
+        self, program: Bytecode, table: NDArray[np.complex128], active_qubits: Sequence[int]
     ) -> None:
         self.table = table
         self.places = {qubit: place for place, qubit in enumerate(active_qubits)}
@@ -58,12 +58,14 @@ class Plan:
         }
 
 
-def _outside_ring(program: Program, instructions: list[Instruction], gate: Instruction) -> AerError:
+def _outside_ring(
+    program: Bytecode, instructions: list[Instruction], gate: Instruction
+) -> AerError:
     before = instructions[: instructions.index(gate)]
     word = sum(HEADER_WORDS + len(item.qubits) + len(item.extra) for item in before)
-    names = [name for start, end, name in program._spans if start <= word < end]
-    keys = (key for key, start in program._known.items() if start == gate.argument)
-    key = next(keys, None) or program._bound.name_at(gate.argument - len(program.constants))
+    names = [name for start, end, name in program.spans if start <= word < end]
+    keys = (key for key, start in program.known.items() if start == gate.argument)
+    key = next(keys, None) or program.bound.name_at(gate.argument - len(program.constants))
     if key is not None:
         name, *angles = key if isinstance(key, tuple) else (key,)
         names.insert(0, f"{name}({', '.join(f'{x:.15g}' for x in angles)})" if angles else name)

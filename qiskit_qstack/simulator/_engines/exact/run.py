@@ -12,11 +12,9 @@ from qiskit_aer import AerError
 from qiskit_qstack._common.limits import MEBIBYTE, available_memory, total_memory
 from qiskit_qstack._native import _exact, _simulator
 from qiskit_qstack.simulator._backend.backend import QStackSimulator
-from qiskit_qstack.simulator._compiler.compile import compile_program
+from qiskit_qstack.simulator._compiler.bytecode import Bytecode
 from qiskit_qstack.simulator._compiler.isa import Opcode, SaveKind, SaveMode
-from qiskit_qstack.simulator._compiler.program import Program
 from qiskit_qstack.simulator._compiler.reading import JUMPS, Instruction, read_instructions
-from qiskit_qstack.simulator._compiler.saves import SaveReader
 from qiskit_qstack.simulator._engines.exact.number import ExactNumber
 from qiskit_qstack.simulator._engines.exact.placing import Gates
 from qiskit_qstack.simulator._engines.exact.plan import Plan
@@ -25,6 +23,7 @@ from qiskit_qstack.simulator._engines.exact.ring import Phase
 from qiskit_qstack.simulator._engines.exact.saves import ExactStateReader, read_save
 from qiskit_qstack.simulator._engines.exact.state import ExactState
 from qiskit_qstack.simulator._engines.exact.steps import Kind, Step
+from qiskit_qstack.simulator._engines.saved_data import SaveReader
 from qiskit_qstack.simulator._engines.simulation import (
     SEED_STEP,
     Outcome,
@@ -32,6 +31,7 @@ from qiskit_qstack.simulator._engines.simulation import (
     SimulationError,
 )
 from qiskit_qstack.simulator._machine.classical import CLASSICAL, run_classical
+from qiskit_qstack.simulator._machine.program import bytecode_of, compile_program
 
 _TILE_QUBITS = 14  # 512 KiB.
 _PLANE_BYTES = 32  # For each amplitude.
@@ -88,7 +88,7 @@ class _Experiment:
 
     def run(self) -> None:
         state = _exact.State(len(self._plan.places), self._native_options())
-        bits, items = bytearray(self._program._num_bits), self._plan.items
+        bits, items = bytearray(self._program.num_bits), self._plan.items
         self._waiting.append(_Branch(state, bits, np.arange(len(self.memory))))
         while self._waiting:
             branch = self._waiting.pop()
@@ -213,7 +213,7 @@ def run_exactly(
     program, options = simulation.program, simulation._options
     readers = [
         kind(
-            program._saves,
+            program.saves,
             single=False,
             zero_threshold=options.zero_threshold,
             as_one_shot=simulation.samples_one_state,
@@ -221,7 +221,7 @@ def run_exactly(
         for kind in (SaveReader, ExactStateReader)
     ]
     for index, row in enumerate(values):
-        bound = program._bound.evaluate(program.parameters, row[None])[0]
+        bound = program.bound.evaluate(program.parameters, row[None])[0]
         plan = Plan(program, np.append(program.constants, bound), simulation.active_qubits)
         seed, spare_bytes = first_seed + SEED_STEP * index, _spare_bytes(simulation)
         experiment = _Experiment(simulation, plan, seed, spare_bytes, cancellation)
@@ -229,7 +229,7 @@ def run_exactly(
             experiment.run()
         except MemoryError:
             raise SimulationError(
-                f"Insufficient memory to run circuit {program._header['name']} exactly on "
+                f"Insufficient memory to run circuit {program.header['name']} exactly on "
                 f"{len(plan.places)} qubits: its integers need more than {spare_bytes // MEBIBYTE}M"
             ) from None
         except ValueError as error:
@@ -241,7 +241,7 @@ def run_exactly(
         yield Outcome(seed, experiment.memory, saved)
 
 
-def _resets_a_used_qubit(program: Program) -> bool:
+def _resets_a_used_qubit(program: Bytecode) -> bool:
     instructions, used = read_instructions(program), set[int]()
     loops = any(item.opcode in JUMPS for item in instructions)
     for item in instructions:
@@ -254,15 +254,16 @@ def _resets_a_used_qubit(program: Program) -> bool:
 
 def final_state(circuit: QuantumCircuit) -> ExactState:
     """Return the state that a circuit without measurements makes."""
-    program = compile_program(circuit)
-    if program._measures or _resets_a_used_qubit(program):
+    compiled = compile_program(circuit)
+    program = bytecode_of(compiled)
+    if program.measures or _resets_a_used_qubit(program):
         raise AerError(
             "circuit must not measure, nor reset or initialize a qubit in use: run it on "
             "QStackSimulator(precision='exact') with save_statevector instead"
         )
-    if program._saves:
+    if program.saves:
         raise AerError("circuit must have no save instructions: ExactState saves the final state")
-    result = QStackSimulator(precision="exact").run_program(program, shots=1)
+    result = QStackSimulator(precision="exact").run_program(compiled, shots=1)
     if not result.success:
         raise AerError(result.results[0].status.removeprefix("ERROR: "))
     state: ExactState = result.data(0)["exact_statevector"]

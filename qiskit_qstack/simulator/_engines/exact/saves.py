@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from qiskit.quantum_info import Pauli, Statevector
 
+from qiskit_qstack.simulator._compiler.bytecode import SaveSlot
 from qiskit_qstack.simulator._compiler.isa import SaveKind
-from qiskit_qstack.simulator._compiler.program import SaveSlot
 from qiskit_qstack.simulator._compiler.reading import Instruction
-from qiskit_qstack.simulator._compiler.saves import SaveReader
+from qiskit_qstack.simulator._engines.saved_data import SaveReader
 
 
 def read_save(
