@@ -15,7 +15,7 @@ from qiskit import QuantumCircuit, qasm2
 from qiskit.transpiler import CouplingMap
 from tqdm import tqdm
 
-from qiskit_qstack.cli._devices import find_device
+from qiskit_qstack.io import find_device
 from qiskit_qstack.routing import IsaaqOptions, SwapCostModel, isaaq_pass_manager
 
 DEVICES = ("qx5", "tokyo")

@@ -13,7 +13,7 @@ from qiskit.quantum_info import SparsePauliOp
 from qiskit.synthesis import synth_qft_full
 from qiskit.transpiler import CouplingMap, Target
 
-from qiskit_qstack.cli._devices import find_device
+from qiskit_qstack.io import find_device
 
 BASIS = ["cx", "rz", "sx", "x", "measure"]
 MAX_REVLIB_CNOTS = 25_000

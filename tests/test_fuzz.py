@@ -16,11 +16,11 @@ from click.testing import CliRunner
 from qiskit.circuit.random import random_circuit
 
 from qiskit_qstack.cli import main
-from qiskit_qstack.cli._circuit_files import read_circuit
-from qiskit_qstack.cli._devices import find_device
 from qiskit_qstack.cli._errors import UserError
-from qiskit_qstack.cli._hamiltonian_files import read_hamiltonian
 from qiskit_qstack.decoders.neural import NetworkWeights
+from qiskit_qstack.io._circuits import read_circuit
+from qiskit_qstack.io._devices import find_device
+from qiskit_qstack.io._hamiltonians.tables import read_hamiltonian
 from qiskit_qstack.routing import SwapCostModel
 from qiskit_qstack.simulator import AssemblyError, assemble, compile_program
 

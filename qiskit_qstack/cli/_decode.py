@@ -12,8 +12,11 @@ import stim
 from tqdm import tqdm
 
 from qiskit_qstack._common.files import decode_text, write_whole
-from qiskit_qstack.cli._decode_choice import DECODER_HELP, parse_decoder, prepare
-from qiskit_qstack.cli._decode_formats import (
+from qiskit_qstack.cli._arguments import DECODER_HELP, parse_decoder, prepare
+from qiskit_qstack.cli._errors import UserError, reported
+from qiskit_qstack.cli._printing import json_option, print_json, print_table
+from qiskit_qstack.decoders import CompiledDecoder, UnmatchableError
+from qiskit_qstack.io._shots import (
     FORMATS,
     Bits,
     ShotReader,
@@ -21,9 +24,6 @@ from qiskit_qstack.cli._decode_formats import (
     format_of,
     write_shots,
 )
-from qiskit_qstack.cli._errors import UserError, reported
-from qiskit_qstack.cli._printing import json_option, print_json, print_table
-from qiskit_qstack.decoders import CompiledDecoder, UnmatchableError
 
 _FORMAT = click.Choice(FORMATS)
 _INPUT = click.Path(exists=True, dir_okay=False)

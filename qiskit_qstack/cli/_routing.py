@@ -12,8 +12,8 @@ from qiskit.circuit import CircuitInstruction
 from qiskit.exceptions import QiskitError
 from qiskit.transpiler import generate_preset_pass_manager
 
-from qiskit_qstack.cli._devices import Device
 from qiskit_qstack.cli._errors import UserError, reported
+from qiskit_qstack.io._devices import Device
 from qiskit_qstack.routing import IsaaqOptions, isaaq_pass_manager
 
 QISKIT = "qiskit"

@@ -10,14 +10,6 @@ from click.core import ParameterSource
 from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.exceptions import QiskitError
 
-from qiskit_qstack.cli._circuit_files import (
-    file_argument,
-    index_option,
-    is_assembly,
-    parse_circuit,
-    read_bytes,
-)
-from qiskit_qstack.cli._devices import DEVICE_FORMS, Device, find_device
 from qiskit_qstack.cli._errors import UserError, reported
 from qiskit_qstack.cli._printing import json_option, print_json, print_table
 from qiskit_qstack.cli._routing import route, routing_options
@@ -27,6 +19,14 @@ from qiskit_qstack.cli._run_machine import (
     print_program,
     read_assembly,
 )
+from qiskit_qstack.io._circuits import (
+    file_argument,
+    index_option,
+    is_assembly,
+    parse_circuit,
+    read_bytes,
+)
+from qiskit_qstack.io._devices import DEVICE_FORMS, Device, find_device
 from qiskit_qstack.simulator import Program, QStackSimulator, compile_program
 
 _FAILURES = QiskitError, ValueError, MemoryError, RecursionError

@@ -9,9 +9,9 @@ import click
 
 from qiskit_qstack import simulator
 from qiskit_qstack._common.files import decode_text
-from qiskit_qstack.cli._circuit_files import place_in
 from qiskit_qstack.cli._errors import UserError, reported
 from qiskit_qstack.cli._printing import print_json, print_table
+from qiskit_qstack.io._circuits import place_in
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 

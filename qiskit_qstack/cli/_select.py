@@ -12,9 +12,7 @@ from qiskit.quantum_info import SparseObservable
 from tqdm import tqdm
 
 from qiskit_qstack._common.files import write_whole
-from qiskit_qstack.cli._circuit_files import FORMATS, write_circuit
 from qiskit_qstack.cli._errors import UserError, reported
-from qiskit_qstack.cli._hamiltonian_files import read_hamiltonian
 from qiskit_qstack.cli._printing import json_option, print_json
 from qiskit_qstack.cli._select_costs import measure_cost, plot_costs, plot_format, print_costs
 from qiskit_qstack.cli._select_schedule import (
@@ -25,6 +23,8 @@ from qiskit_qstack.cli._select_schedule import (
     run_schedules,
     schedule_options,
 )
+from qiskit_qstack.io._circuits import FORMATS, write_circuit
+from qiskit_qstack.io._hamiltonians.tables import read_hamiltonian
 from qiskit_qstack.library import DistSelectGate, heisenberg_hamiltonian
 from qiskit_qstack.library._circuits.lowering import STYLES, Uncompute
 

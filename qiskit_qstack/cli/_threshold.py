@@ -11,10 +11,9 @@ import sinter
 
 from qiskit_qstack._common.files import write_whole
 from qiskit_qstack._common.limits import available_cpus
-from qiskit_qstack.cli._decode_choice import DECODER_HELP, parse_decoder, prepare
+from qiskit_qstack.cli._arguments import DECODER_HELP, parse_decoder, prepare
 from qiskit_qstack.cli._errors import UserError, reported
 from qiskit_qstack.cli._printing import json_option, print_json, print_table
-from qiskit_qstack.cli._threshold_collect import collect
 from qiskit_qstack.decoders import (
     Crossing,
     MemoryExperiment,
@@ -24,6 +23,7 @@ from qiskit_qstack.decoders import (
 )
 from qiskit_qstack.decoders._experiments.memory import NOISES
 from qiskit_qstack.decoders._models.codes import CODES
+from qiskit_qstack.io._statistics import collect
 
 # Ranges that hold the surface-code thresholds of both greedy and exact matching.
 _DEFAULT_RATES = {

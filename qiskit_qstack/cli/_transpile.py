@@ -2,17 +2,17 @@
 
 import click
 
-from qiskit_qstack.cli._circuit_files import (
+from qiskit_qstack.cli._errors import UserError
+from qiskit_qstack.cli._printing import json_option, print_json, print_table
+from qiskit_qstack.cli._routing import QISKIT, route, routing_options
+from qiskit_qstack.io._circuits import (
     FORMATS,
     file_argument,
     index_option,
     read_circuit,
     write_circuit,
 )
-from qiskit_qstack.cli._devices import DEVICE_FORMS, find_device
-from qiskit_qstack.cli._errors import UserError
-from qiskit_qstack.cli._printing import json_option, print_json, print_table
-from qiskit_qstack.cli._routing import QISKIT, route, routing_options
+from qiskit_qstack.io._devices import DEVICE_FORMS, find_device
 
 
 @click.command("transpile")

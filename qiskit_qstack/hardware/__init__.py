@@ -7,10 +7,10 @@ from ._extra import missing
 if find_spec("amaranth") is None:
     raise missing("amaranth")
 
-from ._core import DecoderCore
-from ._export import write_rtl
-from ._layouts import Kind
-from ._simulation import Trace, simulate
-from ._verilog import to_verilog
+from ._decoder.core import DecoderCore
+from ._decoder.export import write_rtl
+from ._decoder.layouts import Kind
+from ._decoder.simulation import Trace, simulate
+from ._decoder.verilog import to_verilog
 
 __all__ = ["DecoderCore", "Kind", "Trace", "simulate", "to_verilog", "write_rtl"]

@@ -3,7 +3,7 @@ import sys
 import pytest
 
 from tests.cli.running import mistake, qstack, report
-from tests.hardware.support import compile_yosys
+from tests.hardware.decoder.support import compile_yosys
 
 SMALL = ["rtl", "--code", "rotated", "-d", 3, "--entries", 2, "--rounds", 20, "-p", 0.05]
 FILES = ["decoder.v", "testbench.v", "nodes.hex", "pairs.hex", "status.hex"]

@@ -14,8 +14,8 @@ from qiskit_qstack._common.checks import check_int, check_real
 from qiskit_qstack._common.files import write_whole
 from qiskit_qstack.decoders._models.bits import check_bits
 
-from ._core import DecoderCore, check_core
-from ._layouts import Kind
+from .core import DecoderCore, check_core
+from .layouts import Kind
 
 _WAVEFORM_PERIOD = 4e-9
 

@@ -4,8 +4,8 @@ import pytest
 from qiskit import QuantumCircuit, qasm2, qasm3, qpy
 from qiskit.quantum_info import Operator
 
-from qiskit_qstack.cli._circuit_files import read_circuit, write_circuit
 from qiskit_qstack.cli._errors import UserError
+from qiskit_qstack.io._circuits import read_circuit, write_circuit
 from tests.cli.running import HEADER, HEADER_3, TOFFOLI
 
 

@@ -7,8 +7,8 @@ from amaranth.sim import Simulator
 
 from qiskit_qstack.decoders import Lattice
 from qiskit_qstack.hardware import DecoderCore, Kind, simulate
-from qiskit_qstack.hardware._simulation import Driver
-from tests.hardware.support import paper_noise, software, stream
+from qiskit_qstack.hardware._decoder.simulation import Driver
+from tests.hardware.decoder.support import paper_noise, software, stream
 
 PLANAR = Lattice("planar", 5)
 LINE = Lattice("repetition", 9)  # Sites 0 to 7, at 1, 2, 3, 4, 4, 3, 2, 1 from a boundary.

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from qiskit_qstack._common.files import write_whole
 from qiskit_qstack.decoders._models.bits import check_bits
 
-from ._core import DecoderCore, check_core
-from ._vectors import Vectors
-from ._verilog import to_verilog
+from .core import DecoderCore, check_core
+from .vectors import Vectors
+from .verilog import to_verilog
 
 
 def write_rtl(
@@ -68,5 +68,5 @@ def _testbench(core: DecoderCore, vectors: Vectors, timed_rounds: int) -> str:
         "TIMED_ROUNDS": timed_rounds,
         "PATIENCE": core.queue_size + 200,
     }
-    template = resources.files(__package__).joinpath("_testbench.v").read_text("utf-8")
+    template = resources.files(__package__).joinpath("testbench.v").read_text("utf-8")
     return re.sub(r"@([A-Z_]+)@", lambda match: str(values[match[1]]), template)

@@ -11,7 +11,7 @@ from qiskit.exceptions import QiskitError
 
 from qiskit_qstack._common.files import decode_text, write_whole
 from qiskit_qstack.cli._errors import UserError, reported
-from qiskit_qstack.cli._qasm import QasmError, parse_qasm
+from qiskit_qstack.io._qasm import QasmError, parse_qasm
 
 FORMATS = ("qasm2", "qasm3", "qpy")
 _MAX_FILE_BYTES = 256 * 2**20

@@ -6,7 +6,7 @@ from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from ._layouts import Layouts, saturating_sum
+from .layouts import Layouts, saturating_sum
 
 
 class _Offer(NamedTuple):

@@ -10,8 +10,8 @@ from amaranth.hdl import Module, Signal
 
 from qiskit_qstack import __version__
 
-from ._core import DecoderCore, check_core
-from ._extra import missing
+from .._extra import missing
+from .core import DecoderCore, check_core
 
 # Amaranth's own script leaves `always @*` blocks, which stay undefined in a SystemVerilog simulator
 # until an input changes. A full `proc` turns them into continuous assignments.

@@ -9,7 +9,7 @@ import pytest
 from qiskit_qstack.decoders import Lattice
 from qiskit_qstack.hardware import DecoderCore, simulate, to_verilog, write_rtl
 from tests.cli.running import report
-from tests.hardware.support import compile_yosys, needs_icarus, software
+from tests.hardware.decoder.support import compile_yosys, needs_icarus, software
 
 CORE = DecoderCore(Lattice("rotated", 3), queue_size=3, clock="round", time_bits=2)
 ROUNDS = np.random.default_rng(0).random((20, CORE.lattice.num_sites)) < 0.2

@@ -2,8 +2,8 @@ import sys
 
 import pytest
 
-from qiskit_qstack.cli._devices import find_device
 from qiskit_qstack.cli._errors import UserError
+from qiskit_qstack.io._devices import find_device
 
 
 def edges_of(name):

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from qiskit_qstack._common.checks import check_choice, check_int
 from qiskit_qstack.decoders import Lattice
 
-from ._find_match import MatchFinder
-from ._layouts import Kind, Layouts, saturating_sum
-from ._nodebuf import NodeBuffer
+from .find_match import MatchFinder
+from .layouts import Kind, Layouts, saturating_sum
+from .nodebuf import NodeBuffer
 
 # Past these, writing the Verilog takes minutes.
 _MAX_QUEUE = 512

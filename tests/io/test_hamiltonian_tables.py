@@ -1,7 +1,7 @@
 import pytest
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_qstack.cli._hamiltonian_files import read_hamiltonian
+from qiskit_qstack.io._hamiltonians.tables import read_hamiltonian
 from tests.cli.running import mistake, qstack
 
 EXPECTED = SparsePauliOp(["XXI", "IYZ"], [0.5, -1.25])

@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 
 from qiskit_qstack.decoders import OnlineGreedyDecoder, QueueOverflowError
 
-from ._core import DecoderCore
-from ._layouts import Kind
+from .core import DecoderCore
+from .layouts import Kind
 
 _FORMAT_VERSION = 1
 

@@ -4,7 +4,7 @@ from amaranth.hdl import Array, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ._layouts import Layouts, saturating_sum
+from .layouts import Layouts, saturating_sum
 
 
 class NodeBuffer(wiring.Component):

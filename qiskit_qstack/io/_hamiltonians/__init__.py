@@ -1,0 +1,1 @@
+"""Reads a sum of Pauli strings."""
