@@ -17,8 +17,7 @@ from qiskit_qstack.cli._printing import print_table
 from qiskit_qstack.library import DistSelectGate
 from qiskit_qstack.library._circuits.lowering import Uncompute
 from qiskit_qstack.surgery import Floorplan, Partition, Schedule, Source, partition, schedule
-from qiskit_qstack.surgery._machine.floorplan import MAX_PLANES, MAX_PORTS
-from qiskit_qstack.surgery._reading.program import MAX_BEATS
+from qiskit_qstack.surgery._limits import MAX_BEATS, MAX_PLANES, MAX_PORTS
 from qiskit_qstack.surgery._scheduling.scheduler import STRATEGIES, Strategy
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])

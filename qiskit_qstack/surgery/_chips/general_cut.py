@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from qiskit_qstack._native import _surgery
 from qiskit_qstack.library._operators.terms import Terms
-from qiskit_qstack.surgery._reading.program import Longs
+from qiskit_qstack.surgery._arrays import Longs
 
 _SLACK = 0.1  # How far a chip's share of the qubits, or of the terms, may be from the mean.
 _SWEEPS = 1500

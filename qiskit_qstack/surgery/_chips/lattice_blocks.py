@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from qiskit_qstack.library._operators.terms import Terms
-from qiskit_qstack.surgery._reading.program import Longs
+from qiskit_qstack.surgery._arrays import Longs
 
 _MAX_DIMENSIONS = 3
 _MAX_IMBALANCE = 1.25

@@ -12,11 +12,11 @@ from qiskit_qstack.library import DistSelectGate
 from qiskit_qstack.library._circuits.lowering import Uncompute
 from qiskit_qstack.library._operators.reading import Operators, read_operators
 from qiskit_qstack.library._operators.terms import Terms
+from qiskit_qstack.surgery._arrays import Longs
 from qiskit_qstack.surgery._chips.general_cut import count_borrowing, cut_anything
 from qiskit_qstack.surgery._chips.lattice_blocks import cut_lattice
 from qiskit_qstack.surgery._chips.teleport import DistributedCircuit, add_teleports
-from qiskit_qstack.surgery._machine.floorplan import MAX_PLANES
-from qiskit_qstack.surgery._reading.program import Longs
+from qiskit_qstack.surgery._limits import MAX_PLANES
 
 
 @dataclass(frozen=True, eq=False)

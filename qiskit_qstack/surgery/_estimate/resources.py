@@ -1,13 +1,13 @@
 """The figures of a circuit that need no floorplan."""
 
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from qiskit.circuit import Gate, QuantumCircuit
 
-from qiskit_qstack._common.checks import check_int
-from qiskit_qstack.surgery._reading.program import Ints, lower
+from qiskit_qstack.surgery._machine.floorplan import read_nodes
+from qiskit_qstack.surgery._reading.program import lower
 from qiskit_qstack.surgery._reading.unrolling import FlatGate, as_circuit, flatten
 
 
@@ -68,16 +68,6 @@ def count_resources(
         measurement_depth=int(program.longest_paths(program.reacts).max(initial=0)),
         non_local_operations=int(np.not_equal(*chips[program.operands].T).sum()),
     )
-
-
-def read_nodes(nodes: Iterable[int], num_qubits: int, highest: int = 2**31 - 1) -> Ints:
-    """Check that each qubit has a chip."""
-    if not isinstance(nodes, Iterable) or isinstance(nodes, Mapping | Set):
-        raise TypeError(f"nodes must be a sequence with the chip of each qubit, got {nodes!r:.80}")
-    chips = [check_int(f"nodes[{qubit}]", node, 0, highest) for qubit, node in enumerate(nodes)]
-    if len(chips) != num_qubits:
-        raise ValueError(f"nodes must name a chip for all {num_qubits} qubits, got {len(chips)}")
-    return np.array(chips, np.int32)
 
 
 def _depth(gates: Sequence[FlatGate], num_qubits: int) -> int:

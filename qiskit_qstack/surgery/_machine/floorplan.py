@@ -1,20 +1,19 @@
 """The machine: planes of cells, magic-state factories, and links that supply Bell pairs."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import KW_ONLY, dataclass, field
 from itertools import combinations
 from typing import Any, Self, TypeAlias
 
+import numpy as np
+
 from qiskit_qstack._common.checks import check_int, check_real
+from qiskit_qstack.surgery._arrays import Ints
+from qiskit_qstack.surgery._limits import MAX_BEATS, MAX_PLANES, MAX_PORTS, MAX_QUBITS
 from qiskit_qstack.surgery._machine.grid import CORRIDOR, SITE, WALL, Grid
-from qiskit_qstack.surgery._reading.program import MAX_BEATS
 
 Cell: TypeAlias = tuple[int, int, int]
-
-MAX_PLANES = 64
-MAX_QUBITS = 1 << 18
-MAX_PORTS = 1000  # On one fitted plane, whose area grows as their square.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -178,6 +177,11 @@ class Floorplan:
         return cls(planes, factories=made, links=joined)
 
 
+def grid_of(floorplan: Floorplan) -> Grid:
+    """Return the floorplan's arrays, which are no part of its public face."""
+    return floorplan._grid
+
+
 def check_type(name: str, value: object, kind: type) -> None:
     """Require an instance of a class."""
     if not isinstance(value, kind):
@@ -191,6 +195,16 @@ def read_cell(name: str, value: Any) -> Cell:
         raise TypeError(f"{name} must be a cell (plane, row, column), got {value!r:.80}")
     plane, row, column = (check_int(f"each part of {name}", part) for part in parts)
     return plane, row, column
+
+
+def read_nodes(nodes: Iterable[int], num_qubits: int, highest: int = 2**31 - 1) -> Ints:
+    """Check that each qubit has a chip."""
+    if not isinstance(nodes, Iterable) or isinstance(nodes, Mapping | Set):
+        raise TypeError(f"nodes must be a sequence with the chip of each qubit, got {nodes!r:.80}")
+    chips = [check_int(f"nodes[{qubit}]", node, 0, highest) for qubit, node in enumerate(nodes)]
+    if len(chips) != num_qubits:
+        raise ValueError(f"nodes must name a chip for all {num_qubits} qubits, got {len(chips)}")
+    return np.array(chips, np.int32)
 
 
 def _per_plane(name: str, value: int | Iterable[int], repeats: int, highest: int) -> list[int]:

@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import ndimage
 from scipy.sparse.csgraph import shortest_path
 
-from qiskit_qstack.surgery._reading.program import Ints
+from qiskit_qstack.surgery._arrays import Ints
+from qiskit_qstack.surgery._limits import MAX_CELLS
 
 SITE, CORRIDOR, WALL = "Q", ".", "#"
-_MAX_CELLS = 1 << 23
 
 
 class Grid:
@@ -34,8 +34,8 @@ class Grid:
         drawings = [_read_drawing(number, plane) for number, plane in enumerate(planes)]
         height, width = np.max([drawing.shape for drawing in drawings], axis=0).tolist()
         self.shape = (len(planes), height + 2, width + 2)
-        if (size := len(planes) * height * width) > _MAX_CELLS:
-            raise ValueError(f"planes must span at most {_MAX_CELLS:,} cells, got {size:,}")
+        if (size := len(planes) * height * width) > MAX_CELLS:
+            raise ValueError(f"planes must span at most {MAX_CELLS:,} cells, got {size:,}")
         marks = np.full(self.shape, ord(WALL), np.uint8)
         for framed, drawing in zip(marks, drawings, strict=True):
             framed[1 : 1 + drawing.shape[0], 1 : 1 + drawing.shape[1]] = drawing

@@ -9,13 +9,10 @@ from numpy.typing import NDArray
 
 from qiskit_qstack._common.checks import check_int
 from qiskit_qstack._native import _surgery
+from qiskit_qstack.surgery._arrays import Ints, Longs
+from qiskit_qstack.surgery._limits import MAX_BEATS, MAX_INSTRUCTIONS
 from qiskit_qstack.surgery._reading.unrolling import PAULIS, FlatGate
 
-Ints = NDArray[np.int32]
-Longs = NDArray[np.int64]
-
-MAX_BEATS = 1 << 24
-MAX_INSTRUCTIONS = 1 << 24
 NAMES = ("cx", "cz", "h", "s", "sdg", "t", "tdg", "correction", "measure", "reset", *PAULIS)
 _CODES = {name: code for code, name in enumerate(NAMES)}
 

@@ -26,9 +26,9 @@ from qiskit.circuit.library import PermutationGate
 from qiskit.quantum_info import Clifford
 from qiskit.transpiler.passes import HighLevelSynthesis
 
+from qiskit_qstack.surgery._limits import MAX_GATES
 from qiskit_qstack.surgery._reading.clifford_t import ROTATIONS, rotation_word
 
-MAX_GATES = 1 << 22
 PAULIS = ("x", "y", "z")
 BASIS = (*PAULIS, "h", "s", "sdg", "t", "tdg", "cx", "cy", "cz", "swap", "ccx", "ccz")
 

@@ -8,8 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_qstack._native import _surgery
-from qiskit_qstack.surgery._machine.floorplan import Floorplan
-from qiskit_qstack.surgery._reading.program import MAX_BEATS, NAMES, Ints, Longs, Program
+from qiskit_qstack.surgery._arrays import Ints, Longs
+from qiskit_qstack.surgery._limits import MAX_BEATS
+from qiskit_qstack.surgery._machine.floorplan import Floorplan, grid_of
+from qiskit_qstack.surgery._machine.grid import Grid
+from qiskit_qstack.surgery._reading.program import NAMES, Program
 
 # The native `Shape` of each instruction. The others take one neighbouring cell, if any time.
 _SHAPES = np.array([{"cx": 1, "cz": 2, "t": 3, "tdg": 3}.get(name, 0) for name in NAMES], np.int32)
@@ -60,6 +63,11 @@ class Engine:
     window: int
     seed: int
 
+    @property
+    def grid(self) -> Grid:
+        """The floorplan as arrays."""
+        return grid_of(self.floorplan)
+
     @cached_property
     def earliest(self) -> Longs:
         """Each instruction's start when only dependences and reactions hold it up."""
@@ -103,7 +111,7 @@ class Engine:
                 and more gives a path sooner.
             max_beats: When to give up.
         """
-        program, plan, grid = self.program, self.floorplan, self.floorplan._grid
+        program, plan, grid = self.program, self.floorplan, self.grid
         costs = grid.corridors.astype(np.int32)
         costs.flat[np.setdiff1d(grid.sites, patches)] = 1
         if tolls is not None:

@@ -5,7 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from qiskit_qstack.surgery._reading.program import MAX_BEATS, Ints
+from qiskit_qstack.surgery._arrays import Ints
+from qiskit_qstack.surgery._limits import MAX_BEATS
 from qiskit_qstack.surgery._scheduling.engine import Engine, Trace
 from qiskit_qstack.surgery._scheduling.placement import anneal
 
@@ -72,7 +73,7 @@ def look_ahead(
             partial(report, number),
             tolls=tolls,
             foresight=_FORESIGHT,
-            haste=round(_HASTE * (1 + tolls[engine.floorplan._grid.corridors].mean())),
+            haste=round(_HASTE * (1 + tolls[engine.grid.corridors].mean())),
             max_beats=max_beats,
         )
         if trace is not None:
@@ -86,7 +87,7 @@ def look_ahead(
 
 def _tolls(engine: Engine, patches: Ints) -> Ints:
     """Price the cells around busy patches, so that long paths go round them."""
-    shape = engine.floorplan._grid.shape
+    shape = engine.grid.shape
     cells = patches[engine.program.operands].ravel()
     busy = np.bincount(cells, np.repeat(engine.durations, 2), np.prod(shape)).reshape(shape)
     around = sum(np.roll(busy, step, axis) for step in (-1, 1) for axis in (1, 2))

@@ -8,9 +8,9 @@ from qiskit.circuit import QuantumCircuit
 from scipy.spatial import KDTree
 
 from qiskit_qstack._native import _surgery
+from qiskit_qstack.surgery._arrays import Ints
 from qiskit_qstack.surgery._machine.floorplan import Cell, read_cell
 from qiskit_qstack.surgery._machine.grid import Grid
-from qiskit_qstack.surgery._reading.program import Ints
 from qiskit_qstack.surgery._scheduling.engine import Engine
 
 _MOVES_PER_QUBIT = 1500
@@ -72,7 +72,7 @@ def anneal(
 
     ``heat`` is the first temperature, as a fraction of what melts the busiest qubits.
     """
-    program, grid = engine.program, engine.floorplan._grid
+    program, grid = engine.program, engine.grid
     width, loads = program.num_qubits, urgencies * engine.durations
     low, high = np.sort(program.operands[program.is_pair], axis=1).T.astype(np.int64)
     keys, pair_of = np.unique(low * width + high, return_inverse=True)

@@ -1,8 +1,8 @@
-"""Pictures of a schedule."""
+"""Draws a schedule: its throughput, its stalls by cause, and the floorplan at one beat."""
 
 import math
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,12 +13,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
-from qiskit_qstack.surgery._machine.floorplan import Cell
+from qiskit_qstack.surgery._arrays import Longs
+from qiskit_qstack.surgery._machine.floorplan import Cell, Floorplan, grid_of
 from qiskit_qstack.surgery._machine.grid import WALL
-from qiskit_qstack.surgery._reading.program import Longs
-
-if TYPE_CHECKING:
-    from qiskit_qstack.surgery._scheduling.result import Schedule
+from qiskit_qstack.surgery._scheduling.instruction import Instruction
 
 _MAX_BARS = 200
 _MAX_LABELS = 64
@@ -40,12 +38,16 @@ _CELL_COLOURS = {
 _PATH_COLOURS = ("#d55e00", "#009e73", "#222222", "#7b3294", "#8c510a", "#e7298a")
 
 
-def plot_throughput(plan: "Schedule", axes: Axes | None, cumulative: bool) -> Figure:
+def plot_throughput(
+    scheduled: Longs, unconstrained: Longs, axes: Axes | None, cumulative: bool
+) -> Figure:
     """Draw the schedule solid and its bound dotted, as in the paper's figure 8."""
-    axes = _ensure(axes, (6, 3.4))
-    step = _bar_width(plan)
-    for label, style in (("scheduled", "-"), ("unconstrained", ":")):
-        counts = plan.throughput(unconstrained=label == "unconstrained")
+    axes = _given_or_new(axes, (6, 3.4))
+    step = _bar_width(len(scheduled))
+    for label, style, counts in (
+        ("scheduled", "-", scheduled),
+        ("unconstrained", ":", unconstrained),
+    ):
         if cumulative:
             axes.plot([0, *counts.cumsum()], style, label=label)
         else:
@@ -56,12 +58,12 @@ def plot_throughput(plan: "Schedule", axes: Axes | None, cumulative: bool) -> Fi
     return axes.figure.figure
 
 
-def plot_stalls(plan: "Schedule", axes: Axes | None) -> Figure:
+def plot_stalls(stalls: Mapping[str, Longs], beats: int, axes: Axes | None) -> Figure:
     """Stack the hazards that occur, with their totals in the legend."""
-    axes = _ensure(axes, (6, 3.4))
-    step = _bar_width(plan)
-    floor: NDArray[np.float64] = np.zeros(math.ceil(plan.beats / step))
-    for hazard, counts in plan.stalls_per_beat().items():
+    axes = _given_or_new(axes, (6, 3.4))
+    step = _bar_width(beats)
+    floor: NDArray[np.float64] = np.zeros(math.ceil(beats / step))
+    for hazard, counts in stalls.items():
         if counts.any():
             means, edges = _average(counts, step)
             label, colour = f"{hazard} ({counts.sum():,})", _HAZARD_COLOURS[hazard]
@@ -74,19 +76,23 @@ def plot_stalls(plan: "Schedule", axes: Axes | None) -> Figure:
     return axes.figure.figure
 
 
-def plot_floorplan(plan: "Schedule", beat: int, axes: Axes | None) -> Figure:
+def plot_floorplan(
+    floorplan: Floorplan,
+    placement: Sequence[Cell],
+    running: Sequence[Instruction],
+    beat: int,
+    axes: Axes | None,
+) -> Figure:
     """Draw the planes side by side, with the instructions that are under way."""
-    floorplan, placement = plan.floorplan, plan.placement
-    num_planes, height, width = floorplan._grid.shape
+    num_planes, height, width = grid_of(floorplan).shape
     across = math.ceil(math.sqrt(num_planes))
     down = math.ceil(num_planes / across)
-    axes = _ensure(axes, (7, 1 + min(8, 6 * down * height / (across * width))))
+    axes = _given_or_new(axes, (7, 1 + min(8, 6 * down * height / (across * width))))
 
     def point(cell: Cell) -> tuple[int, int]:
         plane, row, column = cell
         return plane % across * width + column, plane // across * height + row
 
-    running = list(plan.instructions(beat))
     marks = {
         "corridor": [
             (plane, row, column)
@@ -140,7 +146,7 @@ def plot_floorplan(plan: "Schedule", beat: int, axes: Axes | None) -> Figure:
     return axes.figure.figure
 
 
-def _ensure(axes: Axes | None, size: tuple[float, float]) -> Axes:
+def _given_or_new(axes: Axes | None, size: tuple[float, float]) -> Axes:
     if axes is not None:
         return axes
     from matplotlib import pyplot  # Its figures appear in notebooks and in `pyplot.show()`.
@@ -155,8 +161,8 @@ def _leave_room_for_legend(axes: Axes, columns: int) -> None:
         axes.legend(loc="upper center", ncols=columns, fontsize="small", frameon=False)
 
 
-def _bar_width(plan: "Schedule") -> int:
-    return max(1, math.ceil(plan.beats / _MAX_BARS))
+def _bar_width(beats: int) -> int:
+    return max(1, math.ceil(beats / _MAX_BARS))
 
 
 def _describe(quantity: str, step: int) -> str:

@@ -1,46 +1,23 @@
 """A finished schedule, and what can be read from it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from qiskit_qstack._common.checks import check_int
+from qiskit_qstack.surgery._arrays import Ints, Longs
 from qiskit_qstack.surgery._machine.floorplan import Cell, Floorplan
-from qiskit_qstack.surgery._reading.program import NAMES, Ints, Longs
+from qiskit_qstack.surgery._reading.program import NAMES
 from qiskit_qstack.surgery._scheduling.engine import Engine, Trace
+from qiskit_qstack.surgery._scheduling.instruction import Instruction
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 HAZARDS = ("data", "path", "reaction", "magic", "entanglement")
-
-
-@dataclass(frozen=True)
-class Instruction:
-    """One instruction of a schedule.
-
-    Attributes:
-        index: Its position in the lowered circuit.
-        name: ``cx``, ``cz``, ``h``, ``s``, ``sdg``, ``t``, ``tdg``, a T gate's ``correction``,
-            ``measure``, ``reset``, or ``x``, ``y`` or ``z`` for a conditional Pauli.
-        qubits: Its operands, the control first.
-        start: Its first beat.
-        stop: The beat after its last; ``start`` if it takes no time.
-        path: The cells that it holds, from the first qubit onwards, with any ports.
-        stalls: The beats that it waited for each hazard.
-    """
-
-    index: int
-    name: str
-    qubits: tuple[int, ...]
-    start: int
-    stop: int
-    path: tuple[Cell, ...]
-    stalls: dict[str, int]
 
 
 class Schedule:
@@ -53,7 +30,7 @@ class Schedule:
 
     def __init__(self, engine: Engine, trace: Trace) -> None:
         self._engine, self._trace = engine, trace
-        self._grid = engine.floorplan._grid
+        self._grid = engine.grid
 
     def __repr__(self) -> str:
         return f"<Schedule of {self.beats:,} beats, {self.unconstrained_beats:,} unconstrained>"
@@ -130,13 +107,15 @@ class Schedule:
         """Draw the instructions of each beat, or their running total, beside the bound."""
         from qiskit_qstack.surgery._scheduling.plots import plot_throughput
 
-        return plot_throughput(self, axes, cumulative)
+        return plot_throughput(
+            self.throughput(), self.throughput(unconstrained=True), axes, cumulative
+        )
 
     def plot_stalls(self, axes: "Axes | None" = None) -> "Figure":
         """Draw the waiting instructions of each beat, stacked by hazard."""
         from qiskit_qstack.surgery._scheduling.plots import plot_stalls
 
-        return plot_stalls(self, axes)
+        return plot_stalls(self.stalls_per_beat(), self.beats, axes)
 
     def plot_floorplan(self, beat: int | None = None, axes: "Axes | None" = None) -> "Figure":
         """Draw the planes with the paths of a beat; by default, one with the most paths."""
@@ -147,7 +126,8 @@ class Schedule:
             starts, size = self._trace.starts[joins], self.beats + 1
             stops = np.bincount(starts + self._engine.durations[joins], minlength=size)
             beat = int((np.bincount(starts, minlength=size) - stops).cumsum().argmax())
-        return plot_floorplan(self, self._check_beat(beat), axes)
+        running = list(self.instructions(beat))
+        return plot_floorplan(self.floorplan, self.placement, running, beat, axes)
 
     def _check_beat(self, beat: int) -> int:
         return check_int("beat", beat, 0, max(0, self.beats - 1))

@@ -9,15 +9,16 @@ from qiskit.circuit import Gate, QuantumCircuit
 from tqdm import tqdm
 
 from qiskit_qstack._common.checks import check_choice, check_int
-from qiskit_qstack.surgery._estimate.resources import read_nodes
-from qiskit_qstack.surgery._machine.floorplan import MAX_PLANES, Cell, Floorplan, check_type
-from qiskit_qstack.surgery._reading.program import (
-    MAX_BEATS,
-    MAX_INSTRUCTIONS,
-    Ints,
-    Latencies,
-    lower,
+from qiskit_qstack.surgery._arrays import Ints
+from qiskit_qstack.surgery._limits import MAX_BEATS, MAX_INSTRUCTIONS, MAX_PLANES
+from qiskit_qstack.surgery._machine.floorplan import (
+    Cell,
+    Floorplan,
+    check_type,
+    grid_of,
+    read_nodes,
 )
+from qiskit_qstack.surgery._reading.program import Latencies, lower
 from qiskit_qstack.surgery._reading.unrolling import as_circuit, flatten
 from qiskit_qstack.surgery._scheduling.engine import Engine
 from qiskit_qstack.surgery._scheduling.lookahead import count_rounds, look_ahead
@@ -93,9 +94,9 @@ def schedule(
     if floorplan is None:
         floorplan = Floorplan.fit(width if chips is None else np.bincount(chips, minlength=1))
     if placement is None:
-        patches = place_in_rows(circuit, floorplan._grid, chips)
+        patches = place_in_rows(circuit, grid_of(floorplan), chips)
     else:
-        patches = read_placement(placement, floorplan._grid, width)
+        patches = read_placement(placement, grid_of(floorplan), width)
 
     program = lower(flatten(circuit), width)
     engine = Engine(
@@ -141,7 +142,7 @@ def _supply_beats(engine: Engine, patches: Ints | None) -> float:
     program, floorplan = engine.program, engine.floorplan
     crossings = 0
     if patches is not None:
-        planes = floorplan._grid.locate(patches)[:, 0]
+        planes = engine.grid.locate(patches)[:, 0]
         crossings = int(np.not_equal(*planes[program.operands].T).sum())
     demands = (
         (int(program.is_magic.sum()), [factory.source for factory in floorplan.factories]),

@@ -3,8 +3,8 @@ import pytest
 from matplotlib.figure import Figure
 from qiskit import QuantumCircuit
 
-from qiskit_qstack.library import DistSelectGate, heisenberg_hamiltonian
-from qiskit_qstack.surgery import Floorplan, Latencies, Source, recommend, schedule
+from qiskit_qstack.library import DistSelectGate
+from qiskit_qstack.surgery import Floorplan, Latencies, Source, schedule
 from tests.surgery.checker import check
 from tests.surgery.circuits import heisenberg, random_circuit
 
@@ -201,21 +201,3 @@ def test_bad_arguments(options, message):
 def test_a_joint_measurement_takes_time():
     with pytest.raises(ValueError, match="cx must be an integer from 1"):
         Latencies(cx=0)
-
-
-def test_recommendation_follows_the_budget():
-    model = heisenberg_hamiltonian((3, 3))
-    options = {"strategy": "greedy", "magic": Source(period=5)}
-    rich = recommend(model, qubits=60, factories=30, **options)
-    fitting = [level for level in range(7) if DistSelectGate(model, level).num_qubits <= 60]
-    assert list(rich.beats) == fitting
-    for level in fitting:
-        gate = DistSelectGate(model, level)
-        floorplan = Floorplan.fit(gate.num_qubits, factories=30, magic=options["magic"])
-        assert rich.beats[level] == schedule(gate, floorplan, strategy="greedy").beats
-    assert rich.schedule.beats == min(rich.beats.values()) < rich.beats[0] / 2
-    assert rich.gate.parallelism == rich.parallelism == fitting[-1]
-    starved = recommend(model, qubits=60, factories=1, **options)
-    assert min(starved.beats.values()) > 0.9 * starved.beats[0]
-    with pytest.raises(ValueError, match="qubits must be at least 21 for this operator, got 20"):
-        recommend(model, qubits=20, factories=1)

@@ -1,0 +1,16 @@
+from ._chips.partition import Partition as Partition
+from ._chips.partition import partition as partition
+from ._chips.teleport import DistributedCircuit as DistributedCircuit
+from ._estimate.recommend import Recommendation as Recommendation
+from ._estimate.recommend import ScheduleSummary as ScheduleSummary
+from ._estimate.recommend import recommend as recommend
+from ._estimate.resources import Resources as Resources
+from ._estimate.resources import count_resources as count_resources
+from ._machine.floorplan import Factory as Factory
+from ._machine.floorplan import Floorplan as Floorplan
+from ._machine.floorplan import Link as Link
+from ._machine.floorplan import Source as Source
+from ._reading.program import Latencies as Latencies
+from ._scheduling.instruction import Instruction as Instruction
+from ._scheduling.result import Schedule as Schedule
+from ._scheduling.scheduler import schedule as schedule
