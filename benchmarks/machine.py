@@ -18,9 +18,9 @@ from simulator_support.timing import best_seconds
 from qiskit_qstack._common.simd import chosen_simd
 from qiskit_qstack._native import _exact
 from qiskit_qstack.simulator import Board, QStackSimulator, compile_program, estimate_cycles
+from qiskit_qstack.simulator._engines.exact.amplitudes import Planes
+from qiskit_qstack.simulator._engines.exact.experiment import _TILE_QUBITS
 from qiskit_qstack.simulator._engines.exact.plan import Plan
-from qiskit_qstack.simulator._engines.exact.planes import Planes
-from qiskit_qstack.simulator._engines.exact.run import _TILE_QUBITS
 from qiskit_qstack.simulator._machine.program import bytecode_of
 
 THREADS = 2

@@ -172,7 +172,7 @@ class Simulation:
         self._agree(values, first_seed)
         program, options, spare_bytes = self.program, self._options, self._spare_bytes()
         if options.precision == "exact":
-            from qiskit_qstack.simulator._engines.exact.run import run_exactly
+            from qiskit_qstack.simulator._engines.exact.experiment import run_exactly
 
             yield from run_exactly(self, values, first_seed, cancellation)
             return

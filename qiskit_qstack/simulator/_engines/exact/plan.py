@@ -15,7 +15,7 @@ from qiskit_qstack.simulator._compiler.reading import (
     read_instructions,
     split_final_measurements,
 )
-from qiskit_qstack.simulator._engines.exact.placing import Gates, OutsideRingError, Placer
+from qiskit_qstack.simulator._engines.exact.placement import Gates, OutsideRingError, Placer
 
 _REFUSED: dict[int, str] = {
     Opcode.PREPARE: "a state given by its amplitudes (initialize or set_statevector)",

@@ -8,8 +8,8 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.quantum_info import Statevector
 
 from qiskit_qstack._common.checks import check_int
+from qiskit_qstack.simulator._engines.exact.amplitudes import Planes
 from qiskit_qstack.simulator._engines.exact.number import ExactNumber
-from qiskit_qstack.simulator._engines.exact.planes import Planes
 from qiskit_qstack.simulator._engines.exact.ring import same_phase, times_omega
 
 
@@ -39,7 +39,7 @@ class ExactState:
     _angle: float
 
     def __init__(self, circuit: QuantumCircuit) -> None:
-        from qiskit_qstack.simulator._engines.exact.run import final_state
+        from qiskit_qstack.simulator._engines.exact.experiment import final_state
 
         state = final_state(circuit)
         self._planes, self._angle = state._planes, state._angle

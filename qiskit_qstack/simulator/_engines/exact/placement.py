@@ -8,8 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_qstack.simulator._compiler.reading import Instruction
+from qiskit_qstack.simulator._engines.exact.decomposition import (
+    STEP_WORDS,
+    Kind,
+    Recipe,
+    Step,
+    recipe_for,
+)
 from qiskit_qstack.simulator._engines.exact.ring import Phase
-from qiskit_qstack.simulator._engines.exact.steps import STEP_WORDS, Kind, Recipe, Step, recipe_for
 
 
 class OutsideRingError(Exception):

@@ -15,14 +15,14 @@ from qiskit_qstack.simulator._backend.backend import QStackSimulator
 from qiskit_qstack.simulator._compiler.bytecode import Bytecode
 from qiskit_qstack.simulator._compiler.isa import Opcode, SaveKind, SaveMode
 from qiskit_qstack.simulator._compiler.reading import JUMPS, Instruction, read_instructions
+from qiskit_qstack.simulator._engines.exact.amplitudes import Planes
+from qiskit_qstack.simulator._engines.exact.decomposition import Kind, Step
 from qiskit_qstack.simulator._engines.exact.number import ExactNumber
-from qiskit_qstack.simulator._engines.exact.placing import Gates
+from qiskit_qstack.simulator._engines.exact.placement import Gates
 from qiskit_qstack.simulator._engines.exact.plan import Plan
-from qiskit_qstack.simulator._engines.exact.planes import Planes
 from qiskit_qstack.simulator._engines.exact.ring import Phase
 from qiskit_qstack.simulator._engines.exact.saves import ExactStateReader, read_save
 from qiskit_qstack.simulator._engines.exact.state import ExactState
-from qiskit_qstack.simulator._engines.exact.steps import Kind, Step
 from qiskit_qstack.simulator._engines.saved_data import SaveReader
 from qiskit_qstack.simulator._engines.simulation import (
     SEED_STEP,
