@@ -18,7 +18,7 @@ from simulator_support.timing import best_seconds
 from qiskit_qstack._common.simd import chosen_simd
 from qiskit_qstack._native import _exact
 from qiskit_qstack.simulator import Board, QStackSimulator, compile_program, estimate_cycles
-from qiskit_qstack.simulator._engines.exact.amplitudes import Planes
+from qiskit_qstack.simulator._engines.exact.amplitudes import IntegerAmplitudes
 from qiskit_qstack.simulator._engines.exact.experiment import _TILE_QUBITS
 from qiskit_qstack.simulator._engines.exact.plan import Plan
 from qiskit_qstack.simulator._machine.program import bytecode_of
@@ -172,7 +172,10 @@ def lengths(arguments: argparse.Namespace) -> None:
             )
             ours, theirs = seconds / count, run_in_turn([double], reference)[0][0] / len(reference)
             state.reduce(options)
-            before, bits = bits, Planes(state.planes(), state.exponent).coefficient_bits()
+            before, bits = (
+                bits,
+                IntegerAmplitudes(state.planes(), state.exponent).coefficient_bits(),
+            )
             figures = f"{ours * 1e6:.0f} | {theirs * 1e6:.0f} | {ours / theirs:.1f}"
             print(f"{mix} | {before} | {bits} | {figures}", flush=True)
 

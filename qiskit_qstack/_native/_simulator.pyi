@@ -6,6 +6,9 @@ from numpy.typing import NDArray
 # A save's slot, the clbits of a conditional one, its shots, the weight of a sum, and its bytes.
 _Record = tuple[int, bytes, list[int], float, NDArray[np.uint8]]
 
+# Runs a classical expression on bits held one to a byte, in place. Tells whether a condition holds.
+def evaluate(words: NDArray[np.int64], bits: NDArray[np.uint8], is_condition: bool) -> bool: ...
+
 class Cancelled(Exception): ...
 
 class Cancellation:

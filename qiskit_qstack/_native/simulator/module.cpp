@@ -96,6 +96,18 @@ nb::tuple run(const Program& program, InputArray<Complex> constants, InputArray<
   return nb::make_tuple(to_numpy(std::move(memory), {count, shots, shot_bytes}), all_records);
 }
 
+bool evaluate(Words words, nb::ndarray<std::uint8_t, nb::ndim<1>, nb::c_contig> unpacked,
+              bool is_condition) {
+  const Expression expression({words.data(), words.data() + words.size()}, unpacked.size(),
+                              is_condition);
+  Bits bits(unpacked.size());
+  for (const auto index : expression.used_bits()) bits.set(index, unpacked(index));
+  std::vector<Mask> stack;
+  const bool holds = expression.run(bits, stack);
+  for (const auto index : expression.used_bits()) unpacked(index) = bits.get(index);
+  return holds;
+}
+
 nb::str to_hex(const std::uint8_t* bytes, std::size_t count) {
   std::string text = "0x";
   for (std::size_t digit = 2 * count; digit-- > 0;) {
@@ -152,6 +164,8 @@ NB_MODULE(_simulator, module) {
       .def(nb::init<>())
       .def("request", [](Cancellation& self) { self.requested = true; })
       .def_prop_ro("requested", [](const Cancellation& self) { return self.requested.load(); });
+
+  module.def("evaluate", evaluate, "words"_a, "bits"_a.noconvert(), "is_condition"_a);
 
   nb::class_<Program>(module, "Executable")
       .def(

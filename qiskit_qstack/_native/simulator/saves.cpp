@@ -24,7 +24,7 @@ std::array<double, 2> mean_and_variance(const std::vector<double>& paulis,
                                         const Complex* coefficients) {
   Complex sum = 0;
   for (const double value : paulis) sum += value * *coefficients++;
-  return {sum.real(), sum.imag() - sum.real() * sum.real()};
+  return {sum.real(), sum.imag()};
 }
 
 void Recorder::get_ready(const Instruction& save, State& state) {

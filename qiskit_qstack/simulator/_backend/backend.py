@@ -8,7 +8,6 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, NoReturn, Self
 
-import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.providers import BackendV2, Options
 from qiskit.result import Result
@@ -33,14 +32,12 @@ from qiskit_qstack.simulator._backend.options import (
     resolve_options,
 )
 from qiskit_qstack.simulator._backend.results import job_result, run_tasks
-from qiskit_qstack.simulator._compiler.builder import Builder
-from qiskit_qstack.simulator._compiler.bytecode import Bytecode, InvalidCircuitError, SaveSlot
+from qiskit_qstack.simulator._compiler.bytecode import Bytecode, InvalidCircuitError
 from qiskit_qstack.simulator._compiler.compile import Compiler
-from qiskit_qstack.simulator._compiler.isa import SaveKind
-from qiskit_qstack.simulator._compiler.saves import emit_save
 from qiskit_qstack.simulator._distributed.executor import ExecutorJob
 from qiskit_qstack.simulator._engines.experiments import Task
 from qiskit_qstack.simulator._engines.options import RunOptions
+from qiskit_qstack.simulator._engines.saved_data import with_final_state
 from qiskit_qstack.simulator._machine.program import Program, bytecode_of
 
 if TYPE_CHECKING:
@@ -74,10 +71,13 @@ class QStackSimulator(AerSimulator):
         target: Any = None,
         **backend_options: Any,
     ) -> None:
-        check_method_and_device("method", backend_options.pop("method", None))
+        method = backend_options.pop("method", None)
+        check_method_and_device("method", method)
         super().__init__(
             configuration, properties, provider, target, method="statevector", **backend_options
         )
+        # Aer derives the target from `options.method`, so that stays "statevector".
+        self._method = method or "automatic"
         name = _NAME if configuration is None else configuration.backend_name
         self.name = self._configuration.backend_name = name.replace("aer_simulator", _NAME)
         self.backend_version = self._configuration.backend_version = __version__
@@ -109,7 +109,7 @@ class QStackSimulator(AerSimulator):
         return simulator
 
     def available_methods(self) -> tuple[str, ...]:
-        """Return the values that ``method`` may have. Both mean the statevector."""
+        """Return the values that ``method`` may have. Only "automatic" gives Aer's exact saves."""
         return "automatic", "statevector"
 
     def available_devices(self) -> tuple[str, ...]:
@@ -128,6 +128,8 @@ class QStackSimulator(AerSimulator):
         if key == "memory":  # Aer would take it for the configuration's field of that name.
             self._options.memory = value
             return
+        if key == "method":
+            self._method = value or "automatic"
         name: str = self.name
         super().set_option(key, "statevector" if key == "method" else value)
         self.name = name
@@ -172,7 +174,7 @@ class QStackSimulator(AerSimulator):
                 outcome.result()
             return FinishedJob(self, job_id, listed, outcome)
 
-        options = resolve_options(self.options, run_options)
+        options = resolve_options(self.options, run_options, self._method)
         job: AerJob
         try:
             tasks = compiled(options)
@@ -220,7 +222,7 @@ class QStackSimulator(AerSimulator):
         run_options: Mapping[str, Any],
         identity: Mapping[str, Any],
     ) -> Result:
-        options = resolve_options(self.options, run_options)
+        options = resolve_options(self.options, run_options, self._method)
         if options.executor is None:
             return run_tasks(make(options), options, _simulator.Cancellation(), **identity)
         job = self._executor_job([], make(options), options, identity)
@@ -294,7 +296,7 @@ def _program_tasks(given: Program, binds: Binds, options: RunOptions) -> list[Ta
             "compile_program, and pass noise_model=None here"
         )
     if not program.saves and not program.measures:
-        program = _with_final_state(program)
+        program = with_final_state(program)
     return [Task(program, value_table(program.parameters, binds))]
 
 
@@ -306,10 +308,3 @@ def _noise_of(backend: BackendV2) -> Any:
     if isinstance(backend, AerSimulator):
         return backend.options.noise_model
     return NoiseModel.from_backend(backend)
-
-
-def _with_final_state(program: Bytecode) -> Bytecode:
-    builder = Builder(0)
-    slot = SaveSlot("statevector", "save_statevector", "single", SaveKind.STATE, program.num_qubits)
-    emit_save(builder, slot, range(program.num_qubits))
-    return replace(program, code=np.append(program.code, builder.code), saves=(slot,))

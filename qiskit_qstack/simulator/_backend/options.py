@@ -88,7 +88,9 @@ def _integer(name: str, value: Any, minimum: int, maximum: int | None = None) ->
     return check_int(name, value, minimum, maximum)
 
 
-def resolve_options(stored: Any, overrides: Mapping[str, Any]) -> RunOptions:
+def resolve_options(
+    stored: Any, overrides: Mapping[str, Any], method: str = "automatic"
+) -> RunOptions:
     """Combine a backend's options with those of a run, where None means not given."""
 
     def get(name: str, default: Any = None) -> Any:
@@ -115,6 +117,7 @@ def resolve_options(stored: Any, overrides: Mapping[str, Any]) -> RunOptions:
     width = _integer("fusion_max_qubit", get("fusion_max_qubit", _MOST_FUSED_QUBITS), 0)
     threshold = _integer("fusion_threshold", get("fusion_threshold", _FUSION_THRESHOLD), 0)
     return RunOptions(
+        method=overrides.get("method") or method,
         shots=_integer("shots", get("shots"), 0, _MOST_SHOTS),
         memory=bool(get("memory")),
         seed=_integer("seed_simulator", get("seed_simulator", seed), -(2**63)),

@@ -26,6 +26,12 @@ class SaveSlot:
     subtype: str
     kind: SaveKind
     num_qubits: int
+    is_any_state: bool = False  # From save_state, which takes the form that the method has.
+
+    @property
+    def is_sum(self) -> bool:
+        """Whether the shots' values are added up, and not listed or taken from one shot."""
+        return self.subtype.endswith(("average", "accum"))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

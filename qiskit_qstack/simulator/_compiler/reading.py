@@ -1,5 +1,6 @@
-"""Reads a program's words back as instructions."""
+"""Reads a program's words back as instructions, and writes instructions as words."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -54,6 +55,14 @@ def read_instructions(program: Bytecode) -> list[Instruction]:
         found.append(instruction)
         at = end
     return found
+
+
+def encode_instructions(instructions: Iterable[Instruction]) -> NDArray[np.int64]:
+    """Return the words of some instructions."""
+    words: list[int] = []
+    for opcode, argument, qubits, extra in instructions:
+        words += (opcode, argument, len(qubits), len(extra), *qubits, *extra)
+    return np.array(words, np.int64)
 
 
 def find_labels(instructions: list[Instruction]) -> dict[int, int]:

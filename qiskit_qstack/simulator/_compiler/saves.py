@@ -52,6 +52,7 @@ def emit_save(
             f'Duplicate key "{slot.label}" in save instruction: choose another label'
         )
     mode, conditional = _MODES[slot.subtype.removeprefix("c_")], slot.subtype.startswith("c_")
+    conditional |= slot.name == "save_expval_var"  # Its shots are pooled by their clbits.
     masks = (mask & MASK_BITS for mask in listed)
     builder.emit(Opcode.SAVE, number, qubits, (slot.kind, mode, conditional, coefficients, *masks))
 
@@ -74,7 +75,7 @@ def pauli_operands(labels: Sequence[str], qubits: Sequence[int]) -> tuple[list[i
 def compile_save(compiler: "Compiler", operation: Any, site: Site) -> None:
     """Append one of Aer's save instructions."""
     name, label, qubits = operation.name, operation.label, site.qubits
-    if name == "save_state":
+    if is_any_state := name == "save_state":
         name, label = "save_statevector", "statevector" if label == "_method_" else label
     if name not in _KINDS:
         refuse_other_method(compiler, operation, site)
@@ -85,5 +86,5 @@ def compile_save(compiler: "Compiler", operation: Any, site: Site) -> None:
         coefficients = compiler.builder.constants([complex(*pair) for _, pair in operation.params])
     elif _KINDS[name] in (SaveKind.AMPLITUDES, SaveKind.SQUARED_AMPLITUDES):
         listed = [int(state) for state in operation.params]
-    slot = SaveSlot(label, name, operation._subtype, _KINDS[name], len(qubits))
+    slot = SaveSlot(label, name, operation._subtype, _KINDS[name], len(qubits), is_any_state)
     emit_save(compiler.builder, slot, qubits, listed, coefficients, is_repeat=site.scope.is_repeat)

@@ -90,7 +90,7 @@ class Sweeps:
         self, simulation: Simulation, values: NDArray[np.float64], first_seed: int
     ) -> Iterator[Outcome]:
         """Hand the bindings over now. The iterator waits for what ``simulation.run`` would give."""
-        options, first = replace(simulation._options, seed=first_seed), len(self._started)
+        options, first = replace(simulation.options, seed=first_seed), len(self._started)
         executor = _submitter(options.executor)
         for piece in _pieces([Task(simulation.program, values)], options):
             future = executor.submit(piece.outcomes, simulation.follows_density)

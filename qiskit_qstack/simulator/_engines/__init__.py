@@ -1,1 +1,8 @@
-"""The simulation methods, which run a compiled program."""
+"""The simulation methods, which run a compiled program.
+
+``experiments`` reports what a ``simulation`` gives. A simulation loads the program as a
+``workload``, asks ``choice`` for an engine, checks its ``memory`` and runs it.
+
+To add an engine, write a class that has the ``protocol``, in a file or folder here, and list it in
+``choice.ENGINES``.
+"""

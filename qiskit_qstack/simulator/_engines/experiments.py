@@ -12,11 +12,10 @@ from qiskit_qstack._common.limits import MEBIBYTE
 from qiskit_qstack._native import _simulator
 from qiskit_qstack.simulator._compiler.bytecode import Bytecode
 from qiskit_qstack.simulator._engines.options import RunOptions
+from qiskit_qstack.simulator._engines.protocol import Outcome, SimulationError
 from qiskit_qstack.simulator._engines.simulation import (
     SEED_STEP,
-    Outcome,
     Simulation,
-    SimulationError,
 )
 
 
@@ -27,56 +26,41 @@ class Task(NamedTuple):
     values: NDArray[np.float64]
 
 
-def _fusion_metadata(simulation: Simulation, options: RunOptions) -> dict[str, Any]:
-    enabled = options.fusion_width > 0 and options.precision != "exact"
-    size = len(simulation.active_qubits) * (2 if simulation.follows_density else 1)
-    applied = enabled and (size > options.fusion_threshold or options.tile_qubits > 0)
-    metadata: dict[str, Any] = {
-        "enabled": enabled,
-        "applied": applied,
-        "threshold": options.fusion_threshold,
-        "max_fused_qubits": options.fusion_width,
-    }
-    if applied:
-        # The Kraus operator that a branch draws joins the queue of gates.
-        on_state = "kraus" if simulation.program.has_kraus else "unitary"
-        metadata["method"] = "superop" if simulation.follows_density else on_state
-        metadata["parallelization"] = 1
-    return metadata
-
-
-def _experiment_metadata(simulation: Simulation, options: RunOptions) -> dict[str, Any]:
-    program, active = simulation.program, simulation.active_qubits
-    # Threads may divide the shots of a small state, and otherwise divide its amplitudes.
-    branches = not simulation.is_static and not simulation.follows_density
-    shares_shots = branches and len(active) <= 18 and not simulation.global_qubits
+def _metadata(simulation: Simulation) -> dict[str, Any]:
+    """Return Aer's entries, and ours. The engine's own replace these."""
+    workload, engine = simulation.workload, simulation.engine
+    program, options, active = workload.program, workload.options, workload.active_qubits
     metadata = {
         "method": "statevector",
+        "engine": engine.name,
+        "engine_reason": simulation.reason,
         "device": "CPU",
         "simd": options.simd,
         "precision": options.precision,
         "num_qubits": len(active),
         "num_clbits": program.num_clbits,
-        "active_input_qubits": simulation.used_qubits,
+        "active_input_qubits": workload.executable.used_qubits,
         "input_qubit_map": [[qubit, index] for index, qubit in enumerate(active)],
         "remapped_qubits": active != list(range(len(active))),
-        "measure_sampling": simulation.samples_one_state
+        "measure_sampling": workload.samples_one_state
         and (program.measures or bool(program.saves)),
         "noise": options.noise,
-        "shot_branching_enabled": not simulation.follows_density,
+        "shot_branching_enabled": True,
         "batched_shots_optimization": False,
         "runtime_parameter_bind": program.bound.size > 0,
         "num_bind_params": 1,
-        "parallel_shots": options.threads if shares_shots else 1,
-        "parallel_state_update": 1 if shares_shots else options.threads,
+        "parallel_shots": 1,
+        "parallel_state_update": options.threads,
         "max_memory_mb": options.reported_memory_mb,
-        "required_memory_mb": max(1, simulation.required_bytes // MEBIBYTE),
-        "fusion": _fusion_metadata(simulation, options),
+        "required_memory_mb": max(1, engine.required_bytes // MEBIBYTE),
     }
     if program.saves:
         metadata["result_types"] = {slot.label: slot.name for slot in program.saves}
         metadata["result_subtypes"] = {slot.label: slot.subtype for slot in program.saves}
-    return metadata
+        metadata["saves_are_sampled"] = not (workload.is_static or engine.holds_mixed_state)
+    if options.ranks is not None:
+        metadata.update(global_qubits=0, bytes_exchanged=0)
+    return metadata | engine.metadata()
 
 
 def _data(outcome: Outcome, program: Bytecode, options: RunOptions) -> ExperimentResultData:
@@ -93,17 +77,14 @@ def _run_task(
     task: Task, seed: int, options: RunOptions, cancellation: _simulator.Cancellation
 ) -> list[ExperimentResult]:
     program, start = task.program, time.perf_counter()
-    metadata: dict[str, Any] = {}
+    simulation = None
     try:
         simulation = Simulation(program, options)
-        metadata = _experiment_metadata(simulation, options)
         outcomes = simulation.run(task.values, seed, cancellation)
         all_data, status = [_data(outcome, program, options) for outcome in outcomes], "DONE"
-        if options.ranks is not None:
-            metadata["global_qubits"] = simulation.global_qubits
-            metadata["bytes_exchanged"] = simulation.bytes_exchanged // max(len(all_data), 1)
     except SimulationError as error:
         all_data, status = [ExperimentResultData() for _ in task.values], f"ERROR: {error.message}"
+    metadata = {} if simulation is None else _metadata(simulation)
     seconds = (time.perf_counter() - start) / max(len(all_data), 1)
     return [
         ExperimentResult(

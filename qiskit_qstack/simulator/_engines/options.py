@@ -33,6 +33,7 @@ class RunOptions:
 
     simd: str
     threads: int
+    method: str = "automatic"  # As the user gave it.
     shots: int = 1
     memory: bool = False
     seed: int = 0

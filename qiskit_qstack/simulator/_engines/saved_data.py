@@ -2,7 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,11 +11,11 @@ from qiskit import quantum_info
 from qiskit.result import ProbDistribution
 from qiskit_aer.backends.compatibility import DensityMatrix, Statevector
 
-from qiskit_qstack.simulator._compiler.bytecode import SaveSlot
+from qiskit_qstack.simulator._compiler.builder import Builder
+from qiskit_qstack.simulator._compiler.bytecode import Bytecode, SaveSlot
 from qiskit_qstack.simulator._compiler.isa import SaveKind
-
-if TYPE_CHECKING:
-    from qiskit_qstack._native._simulator import _Record
+from qiskit_qstack.simulator._compiler.saves import emit_save
+from qiskit_qstack.simulator._engines.options import RunOptions
 
 # Widening a larger single-precision state would triple the peak memory.
 _MOST_WIDENED_AMPLITUDES = 1 << 23
@@ -35,80 +36,128 @@ class _SinglePrecisionStatevector(Statevector):
         return quantum_info.Statevector(self.data).expectation_value(oper, qargs)
 
 
+class Record(NamedTuple):
+    """What one save read from some shots."""
+
+    slot: int  # Its place in the program's saves.
+    clbits: bytes  # The shots' own at that moment, if the save is conditional.
+    shots: Sequence[int]  # Their numbers, unless it is a sum.
+    weight: float  # How many shots a sum is over.
+    data: Any  # The bytes of its numbers. Those of an observable H are <H> and <H²>.
+
+
 class SaveReader:
-    """Turns the engine's records into a result's data.
+    """Turns an engine's records into a result's data.
 
     Args:
         slots: The program's.
-        single: Whether states are in single precision.
-        zero_threshold: Dictionaries leave out what is smaller.
+        options: Those of the run.
         as_one_shot: Whether the circuit counts as run once, as it does in Aer when all the shots
             are sampled from one state.
     """
 
-    def __init__(
-        self, slots: Sequence[SaveSlot], *, single: bool, zero_threshold: float, as_one_shot: bool
-    ) -> None:
-        self._slots = slots
-        self._single = single
-        self._zero_threshold = zero_threshold
-        self._as_one_shot = as_one_shot
+    def __init__(self, slots: Sequence[SaveSlot], options: RunOptions, as_one_shot: bool) -> None:
+        self._slots, self._options, self._as_one_shot = slots, options, as_one_shot
+        self.shots = max(options.shots, 1)
 
-    def read(self, records: Sequence["_Record"], shots: int) -> dict[str, Any]:
+    def read(self, records: Sequence[Record]) -> dict[str, Any]:
         """Return the saved data by label."""
-        groups: dict[tuple[int, bytes], list[_Record]] = defaultdict(list)
+        groups: dict[tuple[int, str | None], list[Record]] = defaultdict(list)
         for record in records:
-            groups[record[:2]].append(record)
+            is_conditional = self._slots[record.slot].subtype.startswith("c_")
+            key = hex(int.from_bytes(record.clbits, "little")) if is_conditional else None
+            groups[record.slot, key].append(record)
         data: dict[str, Any] = {}
-        for (number, clbits), group in groups.items():
+        for (number, key), group in groups.items():
             slot = self._slots[number]
-            value = self._combine(slot, group, shots)
-            if slot.subtype.startswith("c_"):
-                data.setdefault(slot.label, {})[hex(int.from_bytes(clbits, "little"))] = value
+            if key is None:
+                data[slot.label] = self._combine(slot, group)
             else:
-                data[slot.label] = value
+                data.setdefault(slot.label, {})[key] = self._combine(slot, group)
         return data
 
-    def _combine(self, slot: SaveSlot, records: list["_Record"], shots: int) -> Any:
+    def value(self, slot: SaveSlot, record: Record) -> Any:
+        """Return what each shot of a record saved."""
+        numbers = self._numbers(slot, record)
+        if slot.name == "save_expval_var":
+            numbers = _mean_and_variance(numbers)
+        return self._in_aers_type(slot, numbers)
+
+    def _combine(self, slot: SaveSlot, records: list[Record]) -> Any:
         subtype = slot.subtype.removeprefix("c_")
         if subtype == "single":
-            return self._value(slot, self._array(slot, max(records, key=lambda item: item[2])))
+            return self.value(slot, max(records, key=lambda record: record.shots[-1]))
         if subtype == "list":
             by_shot: list[tuple[int, Any]] = []
             for record in records:
-                value = self._value(slot, self._array(slot, record))
-                by_shot += ((shot, value) for shot in record[2][: 1 if self._as_one_shot else None])
+                value, shots = self.value(slot, record), record.shots
+                by_shot += ((shot, value) for shot in (shots[:1] if self._as_one_shot else shots))
             values = [value for _, value in sorted(by_shot, key=lambda item: item[0])]
             return np.array(values) if slot.name == "save_expval" else values
-        total = self._array(slot, records[0])
-        for record in records[1:]:
-            total += self._array(slot, record)
+        if slot.name == "save_expval_var":
+            total = self._summed_mean_and_variance(slot, records)
+        else:
+            total = self._sum(slot, records)
         if subtype == "average":
-            total /= sum(record[3] for record in records)
+            total /= sum(record.weight for record in records)
         elif self._as_one_shot:
-            total /= shots
-        return self._value(slot, total)
+            total /= self.shots
+        return self._in_aers_type(slot, total)
 
-    def _array(self, slot: SaveSlot, record: "_Record") -> NDArray[Any]:
-        if slot.kind is SaveKind.STATE and self._single:
-            return record[4].view(np.complex64)
+    def _sum(self, slot: SaveSlot, records: list[Record]) -> NDArray[Any]:
+        total = self._numbers(slot, records[0])
+        for record in records[1:]:
+            total += self._numbers(slot, record)
+        return total
+
+    def _summed_mean_and_variance(self, slot: SaveSlot, records: list[Record]) -> NDArray[Any]:
+        """Sum over the shots, each with the variance of the mixed state that its clbits imply.
+
+        Which error a shot drew is not observable, so shots with equal clbits are pooled first.
+        """
+        pools: dict[bytes, list[Record]] = defaultdict(list)
+        for record in records:
+            pools[record.clbits].append(record)
+        total = np.zeros(2)
+        for pool in pools.values():
+            weight = sum(record.weight for record in pool)
+            total += weight * _mean_and_variance(self._sum(slot, pool) / weight)
+        return total
+
+    def _numbers(self, slot: SaveSlot, record: Record) -> NDArray[Any]:
+        data: NDArray[np.uint8] = record.data
+        if slot.kind is SaveKind.STATE and self._options.single:
+            return data.view(np.complex64)
         is_complex = slot.kind in (SaveKind.STATE, SaveKind.AMPLITUDES, SaveKind.DENSITY_MATRIX)
-        return record[4].view(np.complex128 if is_complex else np.float64)
+        return data.view(np.complex128 if is_complex else np.float64)
 
-    def _value(self, slot: SaveSlot, array: NDArray[Any]) -> Any:
+    def _in_aers_type(self, slot: SaveSlot, array: NDArray[Any]) -> Any:
         if slot.name == "save_expval":
             return float(array[0])
         if slot.name == "save_statevector":
-            if self._single and len(array) > _MOST_WIDENED_AMPLITUDES:
+            if self._options.single and len(array) > _MOST_WIDENED_AMPLITUDES:
                 return _SinglePrecisionStatevector.holding(array)
             return Statevector(array)
         if slot.kind is SaveKind.DENSITY_MATRIX:
             side = 1 << (len(array).bit_length() - 1) // 2
             return DensityMatrix(array.reshape(side, side))
         if slot.name.endswith("_dict"):
-            kept = np.flatnonzero(np.abs(array) > self._zero_threshold)
+            kept = np.flatnonzero(np.abs(array) > self._options.zero_threshold)
             entries = dict(zip(kept.tolist(), array[kept].tolist(), strict=True))
             if slot.kind is SaveKind.PROBABILITIES:
                 return ProbDistribution(entries)
             return {hex(state): amplitude for state, amplitude in entries.items()}
         return array
+
+
+def _mean_and_variance(moments: NDArray[np.float64]) -> NDArray[np.float64]:
+    mean, mean_of_square = moments
+    return np.array([mean, mean_of_square - mean**2])
+
+
+def with_final_state(program: Bytecode) -> Bytecode:
+    """Return a program that has no saves with one of its final statevector."""
+    builder = Builder(0)
+    slot = SaveSlot("statevector", "save_statevector", "single", SaveKind.STATE, program.num_qubits)
+    emit_save(builder, slot, range(program.num_qubits))
+    return replace(program, code=np.append(program.code, builder.code), saves=(slot,))

@@ -1,21 +1,19 @@
 """Lowers a program to the paper's own instructions."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_qstack.simulator._compiler.bytecode import Bytecode
+from qiskit_qstack.simulator._compiler.classical import follow_jumps
 from qiskit_qstack.simulator._compiler.isa import Opcode
 from qiskit_qstack.simulator._compiler.reading import (
     GATES,
     Instruction,
-    find_labels,
     read_instructions,
     split_final_measurements,
 )
-from qiskit_qstack.simulator._machine.classical import CLASSICAL, run_classical
 from qiskit_qstack.simulator._machine.core import STEP_LIMIT
 from qiskit_qstack.simulator._machine.disassembler import image_text
 from qiskit_qstack.simulator._machine.format import MOST_QUBITS, SEGMENT_SIZE, QInstruction
@@ -40,20 +38,6 @@ class Lowered(NamedTuple):
     measurements: list[tuple[int, int]]
 
 
-def _unrolled(instructions: list[Instruction], num_bits: int) -> Iterator[Instruction]:
-    """Follow the jumps, which without measurements go the same way in every shot."""
-    labels, bits, at = find_labels(instructions), bytearray(num_bits), 0
-    for _ in range(STEP_LIMIT + len(instructions) + 1):
-        if at == len(instructions):
-            return
-        item, at = instructions[at], at + 1
-        if item.opcode not in CLASSICAL:
-            yield item
-        elif run_classical(item, bits):
-            at = labels[item.argument]
-    raise ValueError(f"the program's loops are still running after {STEP_LIMIT:,} steps")
-
-
 def lower(program: Bytecode, table: NDArray[np.complex128]) -> Lowered:
     """Lower a unitary program, given its constants with the bound ones after them."""
     instructions, measurements = split_final_measurements(read_instructions(program))
@@ -61,7 +45,7 @@ def lower(program: Bytecode, table: NDArray[np.complex128]) -> Lowered:
     gates = lowered.gates
     known: dict[Instruction, list[Gate]] = {}
     shapes: dict[tuple[int, int, tuple[int, ...]], list[Gate]] = {}
-    for item in _unrolled(instructions, program.num_bits):
+    for _, item in follow_jumps(instructions, program.num_bits, STEP_LIMIT):
         if item.opcode == Opcode.PHASE:
             phase *= 1 if lowered.saves else table[item.argument]  # Only a save can show it.
         elif item.opcode in GATES:

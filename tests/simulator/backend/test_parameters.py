@@ -6,7 +6,7 @@ from qiskit.circuit import library as lib
 from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit_aer import AerError
 
-from qiskit_qstack.simulator._engines import simulation as _engine
+from qiskit_qstack.simulator._engines import kernels
 from tests.simulator.compiler.test_gates import custom_gate
 from tests.simulator.support import GATES, random_pair, run
 
@@ -84,7 +84,7 @@ def test_values_may_be_bound_expressions():
 
 
 def test_a_sweep_in_several_batches(monkeypatch):
-    monkeypatch.setattr(_engine, "_BATCH_BYTES", 200_000)
+    monkeypatch.setattr(kernels, "_BATCH_BYTES", 200_000)
     assert_sweep(lib.efficient_su2(7, reps=2), count=121)
 
 

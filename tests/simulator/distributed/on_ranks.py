@@ -145,7 +145,7 @@ def branches_that_are_replayed(comm):
         circuit.rxx(1.0, 3, qubit)
     share = 16 * 2**17 // comm.size
     assert_same_shots(comm, measured(circuit), shots=12, max_memory_mb=3)
-    with mock.patch("qiskit_qstack.simulator._engines.simulation._BRANCH_BYTES", share // 2):
+    with mock.patch("qiskit_qstack.simulator._engines.kernels._COPY_BYTES", share // 2):
         assert_same_shots(comm, measured(circuit), shots=12)
 
 

@@ -76,7 +76,7 @@ def compare(size, qubits, seed):
             size=size, link=QueueLink(rank, size, queues), sharing_memory=1, require_same=dict
         )
         simulation = Simulation(program._bytecode, replace(options, ranks=ranks or None))
-        assert 2**simulation.global_qubits == (size if ranks else 1)
+        assert 2 ** simulation.engine.metadata().get("global_qubits", 0) == (size if ranks else 1)
         return next(simulation.run(np.empty((1, 0)), seed, _simulator.Cancellation()))
 
     with ThreadPoolExecutor(size) as threads:

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_qstack._native import _exact
-from qiskit_qstack.simulator._engines.exact.number import ExactNumber
+from qiskit_qstack.simulator._engines.exact.number import ExactNumber, over_root_two
 
 _LIMB_BITS = 32
 _CHUNK = 1 << 16  # Amplitudes that are Python integers at one time.
 
 
-class Planes(NamedTuple):
+class IntegerAmplitudes(NamedTuple):
     """Amplitudes: the sum of ``arrays[p] << 32 * p`` has their factors of 1 to ω³, over a √2^k."""
 
     arrays: list[NDArray[np.int64]]
@@ -36,7 +36,7 @@ class Planes(NamedTuple):
     def amplitude(self, index: int) -> ExactNumber:
         """Return one amplitude."""
         a, b, c, d = self.integers(index)
-        return ExactNumber._over_root_two((2 * a, b - d, 2 * c, b + d), self.exponent + 2)
+        return over_root_two((2 * a, b - d, 2 * c, b + d), self.exponent + 2)
 
     def coefficient_bits(self) -> int:
         """Count the bits of the longest integer, with its sign."""
@@ -44,7 +44,7 @@ class Planes(NamedTuple):
         longest = max(int(top.max()), ~int(top.min()))
         return _LIMB_BITS * (len(self.arrays) - 1) + longest.bit_length() + 1
 
-    def reordered(self, qubits: Sequence[int]) -> "Planes":
+    def reordered(self, qubits: Sequence[int]) -> "IntegerAmplitudes":
         """Return the state whose qubit i is ``qubits[i]`` of this one."""
         count = self.num_qubits
         axes = [*(count - 1 - qubit for qubit in reversed(qubits)), count]
@@ -64,9 +64,7 @@ class Planes(NamedTuple):
             np.add.at(sums[0], outcomes, a * a + b * b + c * c + d * d)
             np.add.at(sums[1], outcomes, b * (a + c) + d * (c - a))
         return {
-            outcome: ExactNumber._over_root_two(
-                (*sums[:, outcome].tolist(), 0, 0), 2 * self.exponent
-            )
+            outcome: over_root_two((*sums[:, outcome].tolist(), 0, 0), 2 * self.exponent)
             for outcome in np.flatnonzero(sums[0]).tolist()
         }
 

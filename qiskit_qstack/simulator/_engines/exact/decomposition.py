@@ -54,7 +54,7 @@ class Step(NamedTuple):
     growth: int = 0
 
 
-class Recipe(NamedTuple):
+class Decomposition(NamedTuple):
     """A gate as steps over its targets alone, times a phase."""
 
     steps: list[Step]
@@ -107,8 +107,8 @@ def _butterflies(mask: int, low: int, high: int, before: int, word: list[int]) -
         yield Step(Kind.BUTTERFLY, mask, low, low ^ high, argument)
 
 
-def _by_butterflies(matrix: NDArray[np.complex128], controlled: bool) -> Recipe | None:
-    """Return a recipe for a matrix that mixes amplitudes at most two at a time."""
+def _by_butterflies(matrix: NDArray[np.complex128], controlled: bool) -> Decomposition | None:
+    """Return a decomposition for a matrix that mixes amplitudes at most two at a time."""
     size, rows_by_columns = len(matrix), defaultdict(list)
     for row, entries in enumerate(matrix):
         rows_by_columns[tuple(np.flatnonzero(np.abs(entries) > _NEGLIGIBLE))].append(row)
@@ -132,42 +132,44 @@ def _by_butterflies(matrix: NDArray[np.complex128], controlled: bool) -> Recipe 
     deepest = max(depths)
     for row, depth in enumerate(depths):
         steps += [Step(Kind.SCALE, size - 1, row)] * (deepest - depth)
-    return Recipe(steps, Phase(2 * common), deepest, deepest)
+    return Decomposition(steps, Phase(2 * common), deepest, deepest)
 
 
-def _general(exact: RingMatrix) -> Recipe:
+def _general(exact: RingMatrix) -> Decomposition:
     coefficients, full = exact.coefficients, len(exact.coefficients) - 1
     terms = np.column_stack([np.argwhere(coefficients), coefficients[coefficients != 0]])
     growth = (int(np.abs(coefficients).sum(axis=(1, 2)).max()) - 1).bit_length()
     growth = max(growth, (exact.exponent + 1) // 2)
-    return Recipe([Step(Kind.DENSE, full, 0, full)], Phase(), exact.exponent, growth, terms)
+    return Decomposition([Step(Kind.DENSE, full, 0, full)], Phase(), exact.exponent, growth, terms)
 
 
-def _find_recipe(entries: NDArray[np.complex128], controlled: bool) -> Recipe | None:
+def _find_decomposition(entries: NDArray[np.complex128], controlled: bool) -> Decomposition | None:
     if entries.ndim == 1:
         angle = 0.0 if controlled else cmath.phase(entries[0])
         if (powers := powers_of_omega(entries * cmath.exp(-1j * angle))) is None:
             return None
         common = 0 if controlled else _commonest(powers.tolist())
-        recipe = Recipe(_rotations(powers.tolist(), common), Phase(2 * common))
+        decomposition = Decomposition(_rotations(powers.tolist(), common), Phase(2 * common))
     else:
         if (exact := recognise(entries, up_to_phase=not controlled)) is None:
             return None
         angle = exact.angle
-        recipe = _by_butterflies(entries * cmath.exp(-1j * angle), controlled) or _general(exact)
-    return recipe._replace(phase=recipe.phase + Phase.of(angle))
+        decomposition = _by_butterflies(entries * cmath.exp(-1j * angle), controlled) or _general(
+            exact
+        )
+    return decomposition._replace(phase=decomposition.phase + Phase.of(angle))
 
 
 @lru_cache(maxsize=1024)
-def _remembered(data: bytes, shape: tuple[int, ...], controlled: bool) -> Recipe | None:
-    return _find_recipe(np.frombuffer(data, np.complex128).reshape(shape), controlled)
+def _remembered(data: bytes, shape: tuple[int, ...], controlled: bool) -> Decomposition | None:
+    return _find_decomposition(np.frombuffer(data, np.complex128).reshape(shape), controlled)
 
 
-def recipe_for(entries: NDArray[np.complex128], *, controlled: bool) -> Recipe | None:
-    """Return the recipe of a matrix or a diagonal, or None if it is outside the ring.
+def decompose_gate(entries: NDArray[np.complex128], *, controlled: bool) -> Decomposition | None:
+    """Return the decomposition of a matrix or a diagonal, or None if it is outside the ring.
 
     Under controls a phase is not global, so it must be in the ring too.
     """
     if entries.size > _MOST_REMEMBERED_ENTRIES:
-        return _find_recipe(entries, controlled)
+        return _find_decomposition(entries, controlled)
     return _remembered(entries.tobytes(), entries.shape, controlled)

@@ -1,6 +1,5 @@
 """Runs a program's shots on exact states."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,32 +8,29 @@ from numpy.typing import NDArray
 from qiskit.circuit import QuantumCircuit
 from qiskit_aer import AerError
 
-from qiskit_qstack._common.limits import MEBIBYTE, available_memory, total_memory
+from qiskit_qstack._common.limits import MEBIBYTE, available_cpus
+from qiskit_qstack._common.simd import chosen_simd
 from qiskit_qstack._native import _exact, _simulator
-from qiskit_qstack.simulator._backend.backend import QStackSimulator
 from qiskit_qstack.simulator._compiler.bytecode import Bytecode
+from qiskit_qstack.simulator._compiler.classical import CLASSICAL, run_classical
 from qiskit_qstack.simulator._compiler.isa import Opcode, SaveKind, SaveMode
 from qiskit_qstack.simulator._compiler.reading import JUMPS, Instruction, read_instructions
-from qiskit_qstack.simulator._engines.exact.amplitudes import Planes
+from qiskit_qstack.simulator._engines import memory
+from qiskit_qstack.simulator._engines.exact.amplitudes import IntegerAmplitudes
 from qiskit_qstack.simulator._engines.exact.decomposition import Kind, Step
 from qiskit_qstack.simulator._engines.exact.number import ExactNumber
 from qiskit_qstack.simulator._engines.exact.placement import Gates
 from qiskit_qstack.simulator._engines.exact.plan import Plan
 from qiskit_qstack.simulator._engines.exact.ring import Phase
-from qiskit_qstack.simulator._engines.exact.saves import ExactStateReader, read_save
-from qiskit_qstack.simulator._engines.exact.state import ExactState
-from qiskit_qstack.simulator._engines.saved_data import SaveReader
-from qiskit_qstack.simulator._engines.simulation import (
-    SEED_STEP,
-    Outcome,
-    Simulation,
-    SimulationError,
-)
-from qiskit_qstack.simulator._machine.classical import CLASSICAL, run_classical
+from qiskit_qstack.simulator._engines.exact.saves import read_save
+from qiskit_qstack.simulator._engines.options import RunOptions
+from qiskit_qstack.simulator._engines.protocol import SimulationError
+from qiskit_qstack.simulator._engines.saved_data import Record, with_final_state
+from qiskit_qstack.simulator._engines.workload import Workload
 from qiskit_qstack.simulator._machine.program import bytecode_of, compile_program
 
 _TILE_QUBITS = 14  # 512 KiB.
-_PLANE_BYTES = 32  # For each amplitude.
+_LIMB_BYTES = 32  # One limb of each of an amplitude's four integers.
 
 
 @dataclass
@@ -50,25 +46,31 @@ class _Branch:
     weight: ExactNumber = field(default_factory=lambda: ExactNumber(1))
 
 
-class _Experiment:
-    """One binding of a program."""
+class Experiment:
+    """The shots of one binding. Those with the same outcomes so far share a state.
+
+    Attributes:
+        memory: Each shot's clbits.
+        records: What the saves read from the rounded state.
+        exact_records: For each saved state, its integers and its angle, or None outside the ring.
+    """
 
     def __init__(
         self,
-        simulation: Simulation,
+        workload: Workload,
         plan: Plan,
         seed: int,
         spare_bytes: int,
         cancellation: _simulator.Cancellation,
     ) -> None:
-        self._program, self._options = simulation.program, simulation._options
+        self._program, self._options = workload.program, workload.options
         self._plan, self._spare_bytes, self._cancellation = plan, spare_bytes, cancellation
         self._random = np.random.default_rng(seed % 2**64)
         self._waiting: list[_Branch] = []
         shots = max(self._options.shots, 1)
         self.memory = np.zeros((shots, (self._program.num_clbits + 7) // 8), np.uint8)
-        self.records: dict[Any, Any] = {}  # As the native engine gives them.
-        self.exact_records: dict[Any, Any] = {}
+        self.records: dict[Any, Record] = {}
+        self.exact_records: dict[Any, Record] = {}
 
     def _poll(self) -> None:
         if self._cancellation.requested:
@@ -87,6 +89,7 @@ class _Experiment:
         branch.state.apply(np.asarray(steps, np.int64), self._plan.terms, self._native_options())
 
     def run(self) -> None:
+        """Follow every branch to the program's end."""
         state = _exact.State(len(self._plan.places), self._native_options())
         bits, items = bytearray(self._program.num_bits), self._plan.items
         self._waiting.append(_Branch(state, bits, np.arange(len(self.memory))))
@@ -113,8 +116,8 @@ class _Experiment:
     def _measure(self, branch: _Branch, item: Instruction) -> None:
         place = self._plan.places[item.qubits[0]]
         branch.state.reduce(self._native_options())
-        planes = Planes(branch.state.planes(), branch.state.exponent)
-        weights = planes.weights([place])
+        amplitudes = IntegerAmplitudes(branch.state.planes(), branch.state.exponent)
+        weights = amplitudes.weights([place])
         ones = self._random.random(len(branch.shots)) < float(weights.get(1, 0) / branch.weight)
         # The smaller group goes first, which keeps few states waiting.
         groups = sorted(
@@ -122,7 +125,7 @@ class _Experiment:
         )
         settled = [(branch, *groups[1])]
         if len(groups[0][1]):
-            size = len(planes.arrays) * _PLANE_BYTES << planes.num_qubits
+            size = len(amplitudes.arrays) * _LIMB_BYTES << amplitudes.num_qubits
             if size * (len(self._waiting) + 2) > self._spare_bytes:
                 raise MemoryError
             self._waiting.append(replace(branch, state=branch.state.copy(), bits=branch.bits[:]))
@@ -136,44 +139,49 @@ class _Experiment:
                 steps.append(Step(Kind.EXCHANGE, bit, 0, bit))
             self._apply(own, steps)
 
-    def _read(self, branch: _Branch) -> tuple[Planes | None, NDArray[np.complex128], float]:
+    def _read(
+        self, branch: _Branch
+    ) -> tuple[IntegerAmplitudes | None, NDArray[np.complex128], float]:
         """Return the normalised state if it is in the ring, its rounding, and its own phase."""
         power, angle = branch.phase.split()
         if power:
             self._apply(branch, [Step(Kind.ROTATE, 0, 0, argument=power)])
         branch.phase = Phase.of(angle)
         branch.state.reduce(self._native_options())
-        planes = Planes(branch.state.planes(), branch.state.exponent)
+        amplitudes = IntegerAmplitudes(branch.state.planes(), branch.state.exponent)
         halvings = branch.weight.parts[0].denominator.bit_length() - 1
         if branch.weight * (1 << halvings) != 1:
-            return None, planes.normalised(angle), angle
-        planes = planes._replace(exponent=planes.exponent - halvings)
-        return planes, planes.rounded(angle), angle
+            return None, amplitudes.normalised(angle), angle
+        amplitudes = amplitudes._replace(exponent=amplitudes.exponent - halvings)
+        return amplitudes, amplitudes.rounded(angle), angle
 
     def _save(self, branch: _Branch, save: Instruction) -> None:
         kind, mode, conditional = save.extra[:3]
         clbits = self._packed(branch.bits).tobytes() if conditional else b""
         key = save.argument, clbits, len(self.records) if mode == SaveMode.EACH_SHOT else 0
         held = self.records.get(key)
-        if mode == SaveMode.LAST_SHOT and held and held[2][0] > branch.shots[-1]:
+        if mode == SaveMode.LAST_SHOT and held and held.shots[0] > branch.shots[-1]:
             return
-        planes, vector, angle = self._read(branch)
+        amplitudes, vector, angle = self._read(branch)
         qubits = [self._plan.places[qubit] for qubit in save.qubits]
-        values, weight = read_save(save, vector, qubits, self._plan.table), len(branch.shots)
+        values = read_save(save, vector, qubits, self._plan.table)
+        weight: float = len(branch.shots)
         if mode == SaveMode.SUM:
-            if held and held[4].size != values.nbytes:
+            if held and held.data.size != values.nbytes:
                 raise ValueError("saves that share a label must have the same size")
-            values = values * weight + (held[4].view(values.dtype) if held else 0)
-            weight += held[3] if held else 0
+            values = values * weight + (held.data.view(values.dtype) if held else 0)
+            weight += held.weight if held else 0
         shots = branch.shots[0 if mode == SaveMode.EACH_SHOT else -1 :].tolist()
-        self.records[key] = save.argument, clbits, shots, weight, values.view(np.uint8)
+        self.records[key] = Record(save.argument, clbits, shots, weight, values.view(np.uint8))
         if kind == SaveKind.STATE:
             state = None
-            if planes is not None:
+            if amplitudes is not None:
                 if branch.next < len(self._plan.items):  # The views would change with the state.
-                    planes = planes._replace(arrays=[array.copy() for array in planes.arrays])
-                state = ExactState._holding(planes.reordered(qubits), angle)
-            self.exact_records[key] = (*self.records[key][:4], state)
+                    amplitudes = amplitudes._replace(
+                        arrays=[array.copy() for array in amplitudes.arrays]
+                    )
+                state = amplitudes.reordered(qubits), angle
+            self.exact_records[key] = self.records[key]._replace(data=state)
 
     def _packed(self, bits: bytearray) -> NDArray[np.uint8]:
         own = np.frombuffer(bytes(bits[: self._program.num_clbits]), np.uint8)
@@ -192,53 +200,33 @@ class _Experiment:
         self.memory[branch.shots] = rows
 
 
-def _spare_bytes(simulation: Simulation) -> int:
-    """Return the memory that the integers may take."""
-    given = simulation._options.max_memory_mb * MEBIBYTE
-    if given < 0:
-        return 2**62
-    # The rounded state and the saves need what a run in double precision does.
-    is_small = simulation.required_bytes < MEBIBYTE  # Then asking takes longer than the run.
-    free = total_memory() // 4 if is_small else available_memory()
-    return max(0, min(free, given or free) - simulation.required_bytes)
+def rounded_bytes(workload: Workload) -> int:
+    """Return the memory for the results, and for the rounded state that they are read from."""
+    is_saved = workload.executable.ends_with_state
+    return (0 if is_saved else 16 << workload.num_qubits) + memory.result_bytes(workload)
 
 
-def run_exactly(
-    simulation: Simulation,
+def run_experiment(
+    workload: Workload,
     values: NDArray[np.float64],
-    first_seed: int,
+    seed: int,
+    spare_bytes: int,
     cancellation: _simulator.Cancellation,
-) -> Iterator[Outcome]:
-    """Do what ``Simulation.run`` does, without rounding."""
-    program, options = simulation.program, simulation._options
-    readers = [
-        kind(
-            program.saves,
-            single=False,
-            zero_threshold=options.zero_threshold,
-            as_one_shot=simulation.samples_one_state,
-        )
-        for kind in (SaveReader, ExactStateReader)
-    ]
-    for index, row in enumerate(values):
-        bound = program.bound.evaluate(program.parameters, row[None])[0]
-        plan = Plan(program, np.append(program.constants, bound), simulation.active_qubits)
-        seed, spare_bytes = first_seed + SEED_STEP * index, _spare_bytes(simulation)
-        experiment = _Experiment(simulation, plan, seed, spare_bytes, cancellation)
-        try:
-            experiment.run()
-        except MemoryError:
-            raise SimulationError(
-                f"Insufficient memory to run circuit {program.header['name']} exactly on "
-                f"{len(plan.places)} qubits: its integers need more than {spare_bytes // MEBIBYTE}M"
-            ) from None
-        except ValueError as error:
-            raise SimulationError(str(error)) from None
-        shots = len(experiment.memory)
-        exact = readers[1].read(list(experiment.exact_records.values()), shots)
-        saved = {f"exact_{label}": state for label, state in exact.items()}
-        saved |= readers[0].read(list(experiment.records.values()), shots)
-        yield Outcome(seed, experiment.memory, saved)
+) -> Experiment:
+    """Run all the shots with one value for each parameter. The integers may take what is spare."""
+    program = workload.program
+    plan = Plan(program, program.table(values), workload.active_qubits)
+    experiment = Experiment(workload, plan, seed, spare_bytes, cancellation)
+    try:
+        experiment.run()
+    except MemoryError:
+        raise SimulationError(
+            f"Insufficient memory to run circuit {program.header['name']} exactly on "
+            f"{workload.num_qubits} qubits: its integers need more than {spare_bytes // MEBIBYTE}M"
+        ) from None
+    except ValueError as error:
+        raise SimulationError(str(error)) from None
+    return experiment
 
 
 def _resets_a_used_qubit(program: Bytecode) -> bool:
@@ -252,10 +240,9 @@ def _resets_a_used_qubit(program: Bytecode) -> bool:
     return False
 
 
-def final_state(circuit: QuantumCircuit) -> ExactState:
-    """Return the state that a circuit without measurements makes."""
-    compiled = compile_program(circuit)
-    program = bytecode_of(compiled)
+def final_amplitudes(circuit: QuantumCircuit) -> tuple[IntegerAmplitudes, float]:
+    """Return the state that a circuit without measurements makes, and its global phase."""
+    program = bytecode_of(compile_program(circuit))
     if program.measures or _resets_a_used_qubit(program):
         raise AerError(
             "circuit must not measure, nor reset or initialize a qubit in use: run it on "
@@ -263,8 +250,13 @@ def final_state(circuit: QuantumCircuit) -> ExactState:
         )
     if program.saves:
         raise AerError("circuit must have no save instructions: ExactState saves the final state")
-    result = QStackSimulator(precision="exact").run_program(compiled, shots=1)
-    if not result.success:
-        raise AerError(result.results[0].status.removeprefix("ERROR: "))
-    state: ExactState = result.data(0)["exact_statevector"]
-    return state
+    if program.parameters:
+        names = ", ".join(parameter.name for parameter in program.parameters)
+        raise AerError(f"circuit must have no unbound parameters, got {names:.200}")
+    options = RunOptions(simd=chosen_simd(), threads=available_cpus(), precision="exact")
+    workload = Workload(with_final_state(program), options)
+    spare_bytes = memory.spare_bytes(workload, rounded_bytes(workload))
+    done = run_experiment(workload, np.empty(0), 0, spare_bytes, _simulator.Cancellation())
+    (record,) = done.exact_records.values()
+    amplitudes, angle = record.data
+    return amplitudes, angle

@@ -4,7 +4,7 @@ import math
 import numbers
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Self, TypeAlias
+from typing import TypeAlias
 
 _Operand: TypeAlias = "ExactNumber | Fraction | int"
 
@@ -36,14 +36,6 @@ class ExactNumber:
             if not isinstance(part, numbers.Rational):
                 raise TypeError(f"{name} must be an integer or a Fraction, got {part!r}")
         self._parts = _fraction(a), _fraction(b), _fraction(c), _fraction(d)
-
-    @classmethod
-    def _over_root_two(cls, parts: Sequence[int], exponent: int) -> Self:
-        """Return the number with these integer parts, divided by √2 to a power."""
-        a, b, c, d = parts
-        if exponent % 2:
-            a, b, c, d = 2 * b, a, 2 * d, c
-        return cls(*(Fraction(part, 1 << (exponent + 1) // 2) for part in (a, b, c, d)))
 
     @property
     def parts(self) -> tuple[Fraction, Fraction, Fraction, Fraction]:
@@ -143,6 +135,14 @@ class ExactNumber:
 
     def __repr__(self) -> str:
         return f"<{self}>"
+
+
+def over_root_two(parts: Sequence[int], exponent: int) -> ExactNumber:
+    """Return the number with these four integer parts, divided by √2 to a power."""
+    a, b, c, d = parts
+    if exponent % 2:
+        a, b, c, d = 2 * b, a, 2 * d, c
+    return ExactNumber(*(Fraction(part, 1 << (exponent + 1) // 2) for part in (a, b, c, d)))
 
 
 def _fraction(value: Fraction | int) -> Fraction:

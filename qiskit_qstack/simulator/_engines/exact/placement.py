@@ -1,4 +1,4 @@
-"""Places the recipes of a program's gates on the bits of the state's indices."""
+"""Places the decompositions of a program's gates on the bits of the state's indices."""
 
 import math
 from itertools import chain
@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from qiskit_qstack.simulator._compiler.reading import Instruction
 from qiskit_qstack.simulator._engines.exact.decomposition import (
     STEP_WORDS,
+    Decomposition,
     Kind,
-    Recipe,
     Step,
-    recipe_for,
+    decompose_gate,
 )
 from qiskit_qstack.simulator._engines.exact.ring import Phase
 
@@ -29,19 +29,19 @@ class Gates(NamedTuple):
     phase: Phase
 
 
-def _under_controls(recipe: Recipe, count: int, value: int) -> list[Step]:
+def _under_controls(decomposition: Decomposition, count: int, value: int) -> list[Step]:
     """Return steps over a gate's controls, which are the low bits, and its targets."""
     mask = (1 << count) - 1
     steps = [
         Step(kind, own << count | mask, wanted << count | value, flip << count, argument)
-        for kind, own, wanted, flip, argument, _, _ in recipe.steps
+        for kind, own, wanted, flip, argument, _, _ in decomposition.steps
     ]
     # The amplitudes that the controls leave alone must share the new denominator.
     for place in range(count):
         seen = (2 << place) - 1
-        steps += [Step(Kind.SCALE, seen, (value ^ 1 << place) & seen)] * recipe.exponent
+        steps += [Step(Kind.SCALE, seen, (value ^ 1 << place) & seen)] * decomposition.exponent
     if steps:
-        steps[0] = steps[0]._replace(exponent=recipe.exponent, growth=recipe.growth)
+        steps[0] = steps[0]._replace(exponent=decomposition.exponent, growth=decomposition.growth)
     return steps
 
 
@@ -57,7 +57,9 @@ class Placer:
         self._table, self._places = table, places
         self._place_of = np.zeros(max(places, default=0) + 1, np.int64)
         self._place_of[list(places)] = list(places.values())
-        self._recipes: dict[tuple[int, int, tuple[int, ...]], tuple[Recipe, bytes]] = {}
+        self._decompositions: dict[
+            tuple[int, int, tuple[int, ...]], tuple[Decomposition, bytes]
+        ] = {}
         self._terms: list[NDArray[np.int64]] = [np.empty((0, 4), np.int64)]
         self._num_terms = 0
         self._general: dict[Instruction, bytes] = {}
@@ -66,14 +68,14 @@ class Placer:
         """Return the rows to which the steps compiled so far refer."""
         return np.concatenate(self._terms)
 
-    def _recipe(self, gate: Instruction) -> tuple[Recipe, bytes]:
-        recipe = recipe_for(gate.entries(self._table), controlled=gate.num_controls > 0)
-        if recipe is None:
+    def _decomposition(self, gate: Instruction) -> tuple[Decomposition, bytes]:
+        decomposition = decompose_gate(gate.entries(self._table), controlled=gate.num_controls > 0)
+        if decomposition is None:
             raise OutsideRingError(gate)
         if len(gate.qubits) > len(self._places):
-            return recipe, b""  # It is left out, and its masks might not fit a word.
-        steps = _under_controls(recipe, gate.num_controls, gate.control_value)
-        return recipe, np.array(steps, np.int64).tobytes()
+            return decomposition, b""  # It is left out, and its masks might not fit a word.
+        steps = _under_controls(decomposition, gate.num_controls, gate.control_value)
+        return decomposition, np.array(steps, np.int64).tobytes()
 
     def _with_terms(self, gate: Instruction, terms: NDArray[np.int64], steps: bytes) -> bytes:
         """The kernel numbers a matrix's rows by the order of its qubits in the state."""
@@ -89,19 +91,19 @@ class Placer:
 
     def compile(self, gates: list[Instruction]) -> Gates:
         """Return the steps of consecutive gates, without those on qubits that the state lacks."""
-        recipes, has_all = self._recipes, set(self._places).issuperset
+        decompositions, has_all = self._decompositions, set(self._places).issuperset
         all_steps, all_qubits, phases = [], [], []
         for gate in gates:
             opcode, argument, qubits, extra = gate
-            if (found := recipes.get((opcode, argument, extra))) is None:
-                found = recipes[opcode, argument, extra] = self._recipe(gate)
+            if (found := decompositions.get((opcode, argument, extra))) is None:
+                found = decompositions[opcode, argument, extra] = self._decomposition(gate)
             if has_all(qubits):
-                recipe, steps = found
-                if recipe.terms is not None:
-                    steps = self._with_terms(gate, recipe.terms, steps)
+                decomposition, steps = found
+                if decomposition.terms is not None:
+                    steps = self._with_terms(gate, decomposition.terms, steps)
                 all_steps.append(steps)
                 all_qubits.append(qubits)
-                phases.append(recipe.phase)
+                phases.append(decomposition.phase)
         sixteenths = sum([phase.sixteenths for phase in phases])
         phase = Phase(sixteenths, math.fsum([phase.rest for phase in phases]))
         return Gates(self._placed(all_steps, all_qubits), phase)

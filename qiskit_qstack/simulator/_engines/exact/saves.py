@@ -7,10 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from qiskit.quantum_info import Pauli, Statevector
 
-from qiskit_qstack.simulator._compiler.bytecode import SaveSlot
 from qiskit_qstack.simulator._compiler.isa import SaveKind
 from qiskit_qstack.simulator._compiler.reading import Instruction
-from qiskit_qstack.simulator._engines.saved_data import SaveReader
 
 
 def read_save(
@@ -34,7 +32,7 @@ def read_save(
         if kind == SaveKind.PAULIS:
             return values
         total = values @ table[coefficients : coefficients + len(values)]
-        return np.array([total.real, total.imag - total.real**2])
+        return np.array([total.real, total.imag])
     axes = [count - 1 - qubit for qubit in reversed(qubits)]
     rows = np.moveaxis(vector.reshape([2] * count), axes, range(len(axes)))
     rows = np.ascontiguousarray(rows).reshape(1 << len(qubits), -1)
@@ -46,13 +44,3 @@ def read_save(
         return rows.ravel()[listed]
     probabilities: NDArray[np.float64] = (rows.real**2 + rows.imag**2).sum(axis=1)
     return probabilities if kind == SaveKind.PROBABILITIES else probabilities[listed]
-
-
-class ExactStateReader(SaveReader):
-    """Arranges exact states by shot and by clbits, as the rounded ones are."""
-
-    def _array(self, slot: SaveSlot, record: Any) -> Any:
-        return record[4]
-
-    def _value(self, slot: SaveSlot, array: Any) -> Any:
-        return array

@@ -8,7 +8,8 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.quantum_info import Statevector
 
 from qiskit_qstack._common.checks import check_int
-from qiskit_qstack.simulator._engines.exact.amplitudes import Planes
+from qiskit_qstack.simulator._engines.exact.amplitudes import IntegerAmplitudes
+from qiskit_qstack.simulator._engines.exact.experiment import final_amplitudes
 from qiskit_qstack.simulator._engines.exact.number import ExactNumber
 from qiskit_qstack.simulator._engines.exact.ring import same_phase, times_omega
 
@@ -35,25 +36,16 @@ class ExactState:
         {'0': <1>}
     """
 
-    _planes: Planes
+    _amplitudes: IntegerAmplitudes
     _angle: float
 
     def __init__(self, circuit: QuantumCircuit) -> None:
-        from qiskit_qstack.simulator._engines.exact.experiment import final_state
-
-        state = final_state(circuit)
-        self._planes, self._angle = state._planes, state._angle
-
-    @classmethod
-    def _holding(cls, planes: Planes, angle: float) -> "ExactState":
-        state = cls.__new__(cls)
-        state._planes, state._angle = planes, angle
-        return state
+        self._amplitudes, self._angle = final_amplitudes(circuit)
 
     @property
     def num_qubits(self) -> int:
         """The number of qubits."""
-        return self._planes.num_qubits
+        return self._amplitudes.num_qubits
 
     @property
     def global_phase(self) -> float:
@@ -63,12 +55,12 @@ class ExactState:
     @property
     def denominator_exponent(self) -> int:
         """The least k for which √2^k times each amplitude is a sum of powers of exp(iπ/4)."""
-        return self._planes.exponent
+        return self._amplitudes.exponent
 
     @property
     def coefficient_bits(self) -> int:
         """The bits of the longest integer in those sums, with its sign."""
-        return self._planes.coefficient_bits()
+        return self._amplitudes.coefficient_bits()
 
     def amplitude(self, index: int | str) -> ExactNumber:
         """Return the amplitude of a basis state, given as a number or as a string of bits."""
@@ -76,13 +68,13 @@ class ExactState:
             if len(index) != self.num_qubits or index.strip("01"):
                 raise ValueError(f"index must be a string of {self.num_qubits} bits, got {index!r}")
             index = int(f"0{index}", 2)
-        return self._planes.amplitude(check_int("index", index, 0, (1 << self.num_qubits) - 1))
+        return self._amplitudes.amplitude(check_int("index", index, 0, (1 << self.num_qubits) - 1))
 
     def amplitudes(self) -> dict[str, ExactNumber]:
         """Return every amplitude that is not zero, by its string of bits."""
-        present = np.any([array.any(axis=1) for array in self._planes.arrays], axis=0)
+        present = np.any([array.any(axis=1) for array in self._amplitudes.arrays], axis=0)
         return {
-            _bits(index, self.num_qubits): self._planes.amplitude(index)
+            _bits(index, self.num_qubits): self._amplitudes.amplitude(index)
             for index in np.flatnonzero(present).tolist()
         }
 
@@ -97,18 +89,18 @@ class ExactState:
         qubits = [check_int("each of qargs", qubit, 0, self.num_qubits - 1) for qubit in listed]
         if len(set(qubits)) != len(qubits):
             raise ValueError(f"qargs must be different qubits, got {qubits}")
-        weights = self._planes.weights(qubits)
+        weights = self._amplitudes.weights(qubits)
         return {_bits(outcome, len(qubits)): weight for outcome, weight in weights.items()}
 
     def to_statevector(self) -> Statevector:
         """Round to double precision, with the global phase."""
-        return Statevector(self._planes.rounded(self._angle))
+        return Statevector(self._amplitudes.rounded(self._angle))
 
     def equiv(self, other: "ExactState") -> bool:
         """Tell whether two states are exactly equal up to a global phase."""
         if not isinstance(other, ExactState):
             raise TypeError(f"other must be an ExactState, got {type(other).__name__}")
-        mine, theirs = self._planes, other._planes
+        mine, theirs = self._amplitudes, other._amplitudes
         if (mine.num_qubits, mine.exponent) != (theirs.num_qubits, theirs.exponent):
             return False
         # The phase is the states' inner product, and the ring's only phases are the powers of ω.
@@ -123,7 +115,7 @@ class ExactState:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, ExactState):
             return NotImplemented
-        mine, theirs = self._planes, other._planes
+        mine, theirs = self._amplitudes, other._amplitudes
         return (
             same_phase(self._angle, other._angle)
             and (mine.exponent, len(mine.arrays)) == (theirs.exponent, len(theirs.arrays))
@@ -136,6 +128,13 @@ class ExactState:
             f"<ExactState of {self.num_qubits} qubits: {self.coefficient_bits}-bit integers over "
             f"√2^{self.denominator_exponent}{phase}>"
         )
+
+
+def exact_state(amplitudes: IntegerAmplitudes, angle: float) -> ExactState:
+    """Return the state that has these amplitudes, times exp(i·angle)."""
+    state = ExactState.__new__(ExactState)
+    state._amplitudes, state._angle = amplitudes, angle
+    return state
 
 
 def _bits(index: int, width: int) -> str:

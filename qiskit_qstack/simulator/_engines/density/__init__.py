@@ -1,0 +1,1 @@
+"""Simulation of the density matrix, which averages over every error and reset in one pass."""

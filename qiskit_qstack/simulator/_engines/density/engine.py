@@ -1,0 +1,81 @@
+"""The density-matrix engine: ρ is a vector of twice the qubits, on the statevector's kernels."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qiskit_qstack._native import _simulator
+from qiskit_qstack.simulator._engines.kernels import (
+    bytes_for_copies,
+    fusion_metadata,
+    run_on_kernels,
+)
+from qiskit_qstack.simulator._engines.memory import amplitude_bytes, could_ever_fit, result_bytes
+from qiskit_qstack.simulator._engines.protocol import Outcome, UnsuitableError
+from qiskit_qstack.simulator._engines.saved_data import Record, SaveReader
+from qiskit_qstack.simulator._engines.workload import SMALL_DENSITY_QUBITS, Workload
+
+
+class DensityMatrixEngine:
+    """Runs gates, resets and channels once, and samples the final measurements from the diagonal.
+
+    It takes no jumps, no measurement before the end, and only saves that sum over the shots.
+    """
+
+    name = "density_matrix"
+    holds_mixed_state = True
+
+    def __init__(self, workload: Workload) -> None:
+        num_qubits = workload.num_qubits
+        if workload.options.precision == "exact":
+            raise UnsuitableError("a density matrix of floats rounds")
+        if not workload.wants_mixed_state and (
+            workload.is_static or num_qubits > SMALL_DENSITY_QUBITS
+        ):
+            raise UnsuitableError("a density matrix would gain nothing")
+        if not workload.executable.has_density_form:
+            raise UnsuitableError("a density matrix cannot follow each shot's own history")
+        self._workload = workload
+        self.cost = 1 << 2 * num_qubits
+        self._matrix_bytes = amplitude_bytes(workload) << 2 * num_qubits
+        diagonal_bytes = amplitude_bytes(workload) << num_qubits
+        self.required_bytes = self._matrix_bytes + diagonal_bytes + result_bytes(workload)
+        if not could_ever_fit(workload, self.required_bytes):
+            raise UnsuitableError("a density matrix would not fit the memory")
+
+    def metadata(self) -> dict[str, Any]:
+        """Say that the shots did not branch."""
+        workload = self._workload
+        return {
+            "fusion": fusion_metadata(workload, 2 * workload.num_qubits, "superop"),
+            "shot_branching_enabled": False,
+            **({"method": "density_matrix"} if workload.aer_uses_density_matrix else {}),
+        }
+
+    def records(
+        self,
+        values: NDArray[np.float64],
+        seeds: range,
+        spare_bytes: int,
+        cancellation: _simulator.Cancellation,
+    ) -> Iterator[tuple[int, NDArray[np.uint8], list[Record]]]:
+        """Run as ``run`` does, but leave the saves as the kernels recorded them."""
+        room = bytes_for_copies(self._workload, self._matrix_bytes, spare_bytes)
+        return run_on_kernels(
+            self._workload, values, seeds, cancellation, copy_bytes=room, density=True
+        )
+
+    def run(
+        self,
+        values: NDArray[np.float64],
+        seeds: range,
+        spare_bytes: int,
+        cancellation: _simulator.Cancellation,
+    ) -> Iterator[Outcome]:
+        """Run all the shots once for each binding."""
+        workload = self._workload
+        reader = SaveReader(workload.program.saves, workload.options, workload.samples_one_state)
+        for seed, clbits, records in self.records(values, seeds, spare_bytes, cancellation):
+            yield Outcome(seed, clbits, reader.read(records))

@@ -1,0 +1,74 @@
+"""A program with the options of its run, and the facts about them that engines choose by."""
+
+from qiskit_qstack._native import _simulator
+from qiskit_qstack.simulator._compiler.bytecode import Bytecode
+from qiskit_qstack.simulator._compiler.isa import SaveKind
+from qiskit_qstack.simulator._engines.options import RunOptions
+from qiskit_qstack.simulator._engines.protocol import SimulationError
+
+# Up to here a density matrix takes 16 MiB, and is used even where Aer would not use one.
+SMALL_DENSITY_QUBITS = 10
+
+
+class Workload:
+    """What an engine is asked to run. It may have any number of qubits.
+
+    Args:
+        program: The compiled circuit.
+        options: Those of the run.
+        exact: Whether saved averages should be exact under noise where that is affordable.
+        mixed: Whether only a mixed state will do, whatever it costs.
+
+    Attributes:
+        executable: The program as the native code has checked and pruned it.
+        active_qubits: Those that can influence a measurement or a save. Others need no state.
+        is_static: Whether all shots have one history up to their final measurements.
+        samples_one_state: Whether Aer's statevector method would run the circuit only once.
+        aer_uses_density_matrix: Whether plain ``AerSimulator()`` would read the saves from a
+            density matrix, provided that all measurements are final.
+        wants_mixed_state: Whether a sample of the errors is not good enough for the saves.
+    """
+
+    def __init__(
+        self, program: Bytecode, options: RunOptions, *, exact: bool = False, mixed: bool = False
+    ) -> None:
+        if program.fault is not None:
+            raise SimulationError(program.fault)
+        self.program, self.options = program, options
+        try:
+            self.executable = _simulator.Executable(
+                program.code,
+                program.noise_code,
+                qubits=program.num_qubits,
+                clbits=program.num_clbits,
+                bits=program.num_bits,
+                fixed_constants=len(program.constants),
+                bound_constants=program.bound.size,
+                truncate=options.truncate,
+            )
+        except ValueError as error:
+            raise SimulationError(str(error)) from None
+        self.active_qubits = self.executable.active_qubits
+        self.num_qubits = len(self.active_qubits)
+        self.is_static = self.executable.is_static
+        runs_each_shot = options.noise == "circuit" or program.is_dynamic
+        self.samples_one_state = self.executable.is_static_in_aer and not runs_each_shot
+
+        # Aer's rule, from `Controller::automatic_simulation_method`.
+        has_many_shots = options.shots > 1 << self.num_qubits
+        self.aer_uses_density_matrix = (
+            options.method == "automatic"
+            and bool(program.saves)
+            and (options.noise == "circuit" or len(program.noise_code) > 0)
+            and has_many_shots
+            and not any(
+                slot.kind in (SaveKind.STATE, SaveKind.AMPLITUDES) and not slot.is_any_state
+                for slot in program.saves
+            )
+        )
+        is_wanted = self.aer_uses_density_matrix or (
+            exact and (has_many_shots or self.num_qubits <= SMALL_DENSITY_QUBITS)
+        )
+        # Without errors to sample, only the shape of a list or a state would differ.
+        is_plain = self.is_static and all(slot.is_sum for slot in program.saves)
+        self.wants_mixed_state = mixed or (is_wanted and not is_plain)
