@@ -9,7 +9,7 @@
 #include <utility>
 #include <vector>
 
-#include "routing/plan.hpp"
+#include "routing/model/plan.hpp"
 
 namespace qstack::routing {
 

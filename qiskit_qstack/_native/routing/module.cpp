@@ -6,7 +6,7 @@
 #include <cmath>
 
 #include "common/arrays.hpp"
-#include "routing/emit.hpp"
+#include "routing/finishing/emit.hpp"
 #include "routing/portfolio.hpp"
 
 namespace nb = nanobind;

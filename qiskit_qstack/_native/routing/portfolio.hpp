@@ -5,8 +5,8 @@
 #include <functional>
 
 #include "common/interrupt.hpp"
-#include "routing/circuit.hpp"
-#include "routing/plan.hpp"
+#include "routing/model/circuit.hpp"
+#include "routing/model/plan.hpp"
 
 namespace qstack::routing {
 

@@ -5,7 +5,7 @@
 #include <array>
 #include <cmath>
 
-#include "routing/anneal.hpp"
+#include "routing/placement/anneal.hpp"
 
 namespace qstack::routing {
 

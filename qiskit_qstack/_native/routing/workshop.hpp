@@ -11,10 +11,10 @@
 #include <vector>
 
 #include "common/parallel.hpp"
+#include "routing/finishing/relocate.hpp"
+#include "routing/finishing/schedule.hpp"
 #include "routing/portfolio.hpp"
 #include "routing/recipes.hpp"
-#include "routing/relocate.hpp"
-#include "routing/schedule.hpp"
 
 namespace qstack::routing {
 

@@ -3,8 +3,8 @@
 
 #include <cstdint>
 
-#include "routing/beam.hpp"
-#include "routing/regions.hpp"
+#include "routing/beam/beam.hpp"
+#include "routing/placement/regions.hpp"
 
 namespace qstack::routing {
 

@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "routing/algebra.hpp"
+#include "routing/model/algebra.hpp"
 
 namespace qstack::routing {
 

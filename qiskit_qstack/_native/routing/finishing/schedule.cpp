@@ -1,4 +1,4 @@
-#include "routing/schedule.hpp"
+#include "routing/finishing/schedule.hpp"
 
 #include <algorithm>
 #include <array>

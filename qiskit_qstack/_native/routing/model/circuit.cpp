@@ -1,4 +1,4 @@
-#include "routing/circuit.hpp"
+#include "routing/model/circuit.hpp"
 
 #include <algorithm>
 #include <numeric>

@@ -6,7 +6,7 @@
 #include <tuple>
 #include <vector>
 
-#include "routing/plan.hpp"
+#include "routing/model/plan.hpp"
 
 namespace qstack::routing {
 

@@ -1,11 +1,11 @@
-#include "routing/beam.hpp"
+#include "routing/beam/beam.hpp"
 
 #include <algorithm>
 #include <array>
 #include <deque>
 #include <limits>
 
-#include "routing/history.hpp"
+#include "routing/beam/history.hpp"
 
 namespace qstack::routing {
 namespace {

@@ -5,8 +5,8 @@
 #include <functional>
 #include <vector>
 
-#include "routing/frontier.hpp"
-#include "routing/plan.hpp"
+#include "routing/beam/frontier.hpp"
+#include "routing/model/plan.hpp"
 
 namespace qstack::routing {
 

@@ -5,7 +5,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "routing/circuit.hpp"
+#include "routing/model/circuit.hpp"
 
 namespace qstack::routing {
 

@@ -5,7 +5,7 @@
 #include <utility>
 #include <vector>
 
-#include "routing/device.hpp"
+#include "routing/model/device.hpp"
 
 namespace qstack::routing {
 

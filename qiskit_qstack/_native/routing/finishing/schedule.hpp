@@ -1,7 +1,7 @@
 // Reorders a finished plan's commuting moves so that more of them run side by side.
 #pragma once
 
-#include "routing/plan.hpp"
+#include "routing/model/plan.hpp"
 
 namespace qstack::routing {
 

@@ -1,4 +1,4 @@
-#include "routing/anneal.hpp"
+#include "routing/placement/anneal.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -6,7 +6,7 @@
 #include <utility>
 #include <vector>
 
-#include "routing/snake.hpp"
+#include "routing/placement/path.hpp"
 
 namespace qstack::routing {
 namespace {

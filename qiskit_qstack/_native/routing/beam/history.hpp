@@ -5,7 +5,7 @@
 #include <limits>
 #include <vector>
 
-#include "routing/walker.hpp"
+#include "routing/beam/state.hpp"
 
 namespace qstack::routing {
 

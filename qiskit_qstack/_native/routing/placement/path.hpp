@@ -6,7 +6,7 @@
 #include <cmath>
 #include <vector>
 
-#include "routing/device.hpp"
+#include "routing/model/device.hpp"
 #include "routing/random.hpp"
 
 namespace qstack::routing {

@@ -1,4 +1,4 @@
-#include "routing/plan.hpp"
+#include "routing/model/plan.hpp"
 
 namespace qstack::routing {
 

@@ -7,8 +7,8 @@
 #include <utility>
 #include <vector>
 
-#include "routing/circuit.hpp"
-#include "routing/device.hpp"
+#include "routing/model/circuit.hpp"
+#include "routing/model/device.hpp"
 
 namespace qstack::routing {
 

@@ -8,8 +8,8 @@
 #include <deque>
 #include <vector>
 
+#include "routing/model/subcircuit.hpp"
 #include "routing/random.hpp"
-#include "routing/task.hpp"
 
 namespace qstack::routing {
 

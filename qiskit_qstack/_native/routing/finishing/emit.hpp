@@ -4,8 +4,8 @@
 #include <cstdint>
 #include <vector>
 
-#include "routing/circuit.hpp"
-#include "routing/plan.hpp"
+#include "routing/model/circuit.hpp"
+#include "routing/model/plan.hpp"
 
 namespace qstack::routing {
 

@@ -1,4 +1,4 @@
-#include "routing/emit.hpp"
+#include "routing/finishing/emit.hpp"
 
 #include <stdexcept>
 #include <utility>
