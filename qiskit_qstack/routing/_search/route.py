@@ -1,4 +1,4 @@
-"""Routes a program with the native search."""
+"""Hands a program and a coupling graph to the search, and returns its best plan as a route."""
 
 from collections.abc import Sequence
 from weakref import WeakKeyDictionary
@@ -9,6 +9,9 @@ from qiskit_qstack._native import _routing
 from qiskit_qstack.routing._problem.device import CouplingGraph
 from qiskit_qstack.routing._problem.program import Program
 from qiskit_qstack.routing._problem.route import Report, Route
+from qiskit_qstack.routing._search.context import SearchSettings
+from qiskit_qstack.routing._search.strategies import find_plan
+from qiskit_qstack.routing._search.workers import Workers
 
 # The bodies of control flow are routed one by one, on the same graph.
 _DISTANCE_TABLES: WeakKeyDictionary[CouplingGraph, _routing.Device] = WeakKeyDictionary()
@@ -37,27 +40,32 @@ def search_route(
     ``returns`` tells that the wires will be put back afterwards, and ``block_matrices`` that a
     block of gates may be written as its matrix. ``IsaaqOptions`` describes the other switches.
     """
-    start, steps, matrices, _, added = _routing.route(
+    problem = _routing.Problem(
         program.ops,
         np.array(program.fence_wires, np.int32),
         program.table.matrices(1),
         program.table.matrices(2),
+        len(home),
         _distance_tables(graph),
-        np.array(home, np.int32),
-        fixed_start=fixed,
-        returns=returns,
-        anneal=annealing,
         merges=merges,
         bridges=bridges,
         commutation=commutation,
         resynthesis=block_matrices,
-        effort=effort,
-        seconds=seconds,
-        seed=seed,
-        threads=threads,
-        progress=report,
     )
-    return Route(start.tolist(), steps.tolist(), added, matrices)
+    active = problem.active_wires
+    if active:
+        placement = [home[wire] for wire in active]
+        settings = SearchSettings(
+            placement, fixed, returns, annealing, effort, seconds, seed, report
+        )
+        with Workers(threads) as workers:
+            plan = find_plan(problem, settings, workers)
+    else:
+        plan = _routing.Plan(problem, [], np.empty((0, 3), np.int32))
+    qubit_of = dict(zip(active, plan.start, strict=True))
+    start = [qubit_of.get(wire, -1) for wire in range(len(home))]
+    steps, matrices = plan.emit()
+    return Route(start, steps.tolist(), plan.metrics().added, matrices)
 
 
 def _distance_tables(graph: CouplingGraph) -> _routing.Device:

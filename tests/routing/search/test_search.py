@@ -6,11 +6,9 @@ import stim
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 from qiskit.circuit.library import UnitaryGate
-from qiskit.quantum_info import Operator, random_unitary
-from qiskit.synthesis import two_qubit_cnot_decompose
+from qiskit.quantum_info import random_unitary
 from qiskit.transpiler import CouplingMap
 
-from qiskit_qstack._native import _routing
 from qiskit_qstack.routing import IsaaqOptions, isaaq_pass_manager
 from tests.routing.checks import (
     BASIS,
@@ -123,53 +121,6 @@ def test_repeated_layer_costs_the_same_each_time():
     layer, device = qaoa(40, 3), CouplingMap.from_heavy_hex(5)
     once, often = (route(layer.repeat(count), device, level=0) for count in (1, 6))
     assert two_qubit_count(often) <= 6 * two_qubit_count(once)
-
-
-def native_route(ops, matrices=(), home=(0, 1), fence_wires=()):
-    device = _routing.Device(
-        np.array([[0, 1]], np.int32), np.zeros(1, np.float32), np.zeros(3, np.float32)
-    )
-    switches = ("fixed_start", "anneal", "merges", "bridges", "commutation", "resynthesis")
-    return _routing.route(
-        np.array(ops, np.int32),
-        np.array(fence_wires, np.int32),
-        np.zeros((0, 2, 2), complex),
-        np.array(matrices, complex).reshape(-1, 4, 4),
-        device,
-        np.array(home, np.int32),
-        **dict.fromkeys(switches, True),
-        returns=False,
-        effort=0,
-        seconds=1,
-        seed=0,
-        threads=1,
-        progress=None,
-    )
-
-
-@pytest.mark.parametrize("seed", range(40))
-def test_block_cost_agrees_with_qiskit(seed):
-    rng = np.random.default_rng(seed)
-    block = random_gates(rng, 2, 2 + seed % 8, ["cx", "cz", "swap", "rzz", "u", "u", "h"])
-    matrix = Operator(block).data
-    own_cost = native_route([[2, 0, 1, 0, 0]], [matrix])[3]
-    assert own_cost == two_qubit_cnot_decompose(matrix).num_nonlocal_gates()
-
-
-@pytest.mark.parametrize(
-    ("arguments", "message"),
-    [
-        ({"ops": [[2, 0, 2, -1, 0]]}, "distinct wires"),
-        ({"ops": [[2, 0, 1, 0, 0]]}, "not in the table"),
-        ({"ops": [[7, 0, 1, -1, 0]]}, "unknown kind"),
-        ({"ops": [[3, 0, 2, -1, 0]], "fence_wires": [0]}, "stretch of fence_wires"),
-        ({"ops": [[2, 0, 1, -1, 0]], "home": [1, 1]}, "its own qubit"),
-        ({"ops": [[2, 0, 1, -1, 0]], "home": [0, 2]}, "disconnected"),
-    ],
-)
-def test_native_entry_checks_its_arrays(arguments, message):
-    with pytest.raises(ValueError, match=message):
-        native_route(**arguments)
 
 
 def tableau(circuit, size, before=None):

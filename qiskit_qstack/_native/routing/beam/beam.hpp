@@ -1,8 +1,15 @@
 // The gate-level beam search.
+//
+// States are kept in buckets by the CX that they have added, and the buckets are expanded in turn,
+// so only states of about equal cost compete. Each keeps the `width` states of the lowest score:
+//
+//   added CX + error cost + depth_weight * depth
+//     + distance_weight * (weighted distances of the coming blocks) - progress_weight * blocks run
+//
+// `BeamSearch::score` computes it, and the `offer_` functions estimate it for a move not yet made.
 #pragma once
 
 #include <cstdint>
-#include <functional>
 #include <vector>
 
 #include "routing/beam/frontier.hpp"
@@ -10,27 +17,22 @@
 
 namespace qstack::routing {
 
-// How states are ranked. All weights are in CX.
-struct Style {
+// The weights of the score. routing/_search/heuristics.py explains and chooses them.
+struct Heuristic {
   Lookahead lookahead;
-  float pull;     // For each step between the qubits of a coming block.
-  float reward;   // For each block that has run.
-  float depth;    // For each two-qubit layer.
-  float landing;  // The guess at what a block gains by running, before the move is made.
-  bool returns;   // Whether the wires will be carried back to the first start afterwards.
+  float distance_weight, progress_weight, depth_weight, adjacency_bonus;
+  float return_weight;  // For each hop of a wire from the first start, at the end; or 0.
 };
 
-struct Outcome {
-  Plan plan;                    // In the task's direction.
+struct BeamResult {
+  Plan plan;                    // In the subcircuit's direction.
   std::vector<Placement> ends;  // Where the best few routings end, best first.
-  std::uint64_t work = 0;       // A count that follows the running time, in about nanoseconds.
+  std::uint64_t work = 0;
 };
 
-// Called about every millisecond with the work done since; returns whether to finish in a hurry.
-using Poll = std::function<bool(std::uint64_t)>;
-
-// Routes `task` from any of `starts`, keeping `width` states for each number of added CX.
-Outcome beam_search(const Task& task, const Device& device, const std::vector<Placement>& starts,
-                    const Style& style, int width, std::uint64_t seed, const Poll& poll);
+// Routes `subcircuit` from any of `starts`, keeping `width` states for each number of added CX.
+BeamResult beam_search(const Subcircuit& subcircuit, const Device& device,
+                       const std::vector<Placement>& starts, const Heuristic& heuristic, int width,
+                       std::uint64_t seed, const Poll& poll);
 
 }  // namespace qstack::routing

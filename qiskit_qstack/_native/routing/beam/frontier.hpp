@@ -8,15 +8,16 @@
 #include <deque>
 #include <vector>
 
+#include "common/random.hpp"
 #include "routing/model/subcircuit.hpp"
-#include "routing/random.hpp"
+#include "routing/work.hpp"
 
 namespace qstack::routing {
 
 struct Lookahead {
   float decay;    // The weight of a layer, relative to the one before.
   int layers;     // How many layers count.
-  float sharing;  // A block with k rivals on a wire has its weight scaled by (k + 1)^-sharing.
+  float sharing;  // One of k commuting blocks on a wire has its weight scaled by k^-sharing.
   bool in_order;  // Layers follow the written order, though commuting blocks may still run early.
 };
 
@@ -25,7 +26,7 @@ struct Frontier {
     int gate, a, b;
     float weight = 0;  // In the lookahead.
   };
-  struct Pull {
+  struct Pair {
     int a, b;
     float weight;
   };
@@ -35,31 +36,34 @@ struct Frontier {
   };
 
   std::uint64_t hash;
-  int done;
+  int done;  // How many blocks have run.
   std::int64_t last_used;
   std::vector<Cursor> cursors;
   std::vector<Ready> ready;
 
-  // The coming blocks by pair, and again by wire. `Frontiers::look_ahead` fills them.
+  // The coming blocks by pair, and again by wire. `FrontierCache::look_ahead` fills them.
   bool has_lookahead;
-  std::vector<Pull> pulls;
+  std::vector<Pair> pairs;
   std::vector<Partner> partners;
   std::vector<int> first_partner;
 };
 
-class Frontiers {
+class FrontierCache {
  public:
-  Frontiers(const Task& task, const Lookahead& lookahead)
-      : task_(task), lookahead_(lookahead), table_(1024), pull_of_pair_(kPairSlots) {
-    for (int rivals = 1; rivals <= Task::kMaxGroup; ++rivals) {
-      share_[rivals] = std::pow(static_cast<float>(rivals), -lookahead.sharing);
+  FrontierCache(const Subcircuit& subcircuit, const Lookahead& lookahead)
+      : subcircuit_(subcircuit),
+        lookahead_(lookahead),
+        table_(kTableSlots),
+        index_of_pair_(kPairSlots) {
+    for (int commuting = 1; commuting <= Subcircuit::kMaxGroup; ++commuting) {
+      share_[commuting] = std::pow(static_cast<float>(commuting), -lookahead.sharing);
     }
   }
 
   Frontier* first() {
     Frontier* frontier = allocate(0, 0);
     freed_.clear();
-    task_.start(frontier->cursors, freed_);
+    subcircuit_.start(frontier->cursors, freed_);
     append_freed(*frontier);
     return frontier;
   }
@@ -67,7 +71,7 @@ class Frontiers {
   // The frontier once `gates`, which are ready in `from` and listed in its order, have run.
   Frontier* after(const Frontier& from, const std::vector<int>& gates) {
     std::uint64_t hash = from.hash;
-    for (const int gate : gates) hash ^= mix(gate);
+    for (const int gate : gates) hash ^= hash64(gate);
     const int done = from.done + static_cast<int>(gates.size());
     Frontier*& cached = table_[hash % table_.size()];
     if (cached && cached->hash == hash && cached->done == done) {
@@ -85,32 +89,34 @@ class Frontiers {
       }
     }
     freed_.clear();
-    for (const int gate : gates) task_.retire(gate, frontier->cursors.data(), freed_);
+    for (const int gate : gates) subcircuit_.retire(gate, frontier->cursors.data(), freed_);
     append_freed(*frontier);
-    work += 60 + 2 * (from.cursors.size() + from.ready.size());
+    work += kWorkPerFrontier + kWorkPerTerm * (from.cursors.size() + from.ready.size());
     return frontier;
   }
 
+  // Weighs the pairs of wires that the next layers of blocks act on.
   void look_ahead(Frontier& frontier) {
     if (frontier.has_lookahead) return;
     frontier.has_lookahead = true;
-    frontier.pulls.clear();
+    frontier.pairs.clear();
     cursors_ = frontier.cursors;
     layer_.clear();
     for (Frontier::Ready& ready : frontier.ready) {
-      const bool counts = !lookahead_.in_order || task_.leads(ready.gate, cursors_.data());
+      const bool counts =
+          !lookahead_.in_order || subcircuit_.is_first_in_order(ready.gate, cursors_.data());
       ready.weight = counts ? share(ready.a, ready.b) : 0;
       if (counts) layer_.push_back(ready.gate);
     }
     float weight = 1;
     for (int depth = 0; depth < lookahead_.layers && !layer_.empty(); ++depth) {
-      for (const int gate : layer_) add_pull(frontier, task_.gates[gate], weight);
-      work += 25 * layer_.size();
-      if (frontier.pulls.size() > 4 * cursors_.size() + 32) break;
+      for (const int gate : layer_) add_pair(frontier, subcircuit_.gates[gate], weight);
+      work += kWorkPerBlock * layer_.size();
+      if (frontier.pairs.size() > kMaxPairsPerWire * cursors_.size() + kSparePairs) break;
       freed_.clear();
       for (const int gate : layer_) {
-        lookahead_.in_order ? task_.retire_in_order(gate, cursors_.data(), freed_)
-                            : task_.retire(gate, cursors_.data(), freed_);
+        lookahead_.in_order ? subcircuit_.retire_in_order(gate, cursors_.data(), freed_)
+                            : subcircuit_.retire(gate, cursors_.data(), freed_);
       }
       layer_.swap(freed_);
       weight *= lookahead_.decay;
@@ -118,11 +124,12 @@ class Frontiers {
     index_by_wire(frontier);
   }
 
+  // Keeps a frontier from being recycled.
   void touch(Frontier& frontier) const { frontier.last_used = now_; }
 
   // Moves the clock on, and recycles the frontiers that have gone unused for `lifetime` ticks.
   void tick(int lifetime) {
-    if (++now_ % 4) return;
+    if (++now_ % kTicksPerSweep) return;
     std::size_t kept = 0;
     for (Frontier* frontier : live_) {
       if (frontier->last_used + lifetime >= now_) {
@@ -138,7 +145,11 @@ class Frontiers {
   std::uint64_t work = 0;
 
  private:
-  static constexpr unsigned kPairSlots = 4096;
+  // The sizes of two direct-mapped caches, where a collision only costs time.
+  static constexpr unsigned kTableSlots = 1024, kPairSlots = 4096;
+  // The lookahead ends with the layer that takes it past this many pairs.
+  static constexpr std::size_t kMaxPairsPerWire = 4, kSparePairs = 32;
+  static constexpr int kTicksPerSweep = 4;
 
   Frontier* allocate(std::uint64_t hash, int done) {
     if (spare_.empty()) spare_.push_back(&storage_.emplace_back());
@@ -154,8 +165,8 @@ class Frontiers {
 
   void append_freed(Frontier& frontier) const {
     for (const int id : freed_) {
-      const Task::Gate& gate = task_.gates[id];
-      frontier.ready.push_back({id, gate.seat[0].wire, gate.seat[1].wire});
+      const Subcircuit::Gate& gate = subcircuit_.gates[id];
+      frontier.ready.push_back({id, gate.operands[0].wire, gate.operands[1].wire});
     }
   }
 
@@ -165,39 +176,39 @@ class Frontiers {
                            __builtin_popcountll(cursors_[b].pending))];
   }
 
-  void add_pull(Frontier& frontier, const Task::Gate& gate, float weight) {
-    const auto [a, b] = std::minmax(gate.seat[0].wire, gate.seat[1].wire);
+  void add_pair(Frontier& frontier, const Subcircuit::Gate& gate, float weight) {
+    const auto [a, b] = std::minmax(gate.operands[0].wire, gate.operands[1].wire);
     weight *= share(a, b);
     // A stale or colliding entry only leaves a pair listed twice.
-    unsigned& index = pull_of_pair_[(a * 67u + b) % kPairSlots];
-    auto& pulls = frontier.pulls;
-    if (index < pulls.size() && pulls[index].a == a && pulls[index].b == b) {
-      pulls[index].weight += weight;
+    unsigned& index = index_of_pair_[(a * 67u + b) % kPairSlots];
+    auto& pairs = frontier.pairs;
+    if (index < pairs.size() && pairs[index].a == a && pairs[index].b == b) {
+      pairs[index].weight += weight;
     } else {
-      index = static_cast<unsigned>(pulls.size());
-      pulls.push_back({a, b, weight});
+      index = static_cast<unsigned>(pairs.size());
+      pairs.push_back({a, b, weight});
     }
   }
 
   void index_by_wire(Frontier& frontier) const {
     auto& first = frontier.first_partner;
-    first.assign(task_.num_placed + 1, 0);
-    for (const Frontier::Pull& pull : frontier.pulls) ++first[pull.a], ++first[pull.b];
-    for (int wire = 0; wire < task_.num_placed; ++wire) first[wire + 1] += first[wire];
-    frontier.partners.resize(2 * frontier.pulls.size());
-    for (const Frontier::Pull& pull : frontier.pulls) {
-      frontier.partners[--first[pull.a]] = {pull.b, pull.weight};
-      frontier.partners[--first[pull.b]] = {pull.a, pull.weight};
+    first.assign(subcircuit_.num_placed + 1, 0);
+    for (const Frontier::Pair& pair : frontier.pairs) ++first[pair.a], ++first[pair.b];
+    for (int wire = 0; wire < subcircuit_.num_placed; ++wire) first[wire + 1] += first[wire];
+    frontier.partners.resize(2 * frontier.pairs.size());
+    for (const Frontier::Pair& pair : frontier.pairs) {
+      frontier.partners[--first[pair.a]] = {pair.b, pair.weight};
+      frontier.partners[--first[pair.b]] = {pair.a, pair.weight};
     }
   }
 
-  const Task& task_;
+  const Subcircuit& subcircuit_;
   Lookahead lookahead_;
-  float share_[Task::kMaxGroup + 1];
+  float share_[Subcircuit::kMaxGroup + 1];
   std::int64_t now_ = 0;
   std::deque<Frontier> storage_;
   std::vector<Frontier*> table_, live_, spare_;
-  std::vector<unsigned> pull_of_pair_;
+  std::vector<unsigned> index_of_pair_;
   std::vector<Cursor> cursors_;
   std::vector<int> layer_, freed_;
 };

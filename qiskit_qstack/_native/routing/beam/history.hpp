@@ -42,45 +42,45 @@ class History {
     limit_ = std::max(limit_, 3 * entries_.size());
   }
 
-  // Walks the branch that ends in `leaf` again, writing down each block where it finally runs.
-  Plan replay(int leaf, const Task& task, const std::vector<Placement>& starts,
-              Walker& walker) const {
+  // Walks the branch that ends in `leaf` again, output down each block where it finally runs.
+  Plan replay(int leaf, const Subcircuit& subcircuit, const std::vector<Placement>& starts,
+              Stepper& stepper) const {
     std::vector<Entry> path;
     for (int entry = leaf; entry >= 0; entry = entries_[entry].parent)
       path.push_back(entries_[entry]);
     Plan plan;
     plan.start = starts[path.back().move.a];
-    std::vector<int> storage(walker.stride());
+    std::vector<int> storage(stepper.stride());
     State state{};
     state.data = storage.data();
-    walker.begin(state, walker.frontiers.first(), plan.start);
-    std::vector<std::size_t> written(task.gates.size());
+    stepper.begin(state, stepper.frontiers.first(), plan.start);
+    std::vector<std::size_t> written(subcircuit.gates.size());
     const auto run_rounds = [&](int rounds) {
       for (int round = 0; round < rounds; ++round) {
-        const std::vector<int>& ran = walker.run_round(state);
+        const std::vector<int>& ran = stepper.run_round(state);
         if (ran.empty()) break;
         for (const int gate : ran) {
           written[gate] = plan.moves.size();
-          plan.moves.push_back({Action::kRun, task.gates[gate].node, 0});
+          plan.moves.push_back({Action::kRun, subcircuit.gates[gate].node, 0});
         }
-        walker.frontiers.tick(1);
+        stepper.frontiers.tick(1);
       }
     };
     for (auto entry = path.rbegin(); entry != path.rend(); ++entry) {
       Move move = entry->move;
       if (move.action == Action::kNone) continue;
       run_rounds(entry->rounds);
-      walker.apply(state, move);
+      stepper.apply(state, move);
       if (move.action == Action::kMerge) plan.moves[written[move.a]].action = Action::kNone;
       if (move.action == Action::kRelay) {
         plan.moves[written[move.b]].action = Action::kNone;
-        move.b = task.gates[move.b].node;
+        move.b = subcircuit.gates[move.b].node;
       }
-      if (move.action != Action::kSwap) move.a = task.gates[move.a].node;
+      if (move.action != Action::kSwap) move.a = subcircuit.gates[move.a].node;
       plan.moves.push_back(move);
     }
     run_rounds(kAllRounds);
-    plan.end.assign(state.data, state.data + task.num_placed);
+    plan.end.assign(state.data, state.data + subcircuit.num_placed);
     return plan;
   }
 

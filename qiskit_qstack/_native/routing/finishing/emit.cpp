@@ -83,7 +83,7 @@ class Emitter {
         while (head < queue.size() && done_[queue[head]]) ++head;
         arrive(slot.wire);
       }
-      if (slot.wire < circuit_.num_qubits) flush(slot.wire, slot.prelude);
+      if (slot.wire < circuit_.num_qubits) flush(slot.wire, slot.num_before);
     }
     return node;
   }
@@ -101,16 +101,16 @@ class Emitter {
   void write_block(int id, bool with_swap) {
     const Node& block = open(id);
     const auto [p, q] = at_.qubits(block);
-    const Writing writing = with_swap ? block.merged : block.alone;
-    if (writing == Writing::kMatrix) {
+    const Output output = with_swap ? block.merged : block.alone;
+    if (output == Output::kMatrix) {
       const Matrix& alone = circuit_.matrices[block.matrix];
       const Matrix matrix = with_swap ? multiply(kSwapMatrix, alone) : alone;
       steps_.matrices.insert(steps_.matrices.end(), matrix.begin(), matrix.end());
       row(with_swap ? kStepMatrixSwap : kStepMatrix, p, q);
     } else {
       for (std::size_t i = 0; i + 1 < block.ops.size(); ++i) row(block.ops[i]);
-      writing == Writing::kFused ? row(kStepFused, block.ops.back()) : row(block.ops.back());
-      if (with_swap && writing == Writing::kAsGiven) row(kStepSwap, p, q);
+      output == Output::kFused ? row(kStepFused, block.ops.back()) : row(block.ops.back());
+      if (with_swap && output == Output::kAsGiven) row(kStepSwap, p, q);
     }
     if (with_swap) at_.exchange(p, q);
   }
@@ -126,10 +126,10 @@ class Emitter {
     if (block.form == Form::kCz) row(kStepH, target);
   }
 
-  void write_relay(int far_id, int hub_id) {
-    const Node &far = open(far_id), &hub = open(hub_id);
+  void write_relay(int far_id, int near_id) {
+    const Node &far = open(far_id), &near = open(near_id);
     const auto [a, b] = at_.qubits(far);
-    const auto [c, d] = at_.qubits(hub);
+    const auto [c, d] = at_.qubits(near);
     const int shared = a == c || a == d ? a : b, end = a + b - shared, middle = c + d - shared;
     if (far.form == Form::kCx && shared == b) {
       row(kStepCx, end, middle);
@@ -139,7 +139,7 @@ class Emitter {
     }
     const auto change_bases = [&] {
       if (far.form == Form::kCz) row(kStepH, end);
-      if (hub.form == Form::kCz) row(kStepH, middle);
+      if (near.form == Form::kCz) row(kStepH, middle);
     };
     change_bases();
     row(kStepCx, middle, end);
@@ -149,7 +149,7 @@ class Emitter {
   }
 
   const Circuit& circuit_;
-  Tracker at_;
+  Layout at_;
   Steps steps_;
   std::vector<std::size_t> flushed_;
   std::vector<std::vector<std::size_t>> queues_;

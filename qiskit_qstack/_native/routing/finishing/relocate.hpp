@@ -1,4 +1,5 @@
-// Moves a finished routing to the least noisy copy of the couplers that it uses.
+// Moves a finished routing to the least noisy copy of the couplers that it uses: a beam search
+// over the subgraph isomorphisms from those couplers into the device.
 #pragma once
 
 #include <algorithm>
@@ -21,36 +22,36 @@ class Relocation {
       if (found == own.end()) found = own.insert(found, {to, 0});
       found->gates += gates;
     };
-    walk(circuit, device, plan,
-         [&](int p, int q, int gates) { count(p, q, gates), count(q, p, gates); });
+    for_each_cx_run(circuit, device, plan,
+                    [&](int p, int q, int gates) { count(p, q, gates), count(q, p, gates); });
     for (const int qubit : plan.end) measured_[qubit] = true;
     order_by_use();
   }
 
   // Maps the qubits one by one, keeping the `width` cheapest partial maps, and applies the best
-  // whole one if it beats staying.
+  // whole one if it is cheaper than staying.
   void apply(Plan& plan, std::size_t width) const {
     std::vector<Partial> beam(1), next;
     std::vector<Extension> extensions;
-    double staying = 0;
+    double current_cost = 0;
     for (std::size_t step = 0; step < order_.size() && !beam.empty(); ++step) {
-      staying += toll(step, order_[step], order_);
+      current_cost += step_cost(step, order_[step], order_);
       extensions.clear();
       for (std::size_t index = 0; index < beam.size(); ++index)
         extend(step, beam[index], index, extensions);
-      // The first qubit's own toll says little of what lies around it, so all of those go on.
+      // The first qubit's own error says little of what lies around it, so all of those go on.
       const std::size_t kept = std::min(extensions.size(), step == 0 ? extensions.size() : width);
       std::partial_sort(extensions.begin(), extensions.begin() + kept, extensions.end());
       next.resize(kept);
       for (std::size_t i = 0; i < kept; ++i) {
-        const auto [tolls, index, qubit] = extensions[i];
-        next[i].tolls = tolls;
+        const auto [cost, index, qubit] = extensions[i];
+        next[i].error_cost = cost;
         next[i].images = beam[index].images;
         next[i].images.push_back(qubit);
       }
       beam.swap(next);
     }
-    if (beam.empty() || beam[0].tolls >= staying) return;
+    if (beam.empty() || beam[0].error_cost >= current_cost) return;
     const auto move = [&](int& qubit) { qubit = beam[0].images[step_of_[qubit]]; };
     std::for_each(plan.start.begin(), plan.start.end(), move);
     std::for_each(plan.end.begin(), plan.end.end(), move);
@@ -65,41 +66,46 @@ class Relocation {
     int qubit, gates;
   };
   struct Partial {
-    double tolls = 0;
+    double error_cost = 0;
     std::vector<int> images;  // Of the first qubits of `order_`.
   };
   using Extension = std::tuple<double, std::size_t, int>;
   static constexpr double kImpossible = 1e18;
+  // How many partial maps try every qubit for a piece that touches none placed so far.
+  static constexpr std::size_t kMapsPerNewPiece = 8;
+  // Lets a qubit's own gate count decide only where none is tied to those before.
+  static constexpr double kTieBreak = 1e-9;
 
   // The busiest qubit first, then always the one with the most gates to those before.
   void order_by_use() {
-    std::vector<double> pull(device_.size(), -1);
+    std::vector<double> priority(device_.size(), -1);
     for (int qubit = 0; qubit < device_.size(); ++qubit) {
       for (const Use& use : uses_[qubit])
-        pull[qubit] = std::max(pull[qubit], 0.0) + 1e-9 * use.gates;
+        priority[qubit] = std::max(priority[qubit], 0.0) + kTieBreak * use.gates;
     }
     step_of_.assign(device_.size(), device_.size());
-    for (auto best = std::max_element(pull.begin(), pull.end()); *best >= 0;
-         best = std::max_element(pull.begin(), pull.end())) {
-      const int qubit = static_cast<int>(best - pull.begin());
+    for (auto best = std::max_element(priority.begin(), priority.end()); *best >= 0;
+         best = std::max_element(priority.begin(), priority.end())) {
+      const int qubit = static_cast<int>(best - priority.begin());
       step_of_[qubit] = order_.size();
       order_.push_back(qubit);
       *best = -1;
       for (const Use& use : uses_[qubit]) {
-        if (pull[use.qubit] >= 0) pull[use.qubit] += use.gates + 1;
+        if (priority[use.qubit] >= 0) priority[use.qubit] += use.gates + 1;
       }
     }
   }
 
-  double toll(std::size_t step, int image, const std::vector<int>& images) const {
+  // What it costs to map the qubit of `step` to `image`, given the images of those before.
+  double step_cost(std::size_t step, int image, const std::vector<int>& images) const {
     const int qubit = order_[step];
     if (device_.neighbours(image).size() < uses_[qubit].size()) return kImpossible;
-    double total = measured_[qubit] ? device_.qubit_toll(image) : 0;
+    double total = measured_[qubit] ? device_.qubit_error_cost(image) : 0;
     for (const Use& use : uses_[qubit]) {
       if (step_of_[use.qubit] >= step) continue;
       const int other = images[step_of_[use.qubit]];
       if (device_.hops(image, other) != 1) return kImpossible;
-      total += use.gates * device_.toll(image, other);
+      total += use.gates * device_.error_cost(image, other);
     }
     return total;
   }
@@ -107,9 +113,9 @@ class Relocation {
   void extend(std::size_t step, const Partial& partial, std::size_t index,
               std::vector<Extension>& extensions) const {
     const auto offer = [&](int image) {
-      const double added = toll(step, image, partial.images);
+      const double added = step_cost(step, image, partial.images);
       if (added < kImpossible && !std::count(partial.images.begin(), partial.images.end(), image)) {
-        extensions.emplace_back(partial.tolls + added, index, image);
+        extensions.emplace_back(partial.error_cost + added, index, image);
       }
     };
     for (const Use& use : uses_[order_[step]]) {
@@ -118,7 +124,7 @@ class Relocation {
       return;
     }
     // A separate piece could go anywhere. Only the best few maps try that, to bound the work.
-    if (index >= 8) return;
+    if (index >= kMapsPerNewPiece) return;
     for (int image = 0; image < device_.size(); ++image) offer(image);
   }
 

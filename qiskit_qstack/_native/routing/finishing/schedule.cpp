@@ -13,10 +13,13 @@ namespace {
 
 // Every member of a group is looked at again when another runs, so long groups are cut.
 constexpr std::size_t kMaxMembers = 32;
+// The key of a group that no other item may join.
 constexpr int kAlone = -1;
 
-// Items wait in lanes: one for each physical qubit, which keeps them between the same SWAPs, and
-// one for each wire, which keeps them between the same fences. Within a group any order will do.
+// A list scheduler. Each move or fence is an item, which waits in several queues: one for each of
+// its physical qubits, which keeps it between the same SWAPs, and one for each of its wires, which
+// keeps it between the same fences. A queue is a chain of groups, and within a group any order will
+// do.
 class Scheduler {
  public:
   Scheduler(const Circuit& circuit, const Device& device, const Plan& plan)
@@ -30,11 +33,11 @@ class Scheduler {
       group_before_.push_back(static_cast<int>(groups_.size()) - 1);
       for (int i = 0; i < count; ++i) add_group(i ? static_cast<int>(groups_.size()) - 1 : -1);
     }
-    Tracker at(circuit, device.size(), plan.start);
+    Layout at(circuit, device.size(), plan.start);
     for (const Move& move : plan.moves) {
       if (move.action != Action::kNone) add_move(move, at);
     }
-    measure_tails();
+    measure_critical_paths();
     for (const Node& node : circuit.nodes) {
       if (!node.is_fence()) continue;
       add_item({Action::kNone, 0, 0});
@@ -58,11 +61,12 @@ class Scheduler {
       }
       for (int i = 0; i < item.num_qubits; ++i) free_at_[item.qubits[i]] = queued_for + item.length;
       if (item.move.action != Action::kNone) moves.push_back(item.move);
-      for (int seat = item.first_seat; seat < item.last_seat; ++seat) {
-        Group& group = groups_[seats_[seat].group];
+      for (int member = item.first_member; member < item.last_member; ++member) {
+        Group& group = groups_[memberships_[member].group];
         if (--group.left || group.next < 0) continue;
-        for (int other = groups_[group.next].last_seat; other >= 0; other = seats_[other].before) {
-          if (!--items_[seats_[other].item].waiting) enqueue(seats_[other].item);
+        for (int other = groups_[group.next].last_member; other >= 0;
+             other = memberships_[other].before) {
+          if (!--items_[memberships_[other].item].waiting) enqueue(memberships_[other].item);
         }
       }
     }
@@ -72,17 +76,17 @@ class Scheduler {
  private:
   struct Item {
     Move move;
-    int first_seat, last_seat;
-    int length = 0, tail = 0, waiting = 0, num_qubits = 0;
+    int first_member, last_member;
+    int length = 0, critical_path = 0, waiting = 0, num_qubits = 0;
     std::array<int, 3> qubits = {};
   };
   struct Group {
     bool is_first;
-    int key = kAlone, next = -1, last_seat = -1, tail = 0;
+    int key = kAlone, next = -1, last_member = -1, critical_path = 0;
     std::size_t left = 0;
   };
-  struct Seat {
-    int item, group, before;  // `before` is the group's previous seat.
+  struct Membership {
+    int item, group, before;  // `before` is the group's previous membership.
   };
 
   int group_of(const Slot& slot) const { return group_before_[slot.wire] + slot.group; }
@@ -95,20 +99,20 @@ class Scheduler {
   }
 
   Item& add_item(const Move& move) {
-    const int seat = static_cast<int>(seats_.size());
-    return items_.emplace_back(Item{move, seat, seat});
+    const int member = static_cast<int>(memberships_.size());
+    return items_.emplace_back(Item{move, member, member});
   }
 
   void join(int id) {
     Group& group = groups_[id];
     Item& item = items_.back();
-    seats_.push_back({static_cast<int>(items_.size()) - 1, id, group.last_seat});
-    group.last_seat = item.last_seat++;
+    memberships_.push_back({static_cast<int>(items_.size()) - 1, id, group.last_member});
+    group.last_member = item.last_member++;
     ++group.left;
     item.waiting += !group.is_first;
   }
 
-  // Neighbours in a qubit's lane share a group if they have the same `key`.
+  // Neighbours in a qubit's queue share a group if they have the same `key`.
   void occupy(int qubit, int key) {
     Item& item = items_.back();
     const auto end = item.qubits.begin() + item.num_qubits;
@@ -122,7 +126,7 @@ class Scheduler {
     join(id);
   }
 
-  void add_block(const Node& block, const Tracker& at, bool moves_wires) {
+  void add_block(const Node& block, const Layout& at, bool moves_wires) {
     items_.back().length += block.cost;
     for (const Slot& slot : block.slots) {
       join(group_of(slot));
@@ -130,7 +134,7 @@ class Scheduler {
     }
   }
 
-  void add_move(const Move& move, Tracker& at) {
+  void add_move(const Move& move, Layout& at) {
     Item& item = add_item(move);
     if (move.action == Action::kSwap) {
       item.length = kSwapCost;
@@ -153,17 +157,18 @@ class Scheduler {
     }
   }
 
-  // An item's tail is the longest run of work that begins with it.
-  void measure_tails() {
+  // An item's critical path is the longest run of work that begins with it.
+  void measure_critical_paths() {
     for (auto item = items_.rbegin(); item != items_.rend(); ++item) {
-      for (int seat = item->first_seat; seat < item->last_seat; ++seat) {
-        const int next = groups_[seats_[seat].group].next;
-        if (next >= 0) item->tail = std::max(item->tail, groups_[next].tail);
+      for (int member = item->first_member; member < item->last_member; ++member) {
+        const int next = groups_[memberships_[member].group].next;
+        if (next >= 0)
+          item->critical_path = std::max(item->critical_path, groups_[next].critical_path);
       }
-      item->tail += item->length;
-      for (int seat = item->first_seat; seat < item->last_seat; ++seat) {
-        Group& group = groups_[seats_[seat].group];
-        group.tail = std::max(group.tail + item->length, item->tail);
+      item->critical_path += item->length;
+      for (int member = item->first_member; member < item->last_member; ++member) {
+        Group& group = groups_[memberships_[member].group];
+        group.critical_path = std::max(group.critical_path + item->length, item->critical_path);
       }
     }
   }
@@ -174,14 +179,16 @@ class Scheduler {
     return start;
   }
 
-  void enqueue(std::size_t id) { ready_.emplace(start_of(items_[id]), -items_[id].tail, id); }
+  void enqueue(std::size_t id) {
+    ready_.emplace(start_of(items_[id]), -items_[id].critical_path, id);
+  }
 
   using Entry = std::tuple<int, int, std::size_t>;
 
   const Circuit& circuit_;
   std::vector<Item> items_;
   std::vector<Group> groups_;
-  std::vector<Seat> seats_;
+  std::vector<Membership> memberships_;
   std::vector<int> group_before_, open_, free_at_;
   std::priority_queue<Entry, std::vector<Entry>, std::greater<>> ready_;
 };
@@ -190,7 +197,7 @@ class Scheduler {
 
 void reschedule(const Circuit& circuit, const Device& device, Plan& plan) {
   Plan other{plan.start, plan.end, Scheduler(circuit, device, plan).run()};
-  if (appraise(circuit, device, other).depth < appraise(circuit, device, plan).depth) {
+  if (evaluate(circuit, device, other).depth < evaluate(circuit, device, plan).depth) {
     plan = std::move(other);
   }
 }

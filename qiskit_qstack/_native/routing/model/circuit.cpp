@@ -1,19 +1,18 @@
 #include "routing/model/circuit.hpp"
 
 #include <algorithm>
-#include <numeric>
 #include <utility>
 
 namespace qstack::routing {
 namespace {
 
-// Gathers runs of gates on one pair into blocks. Each slot's `prelude` counts the loose
+// Gathers runs of gates on one pair into blocks. Each slot's `num_before` counts the loose
 // operations before the node itself, until `form_groups` runs.
 void collect_nodes(const Operations& input, Circuit& circuit) {
   std::vector<int> last(circuit.num_wires, -1);
   const auto add_slot = [&](int wire) {
-    const auto prelude = wire < circuit.num_qubits ? circuit.loose[wire].size() : 0;
-    circuit.nodes.back().slots.push_back({wire, 0, static_cast<int>(prelude)});
+    const auto num_before = wire < circuit.num_qubits ? circuit.loose[wire].size() : 0;
+    circuit.nodes.back().slots.push_back({wire, 0, static_cast<int>(num_before)});
     last[wire] = static_cast<int>(circuit.nodes.size()) - 1;
   };
   for (int index = 0; index < static_cast<int>(input.ops.size()); ++index) {
@@ -30,8 +29,8 @@ void collect_nodes(const Operations& input, Circuit& circuit) {
       Node& block = circuit.nodes[last[op.a]];
       for (const Slot& slot : block.slots) {
         auto& loose = circuit.loose[slot.wire];
-        block.ops.insert(block.ops.end(), loose.begin() + slot.prelude, loose.end());
-        loose.resize(slot.prelude);
+        block.ops.insert(block.ops.end(), loose.begin() + slot.num_before, loose.end());
+        loose.resize(slot.num_before);
       }
       block.ops.push_back(index);
       continue;
@@ -45,18 +44,19 @@ void collect_nodes(const Operations& input, Circuit& circuit) {
   }
 }
 
-struct GateFacts {
+struct GateProperties {
   int cost;
   std::array<Axes, 2> axes;
 };
 
-GateFacts facts_of(const Matrix& gate) {
+GateProperties properties_of(const Matrix& gate) {
   return {cx_count(gate), {commuting_axes(gate, 0), commuting_axes(gate, 1)}};
 }
 
-// Sets a block's costs and ways of writing, and returns what it commutes with on each wire.
-std::array<Axes, 2> price_block(const Operations& input, const std::vector<GateFacts>& facts,
-                                const Features& features, Node& block, Circuit& circuit) {
+// Sets a block's costs and ways of output, and returns what it commutes with on each wire.
+std::array<Axes, 2> analyse_block(const Operations& input,
+                                  const std::vector<GateProperties>& properties,
+                                  const Features& features, Node& block, Circuit& circuit) {
   const Op& last = input.ops[block.ops.back()];
   const bool single = block.ops.size() == 1;
   bool known = true, verbatim = false;
@@ -64,16 +64,16 @@ std::array<Axes, 2> price_block(const Operations& input, const std::vector<GateF
     const Op& op = input.ops[index];
     known &= op.matrix >= 0;
     verbatim |= op.flags & kVerbatim;
-    if (op.kind != kOneQubit) block.cost += op.matrix >= 0 ? facts[op.matrix].cost : kSwapCost;
+    if (op.kind != kOneQubit) block.cost += op.matrix >= 0 ? properties[op.matrix].cost : kSwapCost;
   }
   if (features.merges && (last.flags & kFusible)) {
     block.merge_cost = 1;
-    block.merged = Writing::kFused;
+    block.merged = Output::kFused;
   }
   if (!known) return {0, 0};
   if (single && (last.kind == kCx || (last.flags & kCz))) {
     if (features.bridges) block.form = last.kind == kCx ? Form::kCx : Form::kCz;
-    return facts[last.matrix].axes;
+    return properties[last.matrix].axes;
   }
 
   Matrix product = widen(kIdentity2, 0);
@@ -87,17 +87,17 @@ std::array<Axes, 2> price_block(const Operations& input, const std::vector<GateF
       product = multiply(side ? exchange_qubits(gate) : gate, product);
     }
   }
-  const GateFacts whole = single ? facts[last.matrix] : facts_of(product);
+  const GateProperties whole = single ? properties[last.matrix] : properties_of(product);
   if (!verbatim && (features.resynthesis || (single && (last.flags & kUnitary)))) {
     int with_swap = block.cost + block.merge_cost;
     const int least = cx_count(multiply(kSwapMatrix, product));
     if (features.merges && least < with_swap) {
       with_swap = least;
-      block.merged = Writing::kMatrix;
+      block.merged = Output::kMatrix;
     }
     if (whole.cost < block.cost) {
       block.cost = whole.cost;
-      block.alone = Writing::kMatrix;
+      block.alone = Output::kMatrix;
     }
     block.merge_cost = std::min(kSwapCost, with_swap - block.cost);
     block.matrix = static_cast<int>(circuit.matrices.size());
@@ -122,27 +122,27 @@ Axes axes_of_run(const Operations& input, const std::vector<int>& loose, int beg
 void form_groups(const Operations& input, const Features& features, Circuit& circuit) {
   struct Open {
     Axes axes = 0;
-    int group = 0, prelude = 0, seen = 0;
+    int group = 0, num_before = 0, seen = 0;
     int first_layer = 0, last_layer = 0;
   };
   std::vector<Open> open(circuit.num_wires);
-  std::vector<GateFacts> facts;
-  for (const Matrix& gate : input.two_qubit_matrices) facts.push_back(facts_of(gate));
+  std::vector<GateProperties> properties;
+  for (const Matrix& gate : input.two_qubit_matrices) properties.push_back(properties_of(gate));
   for (Node& node : circuit.nodes) {
     std::array<Axes, 2> axes{};
-    if (!node.is_fence()) axes = price_block(input, facts, features, node, circuit);
+    if (!node.is_fence()) axes = analyse_block(input, properties, features, node, circuit);
     for (std::size_t side = 0; side < node.slots.size(); ++side) {
       Slot& slot = node.slots[side];
       Open& wire = open[slot.wire];
       const Axes own = node.is_fence() || !features.commutation ? 0 : axes[side];
       wire.axes &= own;
       if (wire.axes) {
-        wire.axes &= axes_of_run(input, circuit.loose[slot.wire], wire.seen, slot.prelude);
+        wire.axes &= axes_of_run(input, circuit.loose[slot.wire], wire.seen, slot.num_before);
       }
-      if (!wire.axes) wire = {own, wire.group + 1, slot.prelude, 0, wire.last_layer + 1, 0};
-      wire.seen = slot.prelude;
+      if (!wire.axes) wire = {own, wire.group + 1, slot.num_before, 0, wire.last_layer + 1, 0};
+      wire.seen = slot.num_before;
       slot.group = wire.group;
-      slot.prelude = wire.prelude;
+      slot.num_before = wire.num_before;
       node.layer = std::max(node.layer, wire.first_layer);
     }
     for (const Slot& slot : node.slots) {
@@ -151,7 +151,7 @@ void form_groups(const Operations& input, const Features& features, Circuit& cir
   }
 }
 
-// Any stretch of the sorted nodes is then a slice in time across all wires.
+// Any range of the sorted nodes is then a slice in time across all wires.
 void sort_by_depth(Circuit& circuit) {
   std::vector<int> wire_depth(circuit.num_wires);
   std::vector<std::pair<int, int>> order;
@@ -183,6 +183,28 @@ Circuit::Circuit(const Operations& operations, const Features& features)
   for (int qubit = 0; qubit < num_qubits; ++qubit) {
     if (used[qubit]) active.push_back(qubit);
   }
+}
+
+int Circuit::block_depth() const {
+  std::vector<int> depths(num_wires);
+  int deepest = 0;
+  for (const Node& node : nodes) {
+    if (node.is_fence()) continue;
+    int &a = depths[node.slots[0].wire], &b = depths[node.slots[1].wire];
+    a = b = std::max(a, b) + 1;
+    deepest = std::max(deepest, a);
+  }
+  return deepest;
+}
+
+Circuit Circuit::commuting_blocks(const std::vector<int>& blocks) const {
+  Circuit part = *this;
+  part.nodes.clear();
+  for (const int id : blocks) {
+    for (Slot& slot : part.nodes.emplace_back(nodes[id]).slots) slot.group = 1;
+  }
+  part.num_blocks = static_cast<int>(blocks.size());
+  return part;
 }
 
 }  // namespace qstack::routing

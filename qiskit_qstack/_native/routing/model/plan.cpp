@@ -2,9 +2,9 @@
 
 namespace qstack::routing {
 
-int walk(const Circuit& circuit, const Device& device, const Plan& plan,
-         const std::function<void(int, int, int)>& spend) {
-  Tracker at(circuit, device.size(), plan.start);
+int for_each_cx_run(const Circuit& circuit, const Device& device, const Plan& plan,
+                    const std::function<void(int, int, int)>& spend) {
+  Layout at(circuit, device.size(), plan.start);
   int added = 0;
   for (const Move& move : plan.moves) {
     if (move.action == Action::kNone) continue;
@@ -38,26 +38,29 @@ int walk(const Circuit& circuit, const Device& device, const Plan& plan,
   return added;
 }
 
-Appraisal appraise(const Circuit& circuit, const Device& device, const Plan& plan) {
-  Appraisal result;
+int displacement(const Device& device, const Placement& from, const Placement& to) {
+  int hops = 0;
+  for (std::size_t wire = 0; wire < from.size(); ++wire) hops += device.hops(from[wire], to[wire]);
+  return hops;
+}
+
+Metrics evaluate(const Circuit& circuit, const Device& device, const Plan& plan) {
+  Metrics result;
   std::vector<int> depth(device.size());
-  result.added = walk(circuit, device, plan, [&](int p, int q, int count) {
-    result.tolls += count * device.toll(p, q);
+  result.added = for_each_cx_run(circuit, device, plan, [&](int p, int q, int count) {
+    result.error_cost += count * device.error_cost(p, q);
     depth[p] = depth[q] = std::max(depth[p], depth[q]) + count;
     result.depth = std::max(result.depth, depth[p]);
   });
+  for (const int qubit : plan.start) result.start_error_cost += device.qubit_error_cost(qubit);
+  for (const int qubit : plan.end) result.end_error_cost += device.qubit_error_cost(qubit);
+  result.displacement = displacement(device, plan.start, plan.end);
   return result;
 }
 
 Plan split_off(const Circuit& circuit, const Device& device, Plan& plan, std::size_t cut) {
-  Tracker at(circuit, device.size(), plan.start);
-  for (std::size_t i = 0; i < cut; ++i) {
-    const Move& move = plan.moves[i];
-    if (move.action == Action::kSwap) at.exchange(move.a, move.b);
-    if (move.action != Action::kMerge) continue;
-    const auto [p, q] = at.qubits(circuit.nodes[move.a]);
-    at.exchange(p, q);
-  }
+  Layout at(circuit, device.size(), plan.start);
+  for (std::size_t i = 0; i < cut; ++i) at.apply(circuit, plan.moves[i]);
   Plan rest{at.placement(circuit), plan.end, {plan.moves.begin() + cut, plan.moves.end()}};
   plan.end = rest.start;
   plan.moves.resize(cut);
@@ -78,7 +81,7 @@ std::vector<int> nodes_of(const Circuit& circuit, const Plan& plan) {
 }
 
 void fold_leading_swaps(const Circuit& circuit, const Device& device, Plan& plan) {
-  Tracker now(circuit, device.size(), plan.start), start = now;
+  Layout now(circuit, device.size(), plan.start), start = now;
   std::vector<bool> used(device.size());
   const auto use = [&](int node) {
     const auto [p, q] = now.qubits(circuit.nodes[node]);

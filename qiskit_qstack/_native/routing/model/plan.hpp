@@ -12,29 +12,21 @@
 
 namespace qstack::routing {
 
-// Each action is its own mirror image, so a plan read backwards routes the reversed circuit.
+// Each action is the same in both directions of time, so a plan read backwards routes the reversed
+// circuit.
 enum class Action : std::uint8_t {
   kRun,     // Block `a`.
   kSwap,    // Physical qubits `a` and `b`.
   kMerge,   // Block `a`, with a SWAP of its qubits.
   kBridge,  // Block `a`, a CX or CZ, across physical qubit `b`.
   kRelay,   // Block `a` across the far end of block `b`, and `b` too: three CX for both.
-  kNone,
+  kNone,    // Left where a move was taken out.
 };
 
 struct Move {
   Action action;
   int a, b;
 };
-
-// About the CX that carry one wire one step back: a SWAP can serve two wires, and often does not.
-constexpr float kReturnCost = 2;
-
-inline double return_price(const Device& device, const Placement& from, const Placement& to) {
-  int hops = 0;
-  for (std::size_t wire = 0; wire < from.size(); ++wire) hops += device.hops(from[wire], to[wire]);
-  return kReturnCost * hops;
-}
 
 struct Plan {
   Placement start, end;
@@ -51,9 +43,9 @@ struct Plan {
   }
 };
 
-// Where the circuit's active qubits are.
-struct Tracker {
-  Tracker(const Circuit& circuit, int num_physical, const Placement& start)
+// Where the circuit's active wires are, as a plan is played.
+struct Layout {
+  Layout(const Circuit& circuit, int num_physical, const Placement& start)
       : position(circuit.num_qubits, -1), occupant(num_physical, -1) {
     for (std::size_t i = 0; i < start.size(); ++i) {
       position[circuit.active[i]] = start[i];
@@ -65,6 +57,14 @@ struct Tracker {
     std::swap(occupant[p], occupant[q]);
     if (occupant[p] >= 0) position[occupant[p]] = p;
     if (occupant[q] >= 0) position[occupant[q]] = q;
+  }
+
+  // Follows the SWAP that `move` holds, if any.
+  void apply(const Circuit& circuit, const Move& move) {
+    if (move.action == Action::kSwap) exchange(move.a, move.b);
+    if (move.action != Action::kMerge) return;
+    const auto [p, q] = qubits(circuit.nodes[move.a]);
+    exchange(p, q);
   }
 
   std::pair<int, int> qubits(const Node& block) const {
@@ -81,16 +81,21 @@ struct Tracker {
 };
 
 // Calls `spend(p, q, count)` for each run of CX on a coupler, and returns the CX that routing adds.
-int walk(const Circuit& circuit, const Device& device, const Plan& plan,
-         const std::function<void(int, int, int)>& spend);
+int for_each_cx_run(const Circuit& circuit, const Device& device, const Plan& plan,
+                    const std::function<void(int, int, int)>& spend);
 
-struct Appraisal {
-  int added = 0;     // The CX that routing adds.
-  int depth = 0;     // In CX.
-  double tolls = 0;  // Of the couplers.
+// The hops between each wire's qubits in two placements, summed.
+int displacement(const Device& device, const Placement& from, const Placement& to);
+
+struct Metrics {
+  int added = 0;                                    // The CX that routing adds.
+  int depth = 0;                                    // In CX.
+  double error_cost = 0;                            // Of all CX, on their couplers.
+  double start_error_cost = 0, end_error_cost = 0;  // Of the qubits that hold the wires then.
+  int displacement = 0;  // The hops from each wire's start to its end, summed.
 };
 
-Appraisal appraise(const Circuit& circuit, const Device& device, const Plan& plan);
+Metrics evaluate(const Circuit& circuit, const Device& device, const Plan& plan);
 
 // Cuts a plan before move `cut`: it keeps the moves before, and the rest are returned.
 Plan split_off(const Circuit& circuit, const Device& device, Plan& plan, std::size_t cut);

@@ -1,4 +1,5 @@
-// A stretch of a circuit, read forwards or backwards, in the compact form that a search walks.
+// Some of a circuit's nodes, read forwards or backwards, as a dependency graph: it tells which
+// blocks are ready once others have run. A bit mask for each wire holds the whole progress.
 #pragma once
 
 #include <algorithm>
@@ -15,17 +16,21 @@ struct Cursor {
   int group;
 };
 
-class Task {
+class Subcircuit {
  public:
   // A longer run of commuting blocks is cut into several groups.
   static constexpr int kMaxGroup = 64;
+  // Keeps a block's cost within 16 bits. It only weighs depth and errors here.
+  static constexpr int kMaxCost = 999;
 
-  struct Seat {
+  // A gate's place on one wire: its commuting group there, and its bit in that group's mask.
+  struct Operand {
     int wire, group, bit;
   };
-  // A fence's seats are those from `seat[0].group` to `seat[1].group` in `fence_seats_`.
+  // A fence's operands are those from `operands[0].group` to `operands[1].group` in
+  // `fence_operands_`.
   struct Gate {
-    Seat seat[2];
+    Operand operands[2];
     int node;
     std::int16_t cost;
     std::int8_t merge_cost;
@@ -33,17 +38,17 @@ class Task {
   };
 
   // Covers `nodes`, given in increasing order. Wires are numbered as in `circuit.active`.
-  Task(const Circuit& circuit, const std::vector<int>& nodes, bool backward)
+  Subcircuit(const Circuit& circuit, const std::vector<int>& nodes, bool backward)
       : num_placed(static_cast<int>(circuit.active.size())) {
-    // Classical and idle wires only order the fences. Sharing a few lanes among them keeps the
+    // Classical and idle wires only order the fences. Folding them onto a few wires keeps the
     // cursors short, at the price of some needless order.
-    constexpr int kLanes = 64;
+    constexpr int kSharedWires = 64;
     std::vector<int> index(circuit.num_wires, -1);
     for (int wire = 0; wire < num_placed; ++wire) index[circuit.active[wire]] = wire;
     struct Open {
       int id = -1, count = 0, size = 0, last_gate = -1;
     };
-    std::vector<Open> open(num_placed + kLanes);
+    std::vector<Open> open(num_placed + kSharedWires);
     int others = 0;
 
     gates.reserve(nodes.size());
@@ -52,28 +57,28 @@ class Task {
       const Node& node = circuit.nodes[id];
       Gate gate{{},
                 id,
-                static_cast<std::int16_t>(std::min(node.cost, 999)),
+                static_cast<std::int16_t>(std::min(node.cost, kMaxCost)),
                 static_cast<std::int8_t>(std::max(node.merge_cost, -kSwapCost)),
                 node.form};
-      gate.seat[0].group = static_cast<int>(fence_seats_.size());
+      gate.operands[0].group = static_cast<int>(fence_operands_.size());
       for (std::size_t side = 0; side < node.slots.size(); ++side) {
         const Slot& slot = node.slots[side];
-        if (index[slot.wire] < 0) index[slot.wire] = num_placed + others++ % kLanes;
+        if (index[slot.wire] < 0) index[slot.wire] = num_placed + others++ % kSharedWires;
         Open& own = open[index[slot.wire]];
         if (own.last_gate == step) continue;
         if (node.is_fence() || own.id != slot.group || own.size == kMaxGroup) {
           own = {slot.group, own.count + 1, 0, step};
         }
         own.last_gate = step;
-        const Seat seat{index[slot.wire], own.count - 1, own.size++};
-        (node.is_fence() ? fence_seats_.emplace_back() : gate.seat[side]) = seat;
+        const Operand operand{index[slot.wire], own.count - 1, own.size++};
+        (node.is_fence() ? fence_operands_.emplace_back() : gate.operands[side]) = operand;
       }
-      if (node.is_fence()) gate.seat[1].group = static_cast<int>(fence_seats_.size());
+      if (node.is_fence()) gate.operands[1].group = static_cast<int>(fence_operands_.size());
       num_blocks += !node.is_fence();
       gates.push_back(gate);
     }
     int num_groups = 0;
-    for (int wire = 0; wire < num_placed + std::min(others, kLanes); ++wire) {
+    for (int wire = 0; wire < num_placed + std::min(others, kSharedWires); ++wire) {
       first_groups_.push_back(num_groups);
       num_groups += open[wire].count + 1;
     }
@@ -92,44 +97,45 @@ class Task {
   // Marks a block as run, and appends the blocks that this frees.
   void retire(int id, Cursor* cursors, std::vector<int>& ready) const {
     const std::size_t from = ready.size();
-    for (const Seat& seat : gates[id].seat) {
-      if (!(cursors[seat.wire].pending ^= std::uint64_t{1} << seat.bit)) {
-        advance(seat.wire, cursors, ready);
+    for (const Operand& operand : gates[id].operands) {
+      if (!(cursors[operand.wire].pending ^= std::uint64_t{1} << operand.bit)) {
+        advance(operand.wire, cursors, ready);
       }
     }
-    if (!fence_seats_.empty()) pass_fences(from, cursors, ready);
+    if (!fence_operands_.empty()) pass_fences(from, cursors, ready);
   }
 
   // Whether a ready block would be ready too if no gates commuted.
-  bool leads(int id, const Cursor* cursors) const {
-    for (const Seat& seat : gates[id].seat) {
-      const Cursor& cursor = cursors[seat.wire];
-      if (cursor.group != seat.group || __builtin_ctzll(cursor.pending) != seat.bit) return false;
+  bool is_first_in_order(int id, const Cursor* cursors) const {
+    for (const Operand& operand : gates[id].operands) {
+      const Cursor& cursor = cursors[operand.wire];
+      if (cursor.group != operand.group || __builtin_ctzll(cursor.pending) != operand.bit)
+        return false;
     }
     return true;
   }
 
-  // As `retire`, for a block that leads, and appends only the blocks that then lead.
+  // As `retire`, for a block that is first in order, and appends only the blocks that then are.
   void retire_in_order(int id, Cursor* cursors, std::vector<int>& ready) const {
     const std::size_t from = ready.size();
     retire(id, cursors, ready);
-    for (const Seat& seat : gates[id].seat) {
-      const Cursor& cursor = cursors[seat.wire];
-      if (cursor.group != seat.group) continue;
+    for (const Operand& operand : gates[id].operands) {
+      const Cursor& cursor = cursors[operand.wire];
+      if (cursor.group != operand.group) continue;
       const int next = members_[groups_[cursor.group].begin + __builtin_ctzll(cursor.pending)];
       if (std::find(ready.begin() + from, ready.end(), next) == ready.end()) ready.push_back(next);
     }
     ready.erase(std::remove_if(ready.begin() + from, ready.end(),
-                               [&](int gate) { return !leads(gate, cursors); }),
+                               [&](int gate) { return !is_first_in_order(gate, cursors); }),
                 ready.end());
   }
 
   // Whether a block that has run commutes with all that ran since, so that it may run now instead.
   bool can_delay(const Gate& gate, const Cursor* cursors) const {
-    for (const Seat& seat : gate.seat) {
-      const Cursor& cursor = cursors[seat.wire];
-      if (cursor.group == seat.group) continue;
-      if (cursor.group != seat.group + 1 || cursor.pending != groups_[cursor.group].all) {
+    for (const Operand& operand : gate.operands) {
+      const Cursor& cursor = cursors[operand.wire];
+      if (cursor.group == operand.group) continue;
+      if (cursor.group != operand.group + 1 || cursor.pending != groups_[cursor.group].all) {
         return false;
       }
     }
@@ -147,38 +153,42 @@ class Task {
 
   // Numbers the groups across all wires, and lists each one's gates.
   void list_members(int num_groups) {
-    const auto each_seat = [&](auto&& visit) {
+    const auto each_operand = [&](auto&& visit) {
       for (int id = 0; id < static_cast<int>(gates.size()); ++id) {
-        Seat *first = gates[id].seat, *last = first + 2;
+        Operand *first = gates[id].operands, *last = first + 2;
         if (gates[id].form == Form::kFence) {
-          last = fence_seats_.data() + first[1].group;
-          first = fence_seats_.data() + first[0].group;
+          last = fence_operands_.data() + first[1].group;
+          first = fence_operands_.data() + first[0].group;
         }
         for (; first < last; ++first) visit(id, *first);
       }
     };
     groups_.resize(num_groups);
-    each_seat([&](int, Seat& seat) {
-      Group& group = groups_[seat.group += first_groups_[seat.wire]];
-      group.all |= std::uint64_t{1} << seat.bit;
+    each_operand([&](int, Operand& operand) {
+      Group& group = groups_[operand.group += first_groups_[operand.wire]];
+      group.all |= std::uint64_t{1} << operand.bit;
       ++group.end;
     });
     int total = 0;
     for (Group& group : groups_) group.begin = total, group.end = total += group.end;
     members_.resize(total);
-    each_seat([&](int id, Seat& seat) { members_[groups_[seat.group].begin + seat.bit] = id; });
+    each_operand([&](int id, Operand& operand) {
+      members_[groups_[operand.group].begin + operand.bit] = id;
+    });
   }
 
   void advance(std::size_t wire, Cursor* cursors, std::vector<int>& ready) const {
     const Group& group = groups_[++cursors[wire].group];
     cursors[wire].pending = group.all;
-    const auto reached = [&](const Seat& seat) { return cursors[seat.wire].group == seat.group; };
+    const auto reached = [&](const Operand& operand) {
+      return cursors[operand.wire].group == operand.group;
+    };
     for (int i = group.begin; i < group.end; ++i) {
       const Gate& gate = gates[members_[i]];
       if (gate.form == Form::kFence
-              ? std::all_of(fence_seats_.begin() + gate.seat[0].group,
-                            fence_seats_.begin() + gate.seat[1].group, reached)
-              : reached(gate.seat[0]) && reached(gate.seat[1])) {
+              ? std::all_of(fence_operands_.begin() + gate.operands[0].group,
+                            fence_operands_.begin() + gate.operands[1].group, reached)
+              : reached(gate.operands[0]) && reached(gate.operands[1])) {
         ready.push_back(members_[i]);
       }
     }
@@ -193,14 +203,14 @@ class Task {
         ready[kept++] = ready[i];
         continue;
       }
-      for (int seat = gate.seat[0].group; seat < gate.seat[1].group; ++seat) {
-        advance(fence_seats_[seat].wire, cursors, ready);
+      for (int operand = gate.operands[0].group; operand < gate.operands[1].group; ++operand) {
+        advance(fence_operands_[operand].wire, cursors, ready);
       }
     }
     ready.resize(kept);
   }
 
-  std::vector<Seat> fence_seats_;
+  std::vector<Operand> fence_operands_;
   std::vector<Group> groups_;  // Wire after wire, each closed by an empty group.
   std::vector<int> members_, first_groups_;
 };

@@ -11,11 +11,34 @@
 namespace qstack::routing {
 namespace {
 
+// The weights, shares and temperatures in this file were set by trying values on the circuits of
+// benchmarks/routing.py.
+
+// Interactions are weighed relative to one in the first layer. Lighter ones than this are left
+// out, except that a wire keeps its first few partners.
 constexpr float kLeastWeight = 0.02f;
+constexpr std::size_t kFirstPartners = 3;
 
-using Partners = std::vector<std::vector<Frontier::Partner>>;
+struct Cooling {
+  float hot, cold;
+};
+// For the qubits of a path, in SWAPs.
+constexpr Cooling kPathCooling{0.45f, 0.13f};
+// For wires that lie along a path already, in a wire's mean total weight: too cold to undo it.
+constexpr Cooling kAfterPathCooling{0.06f, 0.03f};
+// The part of the work that goes to the wires, after the path.
+constexpr double kAfterPathShare = 0.25;
+// The last part of every cooling runs at temperature zero.
+constexpr float kQuenchFrom = 0.96f;
 
-void attract(Partners& partners, int a, int b, float weight) {
+struct Partner {
+  int wire;
+  float weight;
+};
+// The weighted interaction graph: the partners of each wire.
+using Partners = std::vector<std::vector<Partner>>;
+
+void add_interaction(Partners& partners, int a, int b, float weight) {
   for (const auto& [wire, other] : {std::pair{a, b}, std::pair{b, a}}) {
     auto& own = partners[wire];
     const auto found = std::find_if(own.begin(), own.end(), [other = other](const auto& partner) {
@@ -30,18 +53,20 @@ void attract(Partners& partners, int a, int b, float weight) {
 }
 
 // Weighs each block by its layer, as if no wire ever moved.
-void weigh_by_layer(const Task& task, float decay, Partners& partners) {
+void weigh_by_layer(const Subcircuit& subcircuit, float decay, Partners& partners) {
   std::vector<Cursor> cursors;
   std::vector<int> layer, next;
-  task.start(cursors, layer);
+  subcircuit.start(cursors, layer);
   for (float weight = 1; !layer.empty(); weight = std::max(weight * decay, kLeastWeight)) {
     for (const int id : layer) {
-      const int a = task.gates[id].seat[0].wire, b = task.gates[id].seat[1].wire;
+      const int a = subcircuit.gates[id].operands[0].wire,
+                b = subcircuit.gates[id].operands[1].wire;
       // A wire that starts late should still wait near its first partners.
-      if (weight > kLeastWeight || std::min(partners[a].size(), partners[b].size()) < 3) {
-        attract(partners, a, b, weight);
+      if (weight > kLeastWeight ||
+          std::min(partners[a].size(), partners[b].size()) < kFirstPartners) {
+        add_interaction(partners, a, b, weight);
       }
-      task.retire(id, cursors.data(), next);
+      subcircuit.retire(id, cursors.data(), next);
     }
     layer.swap(next);
     next.clear();
@@ -50,100 +75,107 @@ void weigh_by_layer(const Task& task, float decay, Partners& partners) {
 
 // A wire that has met several others has left its start, and is near its latest partner. Its next
 // partner should start there. This lays a ladder of gates on one control out as a path.
-void weigh_by_journey(const Task& task, float decay, Partners& partners) {
-  constexpr std::size_t kPartnersAtHome = 3;
-  constexpr float kRepeatWeight = 0.15f;
-  std::vector<int> whereabouts(task.num_placed);
-  std::iota(whereabouts.begin(), whereabouts.end(), 0);
-  std::vector<std::vector<int>> met(task.num_placed);
-  for (const Task::Gate& gate : task.gates) {
+void weigh_with_travel(const Subcircuit& subcircuit, float decay, Partners& partners) {
+  constexpr float kRepeatWeight = 0.15f;  // Of a pair that has met before.
+                                          // The wire near whose start each wire is by now.
+  std::vector<int> stand_in(subcircuit.num_placed);
+  std::iota(stand_in.begin(), stand_in.end(), 0);
+  std::vector<std::vector<int>> met(subcircuit.num_placed);
+  for (const Subcircuit::Gate& gate : subcircuit.gates) {
     if (gate.form == Form::kFence) continue;
-    int older = gate.seat[0].wire, younger = gate.seat[1].wire;
-    if (met[older].size() < met[younger].size()) std::swap(older, younger);
-    const float weight = std::pow(decay, static_cast<float>(met[younger].size()));
+    int busier = gate.operands[0].wire, quieter = gate.operands[1].wire;
+    if (met[busier].size() < met[quieter].size()) std::swap(busier, quieter);
+    const float weight = std::pow(decay, static_cast<float>(met[quieter].size()));
     if (weight < kLeastWeight) continue;
-    const bool again = std::count(met[younger].begin(), met[younger].end(), older);
-    if (whereabouts[older] != whereabouts[younger]) {
-      attract(partners, whereabouts[older], whereabouts[younger],
-              again ? kRepeatWeight * weight : weight);
+    const bool again = std::count(met[quieter].begin(), met[quieter].end(), busier);
+    if (stand_in[busier] != stand_in[quieter]) {
+      add_interaction(partners, stand_in[busier], stand_in[quieter],
+                      again ? kRepeatWeight * weight : weight);
     }
     if (again) continue;
-    met[older].push_back(younger);
-    met[younger].push_back(older);
-    if (met[older].size() >= kPartnersAtHome && met[older].size() > met[younger].size()) {
-      whereabouts[older] = whereabouts[younger];
+    met[busier].push_back(quieter);
+    met[quieter].push_back(busier);
+    if (met[busier].size() >= kFirstPartners && met[busier].size() > met[quieter].size()) {
+      stand_in[busier] = stand_in[quieter];
     }
   }
 }
 
 class Annealer {
  public:
-  Annealer(Partners partners, const Device& device, const Placement& home, const Region& region,
-           std::uint64_t seed, const Poll& poll)
+  Annealer(Partners partners, const Device& device, const Placement& components,
+           const Region& region, std::uint64_t seed, const Poll& poll)
       : device_(device),
         partners_(std::move(partners)),
-        home_(home),
+        components_(components),
         poll_(poll),
         random_(seed),
-        position_(home.size()),
+        position_(components.size()),
         occupant_(device.size(), -1),
         region_(region) {}
 
-  Placement run(bool chain, std::uint64_t work) {
+  Placement run(const Annealing& settings, std::uint64_t work) {
     float total = 0;
     std::size_t count = 0;
     for (const auto& own : partners_) {
       count += own.size();
-      for (const Frontier::Partner& partner : own) total += partner.weight;
+      for (const Partner& partner : own) total += partner.weight;
     }
     const float scale = total / position_.size();
-    const auto step_work = 30 + 4 * count / position_.size();
+    const auto step_work = kWorkPerWireMove + kWorkPerPartner * count / position_.size();
     const auto step = [&](float temperature) { move_wire(temperature); };
-    const bool in_one_part = std::all_of(home_.begin(), home_.end(), [&](int qubit) {
-      return device_.hops(home_[0], qubit) != Device::kUnreachable;
+    const bool connected = std::all_of(components_.begin(), components_.end(), [&](int qubit) {
+      return device_.hops(components_[0], qubit) != Device::kUnreachable;
     });
-    chain &= in_one_part;
+    const bool along_path = settings.along_path && connected;
     for (int qubit = 0; qubit < device_.size(); ++qubit) {
-      const float outside = std::max(0.0f, device_.gaps(region_.centre)[qubit] - region_.radius);
-      const bool confined = in_one_part && !chain;
-      rent_.push_back(device_.qubit_toll(qubit) / kSwapCost + confined * 0.1f * scale * outside);
+      const float outside =
+          std::max(0.0f, device_.distances(region_.centre)[qubit] - region_.radius);
+      const bool confined = connected && !along_path;
+      site_costs_.push_back(device_.qubit_error_cost(qubit) / kSwapCost +
+                            confined * settings.confinement * scale * outside);
     }
-    if (chain) {
-      thread_chain(work * 3 / 4);
-      cool(0.06f * scale, 0.03 * scale, work / 4, step_work, step);
+    if (along_path) {
+      place_along_path(static_cast<std::uint64_t>(work * (1 - kAfterPathShare)));
+      cool(kAfterPathCooling, scale, static_cast<std::uint64_t>(work * kAfterPathShare), step_work,
+           step);
     } else {
-      grow();
-      cool(0.7f * scale, 0.13f * scale, work, step_work, step);
+      place_greedily();
+      cool({settings.hot, settings.cold}, scale, work, step_work, step);
     }
     return position_;
   }
 
  private:
+  // Calls `step` at temperatures that fall geometrically, until `work` is spent.
   template <class Step>
-  void cool(float hot, float cold, std::uint64_t work, std::uint64_t step_work, Step&& step) {
-    constexpr std::uint64_t kBatch = 64;
+  void cool(Cooling cooling, float scale, std::uint64_t work, std::uint64_t step_work,
+            Step&& step) {
+    constexpr std::uint64_t kBatch = 64, kBatchesPerPoll = 32;
+    const float hot = cooling.hot * scale, cold = cooling.cold * scale;
     const std::uint64_t batches = work / step_work / kBatch;
     for (std::uint64_t batch = 0; batch < batches; ++batch) {
       const float time = static_cast<float>(batch) / batches;
-      // The last few batches only descend.
-      const float temperature = time > 0.96f ? 0 : hot * std::pow(cold / hot, time);
+      const float temperature = time > kQuenchFrom ? 0 : hot * std::pow(cold / hot, time);
       for (std::uint64_t i = 0; i < kBatch; ++i) step(temperature);
-      if (batch % 32 == 31 && poll_(32 * kBatch * step_work)) return;
+      if ((batch + 1) % kBatchesPerPoll == 0 && poll_(kBatchesPerPoll * kBatch * step_work)) return;
     }
   }
 
   // Lists the wires from `first`, each next one being the most bound to those before.
   std::vector<int> order_from(int first) {
-    std::vector<float> bond(position_.size());
-    for (float& value : bond) value = 1e-4f * random_.unit();
+    std::vector<float> attachment(position_.size());
+    constexpr float kTieBreak = 1e-4f;
+    for (float& value : attachment) value = kTieBreak * random_.uniform_float();
     std::vector<int> order;
-    for (int wire = first; order.size() < bond.size();) {
+    for (int wire = first; order.size() < attachment.size();) {
       order.push_back(wire);
-      bond[wire] = -1;
+      attachment[wire] = -1;
       for (const auto [partner, weight] : partners_[wire]) {
-        if (bond[partner] >= 0) bond[partner] += weight;
+        if (attachment[partner] >= 0) attachment[partner] += weight;
       }
-      wire = static_cast<int>(std::max_element(bond.begin(), bond.end()) - bond.begin());
+      wire = static_cast<int>(std::max_element(attachment.begin(), attachment.end()) -
+                              attachment.begin());
     }
     return order;
   }
@@ -154,7 +186,7 @@ class Annealer {
     std::vector<int> queue{first};
     reached[first] = true;
     for (std::size_t i = 0; i < queue.size(); ++i) {
-      for (const Frontier::Partner& partner : partners_[queue[i]]) {
+      for (const Partner& partner : partners_[queue[i]]) {
         if (!reached[partner.wire]) queue.push_back(partner.wire);
         reached[partner.wire] = true;
       }
@@ -162,40 +194,46 @@ class Annealer {
     return queue.back();
   }
 
-  void thread_chain(std::uint64_t work) {
+  void place_along_path(std::uint64_t work) {
     const int wires = static_cast<int>(position_.size());
-    Snake snake(device_, region_.centre, wires, random_);
-    cool(0.45f, 0.13f, work, 45, [&](float temperature) { snake.step(temperature); });
+    PathAnnealer path(device_, region_.centre, wires, random_);
+    cool(kPathCooling, 1, work, kWorkPerPathMove,
+         [&](float temperature) { path.step(temperature); });
     const std::vector<int> order = order_from(farthest_from(random_.below(wires)));
-    for (int i = 0; i < wires; ++i) occupant_[position_[order[i]] = snake.tour()[i]] = order[i];
+    for (int i = 0; i < wires; ++i) occupant_[position_[order[i]] = path.qubits()[i]] = order[i];
   }
 
   // Starts at the region's centre, and puts each wire on the free qubit nearest its placed
   // partners.
-  void grow() {
+  void place_greedily() {
+    // Among equally good qubits, the one nearest the centre wins.
+    constexpr float kTieBreak = 1e-3f, kTaken = 1e30f;
     std::vector<float> cost(device_.size());
     std::fill(position_.begin(), position_.end(), -1);
     for (const int wire : order_from(random_.below(position_.size()))) {
       for (int qubit = 0; qubit < device_.size(); ++qubit) {
         const bool free =
-            occupant_[qubit] < 0 && device_.hops(home_[wire], qubit) != Device::kUnreachable;
+            occupant_[qubit] < 0 && device_.hops(components_[wire], qubit) != Device::kUnreachable;
         cost[qubit] =
-            free ? 1e-3f * std::min(device_.hops(region_.centre, qubit), device_.size()) : 1e30f;
+            free ? kTieBreak * std::min(device_.hops(region_.centre, qubit), device_.size())
+                 : kTaken;
       }
       for (const auto [partner, weight] : partners_[wire]) {
         if (position_[partner] < 0) continue;
-        const float* gaps = device_.gaps(position_[partner]);
-        for (int qubit = 0; qubit < device_.size(); ++qubit) cost[qubit] += weight * gaps[qubit];
+        const float* distances = device_.distances(position_[partner]);
+        for (int qubit = 0; qubit < device_.size(); ++qubit)
+          cost[qubit] += weight * distances[qubit];
       }
       position_[wire] = static_cast<int>(std::min_element(cost.begin(), cost.end()) - cost.begin());
       occupant_[position_[wire]] = wire;
     }
   }
 
-  float shift(int wire, int other, int from, int to) const {
+  // What it costs to move `wire`, while `other` moves the opposite way.
+  float cost_change(int wire, int other, int from, int to) const {
     if (wire < 0) return 0;
-    const float *before = device_.gaps(from), *after = device_.gaps(to);
-    float change = rent_[to] - rent_[from];
+    const float *before = device_.distances(from), *after = device_.distances(to);
+    float change = site_costs_[to] - site_costs_[from];
     for (const auto [partner, weight] : partners_[wire]) {
       const int qubit = position_[partner];
       change += weight * (partner != other) * (after[qubit] - before[qubit]);
@@ -205,18 +243,20 @@ class Annealer {
 
   // Proposes to move a wire to a qubit near itself or near a partner.
   void move_wire(float temperature) {
+    // Staying near itself is as likely as going to any three partners.
+    constexpr std::size_t kOwnChoices = 3;
+    // One draw serves for three choices, of 20 bits each.
     const std::uint64_t bits = random_.next();
     const auto draw = [&](int field, std::size_t bound) {
       return (bits >> 20 * field & 0xFFFFF) * bound >> 20;
     };
     const int wire = static_cast<int>(draw(0, position_.size())), from = position_[wire];
     const auto& own = partners_[wire];
-    const std::size_t choice = draw(1, own.size() + 3);
-    const auto& near =
-        device_.surroundings(choice < own.size() ? position_[own[choice].wire] : from);
+    const std::size_t choice = draw(1, own.size() + kOwnChoices);
+    const auto& near = device_.nearby(choice < own.size() ? position_[own[choice].wire] : from);
     const int to = near[draw(2, near.size())], other = occupant_[to];
     if (to == from) return;
-    if (!random_.accepts(shift(wire, other, from, to) + shift(other, wire, to, from),
+    if (!random_.accepts(cost_change(wire, other, from, to) + cost_change(other, wire, to, from),
                          temperature)) {
       return;
     }
@@ -228,25 +268,27 @@ class Annealer {
 
   const Device& device_;
   const Partners partners_;
-  const Placement& home_;
+  const Placement& components_;
   const Poll& poll_;
   Random random_;
   Placement position_;
   std::vector<int> occupant_;
   const Region region_;
-  std::vector<float> rent_;  // For each qubit, what any wire pays to start there.
+  std::vector<float> site_costs_;  // For each qubit, what any wire pays to start there.
 };
 
 }  // namespace
 
-Placement anneal_placement(const std::vector<const Task*>& tasks, const Device& device,
-                           const Placement& home, const Region& region, const Weighing& weighing,
-                           std::uint64_t work, std::uint64_t seed, const Poll& poll) {
-  Partners partners(home.size());
-  for (const Task* task : tasks) {
-    (weighing.journeys ? weigh_by_journey : weigh_by_layer)(*task, weighing.decay, partners);
+Placement anneal_placement(const std::vector<const Subcircuit*>& subcircuits, const Device& device,
+                           const Placement& components, const Region& region,
+                           const Annealing& settings, std::uint64_t work, std::uint64_t seed,
+                           const Poll& poll) {
+  Partners partners(components.size());
+  for (const Subcircuit* subcircuit : subcircuits) {
+    (settings.with_travel ? weigh_with_travel : weigh_by_layer)(*subcircuit, settings.decay,
+                                                                partners);
   }
-  return Annealer(std::move(partners), device, home, region, seed, poll).run(weighing.chain, work);
+  return Annealer(std::move(partners), device, components, region, seed, poll).run(settings, work);
 }
 
 }  // namespace qstack::routing

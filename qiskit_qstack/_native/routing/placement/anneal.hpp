@@ -1,25 +1,27 @@
-// Starting placements, by simulated annealing.
+// Starting placements, by simulated annealing. It minimises, over the pairs of wires that interact
+// early, the sum of weight * distance, plus a cost for each qubit that is occupied.
 #pragma once
 
 #include <cstdint>
+#include <vector>
 
-#include "routing/beam/beam.hpp"
+#include "routing/model/subcircuit.hpp"
 #include "routing/placement/regions.hpp"
+#include "routing/work.hpp"
 
 namespace qstack::routing {
 
-// Which pairs of wires should start near each other.
-struct Weighing {
-  bool chain;     // Thread the wires along one path before annealing them.
-  bool journeys;  // Allow for wires that travel from partner to partner, or take all as fixed.
-  float decay;    // For each earlier partner, or else for each earlier layer.
+// routing/_search/heuristics.py explains and chooses these.
+struct Annealing {
+  bool along_path, with_travel;
+  float decay, hot, cold, confinement;
 };
 
-// Places the wires for the beginnings of `tasks`, near `region`, each in the part of the device
-// where `home` has it. Spends about `work`, in the units of `Outcome::work`; with none, it places
-// them greedily.
-Placement anneal_placement(const std::vector<const Task*>& tasks, const Device& device,
-                           const Placement& home, const Region& region, const Weighing& weighing,
-                           std::uint64_t work, std::uint64_t seed, const Poll& poll);
+// Places the wires for the beginnings of `subcircuits`, near `region`, each in the connected
+// component of the device where `components` has it. With no `work` it places them greedily.
+Placement anneal_placement(const std::vector<const Subcircuit*>& subcircuits, const Device& device,
+                           const Placement& components, const Region& region,
+                           const Annealing& settings, std::uint64_t work, std::uint64_t seed,
+                           const Poll& poll);
 
 }  // namespace qstack::routing

@@ -1,4 +1,4 @@
-// Where on a device a circuit should sit.
+// Measures the regions of a device where a circuit could sit: the qubits nearest to some centre.
 #pragma once
 
 #include <algorithm>
@@ -9,47 +9,55 @@
 
 namespace qstack::routing {
 
-// The qubits whose gap to `centre` is at most `radius`.
+// The qubits whose distance from `centre` is at most `radius`.
 struct Region {
   int centre;
   float radius;
-  double price;
 };
 
-// Ranks the regions of `size` qubits that `member` can reach by what `gates` CX would pay in
-// them: for their couplers' errors, their readout, and their sprawl.
-inline std::vector<Region> rank_regions(const Device& device, int member, int size, double gates) {
-  std::vector<int> part;
+struct RegionMetrics {
+  Region region;
+  double qubit_error_cost;    // The sum over its qubits.
+  double coupler_error_cost;  // The mean over its couplers.
+  double mean_hops;           // From the centre.
+};
+
+// The regions of `size` qubits in the connected component of `member`, around at most
+// `max_centres` evenly spread centres.
+inline std::vector<RegionMetrics> measure_regions(const Device& device, int member, int size,
+                                                  std::size_t max_centres) {
+  std::vector<int> component;
   for (int qubit = 0; qubit < device.size(); ++qubit) {
-    if (device.hops(member, qubit) != Device::kUnreachable) part.push_back(qubit);
+    if (device.hops(member, qubit) != Device::kUnreachable) component.push_back(qubit);
   }
-  size = std::min(size, static_cast<int>(part.size()));
-  std::vector<Region> regions;
+  size = std::min(size, static_cast<int>(component.size()));
+  std::vector<RegionMetrics> regions;
   std::vector<std::pair<float, int>> nearest;
   std::vector<int> region_of(device.size(), -1);
-  constexpr std::size_t kMostCentres = 512;
-  for (std::size_t i = 0; i < part.size(); i += 1 + part.size() / kMostCentres) {
-    const int centre = part[i];
+  for (std::size_t i = 0; i < component.size(); i += 1 + component.size() / max_centres) {
+    const int centre = component[i];
     nearest.clear();
-    for (const int qubit : part) {
-      nearest.emplace_back(qubit == centre ? -1 : device.gaps(centre)[qubit], qubit);
+    for (const int qubit : component) {
+      // A good coupler's distance is negative, and the centre must come before it.
+      nearest.emplace_back(qubit == centre ? -1 : device.distances(centre)[qubit], qubit);
     }
     std::nth_element(nearest.begin(), nearest.begin() + size - 1, nearest.end());
     nearest.resize(size);
     for (const auto& entry : nearest) region_of[entry.second] = centre;
-    double readout = 0, sprawl = 0, tolls = 0, couplers = 1e-9;
-    for (const auto& [gap, qubit] : nearest) {
-      readout += device.qubit_toll(qubit);
-      sprawl += device.hops(centre, qubit);
+    double qubit_cost = 0, coupler_cost = 0, hops = 0;
+    int couplers = 0;
+    for (const auto& [distance, qubit] : nearest) {
+      qubit_cost += device.qubit_error_cost(qubit);
+      hops += device.hops(centre, qubit);
       for (const int next : device.neighbours(qubit)) {
-        if (region_of[next] == centre) tolls += device.toll(qubit, next), ++couplers;
+        if (region_of[next] == centre) coupler_cost += device.error_cost(qubit, next), ++couplers;
       }
     }
-    const double per_gate = tolls / couplers + 0.25f * sprawl / size;
-    regions.push_back({centre, nearest.back().first, readout + gates * per_gate});
+    regions.push_back({{centre, nearest.back().first},
+                       qubit_cost,
+                       coupler_cost / std::max(couplers, 1),
+                       hops / size});
   }
-  std::stable_sort(regions.begin(), regions.end(),
-                   [](const Region& a, const Region& b) { return a.price < b.price; });
   return regions;
 }
 

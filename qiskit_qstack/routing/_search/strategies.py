@@ -1,0 +1,107 @@
+"""The ways to route a whole circuit, and the choice among them."""
+
+from dataclasses import replace
+from random import Random
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qiskit_qstack._native._routing import Plan, Problem
+from qiskit_qstack.routing._problem.route import Report
+from qiskit_qstack.routing._search.context import SearchContext, SearchSettings
+from qiskit_qstack.routing._search.refinement import Half, refine
+from qiskit_qstack.routing._search.repeated_layers import find_repeated_layers, repeat_plan
+from qiskit_qstack.routing._search.trials import REFINEMENT_SHARE, Window, run_trials
+from qiskit_qstack.routing._search.workers import Workers
+
+# A long circuit's cost hardly depends on its start, so its trials route only a sample of blocks.
+_SAMPLE_BLOCKS = 200
+_SAMPLE_BLOCKS_PER_WIRE = 20
+_SAMPLES_IN_LONG_CIRCUIT = 3
+
+# What a repeated layer saves, it saves each time, so its effort grows with the repeats.
+_LAYER_EFFORT_PER_REPEAT = 0.5
+_MAX_LAYER_EFFORT = 3.0
+_LAYER_TIME_SHARE = 0.4  # Of a deadline, and of the progress shown.
+
+_RELOCATION_WIDTH = 1024  # Wide, because only a strategy's final plan gets it.
+
+
+def find_plan(problem: Problem, settings: SearchSettings, workers: Workers) -> Plan:
+    """Return the cheapest plan that the strategies find for ``problem``, which has a block."""
+    context = SearchContext(problem, settings, workers)
+    layers = find_repeated_layers(context.nodes)
+    if layers is None:
+        return _route(context)
+    plans = [_route_repeated_layer(context, layers)]
+    # Routing it as any other circuit can win, when the wires stay near their partners anyway.
+    if not context.out_of_time():
+        context.report = _part_of(settings.report, _LAYER_TIME_SHARE, 1)
+        plans.append(_route(context))
+    return min(plans, key=lambda plan: context.evaluate(plan).cost)
+
+
+def _route(context: SearchContext) -> Plan:
+    settings = context.settings
+    rng = Random(settings.seed)
+    by_layer = np.argsort(context.nodes.layer, kind="stable").astype(np.int32)
+    sample = _SAMPLE_BLOCKS + _SAMPLE_BLOCKS_PER_WIRE * context.num_wires
+    is_long = context.problem.num_blocks >= _SAMPLES_IN_LONG_CIRCUIT * sample
+    if is_long and not settings.fixed and not settings.returns:
+        plan = _route_from_sample(context, by_layer, sample, rng)
+    else:
+        plan = _route_whole(context, by_layer, rng)
+    return context.finish(plan, _RELOCATION_WIDTH)
+
+
+def _route_whole(context: SearchContext, by_layer: NDArray[np.int32], rng: Random) -> Plan:
+    """Run the trials on the whole circuit, and refine the ends that are free."""
+    trial = run_trials(context, Window(context, by_layer), rng)
+    if context.settings.returns:
+        return trial.plan
+    budget = REFINEMENT_SHARE * context.budget
+    if context.settings.fixed:
+        return refine(context, [Half.of(trial.plan, backward=False)], trial, budget, rng)[0]
+    early, late = trial.plan.split(trial.plan.num_moves // 2)
+    halves = [Half.of(early.reversed(), backward=True), Half.of(late, backward=False)]
+    early, late = refine(context, halves, trial, budget, rng)
+    return early.reversed().then(late)
+
+
+def _route_from_sample(
+    context: SearchContext, by_layer: NDArray[np.int32], sample: int, rng: Random
+) -> Plan:
+    """Run the trials on ``sample`` blocks from the middle on, and route outwards from there."""
+    places = np.flatnonzero(np.isin(by_layer, context.nodes.blocks))
+    middle = len(places) // 2
+    window = Window(context, by_layer[places[middle] : places[middle + sample]])
+    trial = run_trials(context, window, rng)
+    fences = np.delete(by_layer, places)
+    halves = [
+        Half(backward, trial.plan.start, np.sort(np.append(by_layer[own], fences)), len(own))
+        for backward, own in ((True, places[:middle]), (False, places[middle:]))
+    ]
+    budget = (1 - window.share * (1 - REFINEMENT_SHARE)) * context.budget
+    early, late = refine(context, halves, trial, budget, rng)
+    return early.reversed().then(late)
+
+
+def _route_repeated_layer(context: SearchContext, layers: NDArray[np.int32]) -> Plan:
+    """Route the first of ``layers`` alone, and run that plan to and fro."""
+    settings = context.settings
+    for_layer = replace(
+        settings,
+        effort=settings.effort * min(_LAYER_EFFORT_PER_REPEAT * len(layers), _MAX_LAYER_EFFORT),
+        seconds=settings.seconds * _LAYER_TIME_SHARE,
+        # After an even number of layers the wires are back at their starts already.
+        returns=settings.returns and len(layers) % 2 == 1,
+        report=_part_of(settings.report, 0, _LAYER_TIME_SHARE),
+    )
+    layer = context.problem.commuting_blocks(layers[0])
+    plan = _route(SearchContext(layer, for_layer, context.workers))
+    return context.finish(repeat_plan(context.problem, layers, plan), _RELOCATION_WIDTH)
+
+
+def _part_of(report: Report | None, begin: float, end: float) -> Report | None:
+    """Return the report of a stage that spans from ``begin`` to ``end`` of the whole."""
+    return report and (lambda done: report(begin + (end - begin) * done))
