@@ -14,7 +14,7 @@ from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.library import PauliGate
 
 from qiskit_qstack.cli._printing import print_table
-from qiskit_qstack.cli._select_costs import measure_cost, plot_costs, plot_format, print_costs
+from qiskit_qstack.cli._select import print_costs
 from qiskit_qstack.library import (
     DistSelectGate,
     NaiveSelectGate,
@@ -22,6 +22,8 @@ from qiskit_qstack.library import (
     PredecodedSelectGate,
     QromGate,
     heisenberg_hamiltonian,
+    plot_select_costs,
+    select_cost,
 )
 
 
@@ -32,7 +34,7 @@ def toffoli_depth(circuit):
 def tradeoff(arguments):
     """The periodic 32x32 Heisenberg model at each l, and l = 6 against the paper's figures."""
     hamiltonian = heisenberg_hamiltonian((32, 32))
-    costs = [measure_cost(DistSelectGate(hamiltonian, level)) for level in range(14)]
+    costs = [select_cost(DistSelectGate(hamiltonian, level)) for level in range(14)]
     print_costs(costs)
     serial, parallel = costs[0], costs[6]
     print_table(
@@ -51,7 +53,7 @@ def tradeoff(arguments):
         print(f"ANDs at l = 0 with assume_valid_index={promised}: {ands:,}")
     if arguments.plot:
         title = "Periodic 32×32 Heisenberg model: 6,144 terms on 1,024 qubits"
-        arguments.plot.write_bytes(plot_costs(costs, title, plot_format(arguments.plot)))
+        plot_select_costs(costs, title).savefig(arguments.plot, dpi=110)
 
 
 def print_gates(gates):

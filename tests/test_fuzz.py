@@ -16,11 +16,8 @@ from click.testing import CliRunner
 from qiskit.circuit.random import random_circuit
 
 from qiskit_qstack.cli import main
-from qiskit_qstack.cli._errors import UserError
 from qiskit_qstack.decoders.neural import NetworkWeights
-from qiskit_qstack.io._circuits import read_circuit
-from qiskit_qstack.io._devices import find_device
-from qiskit_qstack.io._hamiltonians.tables import read_hamiltonian
+from qiskit_qstack.io import InputError, find_device, read_circuit, read_hamiltonian
 from qiskit_qstack.routing import SwapCostModel
 from qiskit_qstack.simulator import AssemblyError, assemble, compile_program
 
@@ -80,13 +77,13 @@ def test_hamiltonians(damaged):
         b"[('XZ', (1+0j)),\n ('YY', np.complex128(-2+0j))]\n",
     ]
     for path in damaged("terms.txt", *samples, count=300):
-        with suppress(UserError):
-            assert read_hamiltonian(path).num_terms >= 1
+        with suppress(InputError):
+            assert read_hamiltonian(path, sparse=True).num_terms >= 1
 
 
 def test_devices(damaged):
     for path in damaged("device.json", b"[[0, 1], [1, 2]]", b'{"edges": [[0, 2], [2, 1]], "n": 3}'):
-        with suppress(UserError):
+        with suppress(InputError):
             assert 2 <= find_device(path).target.num_qubits <= 5000
 
 
@@ -98,7 +95,7 @@ def test_circuits(damaged):
         b"ctrl @ rx(0.5) q[0], q[1];\nc = measure q;\nif (c[0]) { x q[1]; }",
     ]
     for path in damaged("circuit.qasm", *samples):
-        with suppress(UserError):
+        with suppress(InputError):
             assert read_circuit(path).num_qubits <= 100_000
 
 

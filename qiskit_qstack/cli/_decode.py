@@ -1,36 +1,30 @@
 """``qstack decode``: predicts observable flips from a file of detection events."""
 
-import os
 import time
 from contextlib import ExitStack
-from pathlib import Path
-from typing import BinaryIO, cast
 
 import click
 import numpy as np
-import stim
+from numpy.typing import NDArray
 from tqdm import tqdm
 
-from qiskit_qstack._common.files import decode_text, write_whole
-from qiskit_qstack.cli._arguments import DECODER_HELP, parse_decoder, prepare
+from qiskit_qstack.cli._arguments import (
+    DECODER_HELP,
+    INPUT_FILE,
+    compile_or_refuse,
+    parse_decoder,
+    refuse_overwriting,
+)
 from qiskit_qstack.cli._errors import UserError, reported
 from qiskit_qstack.cli._printing import json_option, print_json, print_table
 from qiskit_qstack.decoders import CompiledDecoder, UnmatchableError
-from qiskit_qstack.io._shots import (
-    FORMATS,
-    Bits,
-    ShotReader,
-    batch_size,
-    format_of,
-    write_shots,
-)
+from qiskit_qstack.io import SHOT_FORMATS, ShotReader, ShotWriter, read_error_model, shot_format
 
-_FORMAT = click.Choice(FORMATS)
-_INPUT = click.Path(exists=True, dir_okay=False)
+_FORMAT = click.Choice(SHOT_FORMATS)
 
 
 @click.command("decode")
-@click.argument("model", type=_INPUT)
+@click.argument("model", type=INPUT_FILE)
 @click.argument("events", type=click.Path(exists=True, dir_okay=False, allow_dash=True))
 @click.option("--decoder", default="greedy_matching", show_default=True, help=DECODER_HELP)
 @click.option("--format", "events_format", type=_FORMAT, help="The format of EVENTS.")
@@ -41,7 +35,7 @@ _INPUT = click.Path(exists=True, dir_okay=False)
     help="Write the predictions here. With -, they replace the summary on standard output.",
 )
 @click.option("--out-format", type=_FORMAT, help="The format of the predictions.")
-@click.option("--observables", type=_INPUT, help="The actual flips, to count failures.")
+@click.option("--observables", type=INPUT_FILE, help="The actual flips, to count failures.")
 @click.option("--observables-format", type=_FORMAT, help="The format of the actual flips.")
 @click.option("--appended", is_flag=True, help="Each shot of EVENTS ends with its actual flips.")
 @json_option
@@ -66,35 +60,37 @@ def command(
         raise UserError("give either --observables or --appended, not both")
     if out == "-" and (as_json or observables):
         raise UserError("--out - leaves no room for the summary of --json or --observables")
-    _refuse_overwriting(out, model, events, observables)
-    compiled = prepare(parse_decoder(decoder), _read_model(model))
+    refuse_overwriting(out, model, events, observables)
+    compiled = compile_or_refuse(parse_decoder(decoder), read_error_model(model))
     detectors, logicals = compiled.num_detectors, compiled.num_observables
     summary = _Summary(compiled, scored=appended or observables is not None)
 
     with ExitStack() as stack:
-        form = format_of(events, events_format)
+        form = shot_format(events, events_format)
         # Stim lists the observables in dets files unasked.
         extra = logicals if appended or form == "dets" else 0
-        source = ShotReader(_open(stack, events), events, form, detectors, extra)
-        answers = None
+        source = stack.enter_context(
+            ShotReader(events, num_detectors=detectors, num_observables=extra, format=form)
+        )
+        answers = target = None
         if observables:
-            form = format_of(observables, observables_format)
-            answers = ShotReader(_open(stack, observables), observables, form, 0, logicals)
-        target: BinaryIO | None = None
+            answers = stack.enter_context(
+                ShotReader(observables, num_observables=logicals, format=observables_format)
+            )
         if out:
-            target = (
-                _open(stack, out, "wb") if out == "-" else stack.enter_context(write_whole(out))
+            target = stack.enter_context(
+                ShotWriter(out, num_observables=logicals, format=out_format)
             )
         progress = stack.enter_context(tqdm(unit=" shots", unit_scale=True, disable=None, delay=1))
 
-        while len(shots := source.read(batch_size(detectors))):
+        for shots in source:
             actual = answers.read(len(shots)) if answers else shots[:, detectors:]
             if len(actual) < len(shots):
                 count = summary.shots + len(actual)
                 raise UserError(f"{observables} has {count:,} shots, and {events} has more")
             flips = summary.decode(shots[:, :detectors], actual)
-            if out and target:
-                write_shots(target, format_of(out, out_format), flips)
+            if target:
+                target.write(flips)
             progress.update(len(shots))
         if answers and len(answers.read(1)):
             raise UserError(f"{events} has {summary.shots:,} shots, and {observables} has more")
@@ -115,7 +111,7 @@ class _Summary:
         self._seconds = 0.0
         self.shots = 0
 
-    def decode(self, events: Bits, actual: Bits) -> Bits:
+    def decode(self, events: NDArray[np.bool_], actual: NDArray[np.bool_]) -> NDArray[np.bool_]:
         start = time.perf_counter()
         with reported(ValueError, ImportError):
             try:
@@ -141,41 +137,3 @@ class _Summary:
             fields["predicted_flips"] = int(self._flips.sum())
             row = ["-" if value is None else value for value in fields.values()]
             print_table([key.replace("_", " ") for key in fields], [row])
-
-
-def _open(stack: ExitStack, path: str, mode: str = "rb") -> BinaryIO:
-    return cast(BinaryIO, stack.enter_context(click.open_file(path, mode)))
-
-
-def _refuse_overwriting(out: str | None, *inputs: str | None) -> None:
-    if out and os.path.isfile(out):
-        for path in inputs:
-            if path and path != "-" and os.path.samefile(out, path):
-                raise UserError(f"--out would overwrite the input {path}")
-
-
-def _read_model(path: str) -> stim.DetectorErrorModel:
-    text = decode_text(Path(path).read_bytes())
-    suffix = Path(path).suffix.lower()
-    with reported(ValueError, IndexError, prefix=f"{path}: "):
-        try:
-            dem = _derive_model(text) if suffix == ".stim" else stim.DetectorErrorModel(text)
-        except (ValueError, IndexError):
-            if suffix in (".dem", ".stim"):
-                raise
-            dem = _derive_model(text)
-    for count, what in (
-        (dem.num_detectors, "detectors"),
-        (dem.num_observables, "observables to predict"),
-        (dem.num_errors, "errors: a circuit must include its noise"),
-    ):
-        if count == 0:
-            raise UserError(f"{path} has no {what}")
-    return dem
-
-
-def _derive_model(text: str) -> stim.DetectorErrorModel:
-    # An error that cannot be split stays whole, for the decoder to take or to refuse.
-    return stim.Circuit(text).detector_error_model(
-        decompose_errors=True, approximate_disjoint_errors=True, ignore_decomposition_failures=True
-    )

@@ -1,9 +1,12 @@
-"""How the command reports a user's mistake."""
+"""How the command reports a user's mistake, and a warning."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import click
+
+from qiskit_qstack.io import InputError, InputWarning
 
 
 class UserError(click.ClickException):
@@ -19,4 +22,29 @@ def reported(*kinds: type[BaseException], prefix: str = "") -> Iterator[None]:
         yield
     except kinds as error:
         # Qiskit's errors quote their text in `str`, and keep it plain in `message`.
-        raise UserError(f"{prefix}{getattr(error, 'message', error)}") from error
+        message = str(getattr(error, "message", error))
+        if isinstance(error, InputError) and error.argument:
+            message = message.replace(f"`{error.argument}`", f"--{error.argument}")
+        raise UserError(prefix + message) from error
+
+
+@contextmanager
+def warnings_as_lines() -> Iterator[None]:
+    """Print each distinct warning once, as one line on standard error, without Python's source."""
+    shown: set[str] = set()
+
+    def show(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
+        from tqdm import tqdm  # Slow to import, and seldom needed here.
+
+        line = " ".join(map(str.strip, str(message).splitlines()))
+        if line not in shown:
+            shown.add(line)
+            # A reader's note begins with its file's name.
+            label = "" if issubclass(category, InputWarning) else "Warning: "
+            with tqdm.external_write_mode():  # Clears any progress bar first.
+                click.echo(label + line, err=True)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", InputWarning)
+        warnings.showwarning = show
+        yield

@@ -6,7 +6,8 @@ from typing import Any
 import click
 
 from qiskit_qstack import __version__
-from qiskit_qstack.cli._errors import UserError
+from qiskit_qstack.cli._errors import UserError, reported, warnings_as_lines
+from qiskit_qstack.io import InputError
 
 # Subcommand NAME is `command` in the module `_NAME`, imported only when it is needed.
 _SUBCOMMANDS = ("transpile", "run", "select", "decode", "threshold", "train", "rtl")
@@ -24,7 +25,8 @@ class _Subcommands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with warnings_as_lines(), reported(InputError):
+                return super().invoke(ctx)
         except BrokenPipeError:
             raise  # Click ends quietly when the reader, such as `head`, has gone.
         except OSError as error:

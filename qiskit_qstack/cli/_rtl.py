@@ -5,18 +5,14 @@ from pathlib import Path
 from typing import Literal
 
 import click
-import numpy as np
-from numpy.typing import NDArray
 
 from qiskit_qstack.cli._errors import UserError, reported
 from qiskit_qstack.cli._printing import json_option, print_json, print_table
-from qiskit_qstack.decoders import Lattice, MemoryExperiment
+from qiskit_qstack.decoders import Lattice
 from qiskit_qstack.decoders._models.codes import CODES, Code
 
 # Rounds times sites. Past this, the vectors take minutes to make and hours to simulate.
 _MAX_DETECTORS = 2_000_000
-# One experiment takes about a kilobyte for each detector, so a long stream joins several.
-_DETECTORS_PER_EXPERIMENT = 40_000
 
 
 @click.command("rtl", context_settings={"show_default": True})
@@ -58,13 +54,13 @@ def command(
     if not out or (Path(out).exists() and not Path(out).is_dir()):
         raise UserError(f"--out must name a folder, got {out!r}")
     with reported(ModuleNotFoundError, ValueError):
-        from qiskit_qstack.hardware import DecoderCore, write_rtl
+        from qiskit_qstack.hardware import DecoderCore, sample_rounds, write_rtl
 
         lattice = Lattice(code, distance, basis=basis)
         if rounds > (most := _MAX_DETECTORS // lattice.num_sites):
             raise UserError(f"--rounds must be at most {most} for this code, got {rounds}")
         core = DecoderCore(lattice, queue_size=entries, clock=clock, time_bits=time_bits)
-        paths = write_rtl(core, out, _noise(lattice, rounds, p, seed))
+        paths = write_rtl(core, out, sample_rounds(lattice, rounds, p=p, seed=seed))
 
     design = {
         "code": code,
@@ -81,17 +77,3 @@ def command(
     print_table(list(design), [list(design.values())])
     click.echo(f"\nWrote {', '.join(path.name for path in paths)}. To run the bench:")
     click.echo(f"  cd {shlex.quote(out)} && iverilog -o bench testbench.v decoder.v && vvp bench")
-
-
-def _noise(lattice: Lattice, rounds: int, p: float, seed: int) -> NDArray[np.bool_]:
-    length = min(rounds, _DETECTORS_PER_EXPERIMENT // lattice.num_sites)
-    circuit = MemoryExperiment(
-        lattice.code,
-        lattice.distance,
-        p=p,
-        noise="phenomenological_flip",
-        rounds=length,
-        basis=lattice.basis,
-    ).to_stim()
-    shots = circuit.compile_detector_sampler(seed=seed).sample(-(-rounds // length))
-    return lattice.split_rounds(shots, circuit).reshape(-1, lattice.num_sites)[:rounds]

@@ -1,35 +1,65 @@
-"""``qstack run``."""
+"""``qstack run``: simulates a circuit or assembly, or prints its assembly or an FPGA's time."""
 
+import math
 import secrets
 import time
-from itertools import groupby
+from dataclasses import asdict
 from typing import Any
 
 import click
-from click.core import ParameterSource
-from qiskit import ClassicalRegister, QuantumCircuit
+from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 
-from qiskit_qstack.cli._errors import UserError, reported
-from qiskit_qstack.cli._printing import json_option, print_json, print_table
-from qiskit_qstack.cli._routing import route, routing_options
-from qiskit_qstack.cli._run_machine import (
-    machine_options,
-    parse_board,
-    print_program,
-    read_assembly,
-)
-from qiskit_qstack.io._circuits import (
+from qiskit_qstack.cli._arguments import (
     file_argument,
     index_option,
-    is_assembly,
-    parse_circuit,
-    read_bytes,
+    is_given,
+    option_group,
+    routing_options,
 )
-from qiskit_qstack.io._devices import DEVICE_FORMS, Device, find_device
-from qiskit_qstack.simulator import Program, QStackSimulator, compile_program
+from qiskit_qstack.cli._errors import UserError, reported
+from qiskit_qstack.cli._printing import json_option, print_json, print_table
+from qiskit_qstack.cli._transpile import route
+from qiskit_qstack.io import DEVICE_FORMS, Device, find_device, read_circuit_or_assembly
+from qiskit_qstack.simulator import (
+    AssembledProgram,
+    AssemblyError,
+    Board,
+    CycleEstimate,
+    Program,
+    QStackSimulator,
+    assemble,
+    compile_program,
+    estimate_cycles,
+)
+from qiskit_qstack.simulator._backend.measuring import (
+    counts_by_register,
+    has_measurements,
+    with_all_measured,
+)
 
 _FAILURES = QiskitError, ValueError, MemoryError, RecursionError
+
+_machine_options = option_group(
+    [
+        click.option("--assembly", is_flag=True, help="Print the assembly instead of simulating."),
+        click.option(
+            "--estimate", is_flag=True, help="Print an FPGA's estimated time instead of simulating."
+        ),
+        click.option(
+            "--board",
+            default="on_chip",
+            show_default=True,
+            help="For --estimate: on_chip, aws_f1 or alveo_u50, and any changes, as in "
+            "aws_f1,boards=8,link_bandwidth=50e9.",
+        ),
+        click.option(
+            "--max-steps",
+            type=click.IntRange(min=1),
+            help="Steps after which assembly counts as endless; a million more than its length.",
+        ),
+    ]
+)
 
 
 @click.command("run")
@@ -52,7 +82,7 @@ _FAILURES = QiskitError, ValueError, MemoryError, RecursionError
     show_default=True,
     help="Outcomes in the table; 0 lists all, as JSON always does.",
 )
-@machine_options
+@_machine_options
 @index_option
 @json_option
 def command(
@@ -78,20 +108,21 @@ def command(
     nothing, every qubit is measured at the end.
     """
     simulates = not assembly and not estimate
-    if device_name is None and _is_given("method", "level"):
+    if device_name is None and is_given("method", "level"):
         raise UserError("--method and --optimization-level need a --device to route onto")
-    if not estimate and _is_given("board"):
+    if not estimate and is_given("board"):
         raise UserError("--board needs --estimate")
     if noise and not simulates:
         raise UserError("the machine of --assembly and --estimate has no --noise")
-    hardware = parse_board(board) if estimate else None
+    hardware = _parse_board(board) if estimate else None
     seed = secrets.randbits(31) if seed is None else seed
     report: dict[str, Any] = {"shots": shots, "seed": seed} if simulates else {}
     source: QuantumCircuit | Program
-    if is_assembly(file, data := read_bytes(file)):
+    content = read_circuit_or_assembly(file, index)
+    if isinstance(content, str):
         if device_name is not None or noise or index is not None:
             raise UserError("--device, --noise and --index are for circuits, and this is assembly")
-        source = program = read_assembly(file, data, max_steps)
+        source = program = _assemble(file, content, max_steps)
         simulator = _simulator(None, noise, precision)
         if simulates and "MEASURE" not in program.count_ops():
             _announce_measurements("program", program.num_qubits)
@@ -99,17 +130,17 @@ def command(
     else:
         if max_steps is not None:
             raise UserError("--max-steps is for assembly, and this is a circuit")
-        source = parse_circuit(file, data, index)
+        source = content
         if source.parameters and (simulates or assembly):
             names = ", ".join(parameter.name for parameter in source.parameters)
             raise UserError(f"the circuit's parameters need values before it can run: {names:.200}")
         device = None if device_name is None else find_device(device_name)
         simulator = _simulator(device, noise, precision)
-        if simulates and not _measures(source):
-            source = _with_measurements(source)
+        if simulates and not has_measurements(source):
+            _announce_measurements("circuit", source.num_qubits)
+            source = with_all_measured(source)
         if device:
-            routed = route(source, device, method, level, seed)
-            source, figures = routed.circuit, routed.figures()
+            source, figures = route(source, device, method, level, seed)
             report |= {"seed": seed, "device": device.name, "routing": figures}
             gates = f"{figures['two_qubit_gates']:,} two-qubit gates"
             click.echo(f"Routed onto {device.name} by {method}: {gates}.", err=True)
@@ -122,12 +153,7 @@ def command(
     else:
         with reported(*_FAILURES, prefix="cannot compile for the machine: "):
             compiled = source if isinstance(source, Program) else compile_program(source)
-            print_program(compiled, assembly, hardware, report if as_json else None)
-
-
-def _is_given(*names: str) -> bool:
-    source_of = click.get_current_context().get_parameter_source
-    return ParameterSource.COMMANDLINE in map(source_of, names)
+            _print_program(compiled, assembly, hardware, report if as_json else None)
 
 
 def _print_counts(found: dict[str, int], top: int, report: dict[str, Any] | None) -> None:
@@ -162,23 +188,7 @@ def _sample(
     if isinstance(circuit, Program):
         return dict(result.get_counts())
     raw = result.data(0).get("counts", {"0x0": shots})  # No shot may have reached a measurement.
-    # Qiskit's get_counts cuts outcomes up wrongly unless every bit is in exactly one register.
-    owners = [circuit.find_bit(bit).registers[:1] for bit in reversed(circuit.clbits)]
-    runs = groupby([register for register, _ in owner] for owner in owners)
-    template = " ".join("{}" * len(list(bits)) for _, bits in runs)
-    return {template.format(*f"{int(key, 16):0{len(owners)}b}"): n for key, n in raw.items()}
-
-
-def _measures(circuit: QuantumCircuit) -> bool:
-    for instruction in circuit.data:
-        if instruction.name == "measure":
-            return True
-        if instruction.is_control_flow():
-            if any(map(_measures, instruction.operation.blocks)):
-                return True
-        elif instruction.clbits:
-            return True
-    return False
+    return counts_by_register(circuit, raw)
 
 
 def _announce_measurements(what: str, num_qubits: int) -> None:
@@ -189,13 +199,65 @@ def _announce_measurements(what: str, num_qubits: int) -> None:
     )
 
 
-def _with_measurements(circuit: QuantumCircuit) -> QuantumCircuit:
-    """Measure every qubit, into a register that stands alone unless the others are used."""
-    _announce_measurements("circuit", circuit.num_qubits)
-    if circuit.num_vars or any(instruction.clbits for instruction in circuit.data):
-        return circuit.measure_all(inplace=False)
-    measured = QuantumCircuit(circuit.qubits, ClassicalRegister(circuit.num_qubits, "meas"))
-    for instruction in circuit.data:
-        measured.append(instruction)
-    measured.measure(measured.qubits, measured.clbits)
-    return measured
+def _assemble(file: str, text: str, max_steps: int | None) -> AssembledProgram:
+    try:
+        return assemble(text, max_steps=max_steps)
+    except AssemblyError as error:
+        place = ("<stdin>" if file == "-" else file) + (f":{error.line}" if error.line else "")
+        raise UserError(f"{place}: {error.reason}") from error
+
+
+def _parse_board(text: str) -> Board:
+    """Read a board's name, and after it any ``attribute=value``, set apart by commas."""
+    name, *pairs = (part.strip() for part in text.split(","))
+    changes: dict[str, Any] = {}
+    for pair in pairs:
+        attribute, equals, value = (part.strip() for part in pair.partition("="))
+        if not equals:
+            raise UserError(f"--board: expected a change such as kernels=4, got {pair!r}")
+        changes[attribute] = value if attribute == "name" else _number(value)
+    with reported(TypeError, ValueError, prefix="--board: "):
+        return Board.named(name, **changes)
+
+
+def _number(text: str) -> float | str:
+    """Leave what is no number as it is, for the board to refuse."""
+    try:
+        value = float(text)
+    except ValueError:
+        return text
+    return int(value) if value.is_integer() else value
+
+
+def _print_program(
+    program: Program,
+    assembly: bool,
+    board: Board | None,
+    report: dict[str, Any] | None,
+) -> None:
+    """Print the assembly, the estimate for a board, or both; given a report, as part of it."""
+    text = program.to_assembly() if assembly else None
+    estimate = None if board is None else estimate_cycles(program, board)
+    if report is not None:
+        parts = {"assembly": text, "estimate": estimate and _figures(estimate)}
+        print_json(report | {key: part for key, part in parts.items() if part is not None})
+    elif text is not None:
+        # As a comment, the estimate leaves the output a source that assembles.
+        comments = [] if estimate is None else [f"# {x}\n" for x in str(estimate).splitlines()]
+        click.echo("".join([*comments, text]), nl=False)
+    elif estimate is not None:
+        click.echo(estimate)
+        rows = [(f"{kind} instructions", count) for kind, count in estimate.instructions.items()]
+        rows += [(f"{kind} cycles", count) for kind, count in estimate.cycles_by_resource.items()]
+        rows += [("memory bytes", estimate.memory_bytes), ("link bytes", estimate.link_bytes)]
+        print_table(["figure", "estimate"], [("qubits", estimate.num_qubits), *rows])
+
+
+def _figures(estimate: CycleEstimate) -> dict[str, Any]:
+    return {
+        "cycles": estimate.cycles,
+        "seconds": estimate.seconds if math.isfinite(estimate.seconds) else None,
+        "limiting_resource": estimate.limiting_resource,
+        "fits": estimate.fits,
+        **asdict(estimate),
+    }

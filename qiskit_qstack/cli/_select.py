@@ -2,7 +2,8 @@
 
 import math
 import re
-from dataclasses import asdict
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -12,24 +13,79 @@ from qiskit.quantum_info import SparseObservable
 from tqdm import tqdm
 
 from qiskit_qstack._common.files import write_whole
+from qiskit_qstack.cli._arguments import is_given, option_group, plot_format
 from qiskit_qstack.cli._errors import UserError, reported
-from qiskit_qstack.cli._printing import json_option, print_json
-from qiskit_qstack.cli._select_costs import measure_cost, plot_costs, plot_format, print_costs
-from qiskit_qstack.cli._select_schedule import (
-    Settings,
-    check_settings,
-    plot_schedule,
-    print_schedules,
-    run_schedules,
-    schedule_options,
+from qiskit_qstack.cli._printing import json_option, print_json, print_table
+from qiskit_qstack.io import CIRCUIT_FORMATS, read_hamiltonian, write_circuit
+from qiskit_qstack.library import (
+    DistSelectGate,
+    SelectCost,
+    heisenberg_hamiltonian,
+    plot_select_costs,
+    select_cost,
 )
-from qiskit_qstack.io._circuits import FORMATS, write_circuit
-from qiskit_qstack.io._hamiltonians.tables import read_hamiltonian
-from qiskit_qstack.library import DistSelectGate, heisenberg_hamiltonian
 from qiskit_qstack.library._circuits.lowering import STYLES, Uncompute
+from qiskit_qstack.surgery import (
+    Partition,
+    Recommendation,
+    Source,
+    partition,
+    plot_schedule,
+    recommend,
+)
+from qiskit_qstack.surgery._limits import MAX_BEATS, MAX_PLANES, MAX_PORTS
+from qiskit_qstack.surgery._scheduling.scheduler import STRATEGIES, Strategy
 
 # A circuit is built for every l, at about a kilobyte for each term.
 _MAX_TERMS = 1 << 20
+
+_SOURCE = Source()
+_POSITIVE = click.IntRange(1, MAX_BEATS)
+_PROBABILITY = click.FloatRange(0, 1, max_open=True)
+# Each option's flag, type, default and help.
+_SCHEDULE_OPTIONS: tuple[tuple[str, Any, object, str], ...] = (
+    ("--strategy", click.Choice(STRATEGIES), "lookahead", "How to place and order."),
+    ("--max-qubits", click.IntRange(1), None, "Leave out each l that needs more logical qubits."),
+    ("--factories", click.IntRange(0, MAX_PORTS), 0, "On each chip; with 0, T gates are free."),
+    ("--factory-period", _POSITIVE, _SOURCE.period, "Beats for an attempt at a magic state."),
+    ("--factory-buffer", _POSITIVE, _SOURCE.buffer, "Magic states that a factory can store."),
+    ("--factory-failure", _PROBABILITY, _SOURCE.failure, "The chance that an attempt fails."),
+    ("--nodes", click.IntRange(1, MAX_PLANES), 1, "Chips to spread the Hamiltonian over."),
+    ("--link-period", _POSITIVE, _SOURCE.period, "Beats for an attempt at a Bell pair."),
+    ("--link-buffer", _POSITIVE, _SOURCE.buffer, "Bell pairs that a link can store."),
+    ("--link-failure", _PROBABILITY, _SOURCE.failure, "The chance that an attempt fails."),
+    ("--reaction-time", click.IntRange(0, MAX_BEATS), 0, "Beats to decode a measurement."),
+    ("--window", click.IntRange(1), None, "Instructions held at once; by default all."),
+    ("--seed", click.IntRange(0, 2**64 - 1), 0, "Fixes failures and the search."),
+    ("--beat", click.IntRange(0), None, "The beat to draw; by default one with the most paths."),
+)
+_schedule_options = option_group(
+    [
+        click.option(flag, type=kind, default=default, show_default=True, help=text)
+        for flag, kind, default, text in _SCHEDULE_OPTIONS
+    ]
+)
+
+
+@dataclass(frozen=True)
+class _Settings:
+    """The options of ``--schedule``, which describe the machine and the run."""
+
+    strategy: Strategy
+    max_qubits: int | None
+    factories: int
+    factory_period: int
+    factory_buffer: int
+    factory_failure: float
+    nodes: int
+    link_period: int
+    link_buffer: int
+    link_failure: float
+    reaction_time: int
+    window: int | None
+    seed: int
+    beat: int | None
+    plot_schedule: str | None
 
 
 @click.command("select")
@@ -50,7 +106,7 @@ _MAX_TERMS = 1 << 20
 @click.option(
     "--format",
     "file_format",
-    type=click.Choice(FORMATS),
+    type=click.Choice(CIRCUIT_FORMATS),
     help="The circuit's format. By default its suffix decides, or else OpenQASM.",
 )
 @click.option(
@@ -64,7 +120,10 @@ _MAX_TERMS = 1 << 20
     is_flag=True,
     help="Also run lattice surgery, and name the fastest l.",
 )
-@schedule_options
+@_schedule_options
+@click.option(
+    "--plot-schedule", metavar="IMAGE", help="Draw the fastest schedule as PNG, SVG or PDF."
+)
 @json_option
 def command(
     file: str | None,
@@ -82,12 +141,12 @@ def command(
 ) -> None:
     """Show the cost of DistSELECT at each parallelism.
 
-    FILE holds a coefficient and a Pauli string on each line, as text or CSV, or is - for standard
-    input. Give either FILE or --lattice. The options from --strategy to --plot-schedule describe
-    the run of --schedule.
+    FILE holds a coefficient and a Pauli string on each line, as text or CSV, or is JSON, or what
+    Qiskit, PennyLane or OpenFermion print; - is standard input. Give either FILE or --lattice. The
+    options from --strategy to --plot-schedule describe the run of --schedule.
     """
-    settings = Settings(**options)
-    check_settings(settings, is_scheduled)
+    settings = _Settings(**options)
+    _check_settings(settings, is_scheduled)
     if output is None and (file_format or (uncompute and not is_scheduled)):
         raise UserError("--format and --uncompute describe the written circuit: give --output")
     if output is not None and settings.nodes > 1:
@@ -114,24 +173,28 @@ def command(
     if not np.isfinite(one_norm):
         raise UserError(f"{name}: expected coefficients with a finite 1-norm, got {one_norm}")
     progress = tqdm(gates, unit="circuit", delay=2, leave=False, disable=None)
-    costs = [measure_cost(gate) for gate in progress]
+    costs = [select_cost(gate) for gate in progress]
     gate = gates[0]
     summary = f"{name}: {gate.num_terms:,} terms on {gate.num_target_qubits:,} qubits"
 
-    report = None
+    found = parts = None
     if is_scheduled:
-        report = run_schedules(
-            hamiltonian, sorted(set(levels)), settings, uncompute or "unitary", assume_valid_index
-        )
-        if picture is not None and picture_format is not None:
-            title = f"{summary}, l = {report.fastest.parallelism}, {settings.strategy}"
+        if settings.nodes > 1:
+            with reported(ValueError, prefix="--"):
+                parts = partition(hamiltonian, settings.nodes, seed=settings.seed)
+        operator = hamiltonian if parts is None else parts
+        found = _recommend(operator, levels, settings, uncompute or "unitary", assume_valid_index)
+        if picture is not None:
+            title = f"{summary}, l = {found.parallelism}, {settings.strategy}"
+            with reported(ValueError, prefix="--"):
+                figure = plot_schedule(found.schedule, settings.beat, title)
             with write_whole(picture) as stream:
-                stream.write(plot_schedule(report.plan, settings.beat, title, picture_format))
+                figure.savefig(stream, format=picture_format, dpi=100)
     if output is not None:
         write_circuit(gate.to_circuit(uncompute=uncompute), output, file_format)
-    if plot is not None and image_format is not None:
+    if plot is not None:
         with write_whole(plot) as stream:
-            stream.write(plot_costs(costs, summary, image_format))
+            plot_select_costs(costs, summary).savefig(stream, format=image_format, dpi=110)
     if as_json:
         print_json(
             {
@@ -140,14 +203,29 @@ def command(
                 "target_qubits": gate.num_target_qubits,
                 "one_norm": one_norm,
                 "costs": [asdict(cost) for cost in costs],
-                **({} if report is None else report.document()),
+                **({} if found is None else _schedule_entries(found, parts)),
             }
         )
     elif output != "-":
         click.echo(f"{summary}, {gate.num_index_qubits} index qubits, 1-norm {one_norm:,.6g}\n")
         print_costs(costs)
-        if report is not None:
-            print_schedules(report)
+        if found is not None:
+            _print_schedules(found)
+
+
+def _check_settings(settings: _Settings, is_scheduled: bool) -> None:
+    """Refuse an option that would have no effect."""
+    needs = {
+        "": (is_scheduled, "--schedule"),
+        "factory_": (settings.factories > 0, "--factories"),
+        "link_": (settings.nodes > 1, "--nodes of 2 or more"),
+        "beat": (settings.plot_schedule is not None, "--plot-schedule"),
+    }
+    for name in (field.name for field in fields(settings)):
+        if is_given(name):
+            for prefix, (is_met, option) in needs.items():
+                if name.startswith(prefix) and not is_met:
+                    raise UserError(f"--{name.replace('_', '-')} needs {option}")
 
 
 def _load(file: str | None, lattice: str | None, is_open: bool) -> tuple[str, SparseObservable]:
@@ -156,7 +234,7 @@ def _load(file: str | None, lattice: str | None, is_open: bool) -> tuple[str, Sp
         if is_open:
             raise UserError("--open describes a lattice: give --lattice in place of FILE")
         name = "standard input" if file == "-" else Path(file).name
-        hamiltonian = read_hamiltonian(file)
+        hamiltonian = read_hamiltonian(file, sparse=True)
         _check_size(name, len(hamiltonian))
         return name, hamiltonian
     if lattice is None or file is not None:
@@ -174,3 +252,88 @@ def _load(file: str | None, lattice: str | None, is_open: bool) -> tuple[str, Sp
 def _check_size(name: str, num_terms: int) -> None:
     if num_terms > _MAX_TERMS:
         raise UserError(f"{name}: expected at most {_MAX_TERMS:,} terms, got about {num_terms:,}")
+
+
+def _recommend(
+    operator: SparseObservable | Partition,
+    levels: Sequence[int],
+    settings: _Settings,
+    uncompute: Uncompute,
+    assume_valid_index: bool,
+) -> Recommendation:
+    try:
+        return recommend(
+            operator,
+            qubits=settings.max_qubits,
+            factories=settings.factories,
+            parallelisms=sorted(set(levels)) or None,
+            magic=Source(
+                period=settings.factory_period,
+                buffer=settings.factory_buffer,
+                failure=settings.factory_failure,
+            ),
+            entanglement=Source(
+                period=settings.link_period,
+                buffer=settings.link_buffer,
+                failure=settings.link_failure,
+            ),
+            uncompute=uncompute,
+            assume_valid_index=assume_valid_index,
+            strategy=settings.strategy,
+            reaction_time=settings.reaction_time,
+            window=settings.window,
+            seed=settings.seed,
+        )
+    except ValueError as error:
+        # The budget goes by its flag here.
+        message = re.sub(r"^qubits( must .*) for this operator", r"--max-qubits\1", str(error))
+        raise UserError(message) from error
+
+
+def _schedule_entries(found: Recommendation, parts: Partition | None) -> dict[str, object]:
+    entries: dict[str, object] = {
+        "schedules": [asdict(summary) for summary in found.summaries.values()],
+        "recommended_parallelism": found.parallelism,
+    }
+    if parts is not None:
+        names = ("teleported_qubits", "target_nodes", "term_order")
+        entries["partition"] = {name: getattr(parts, name) for name in names}
+    return entries
+
+
+def print_costs(costs: Sequence[SelectCost]) -> None:
+    """Print the table, without the column of rotations if there are none."""
+    columns = {
+        "l": "parallelism",
+        "qubits": "qubits",
+        "gates": "gates",
+        "Toffolis": "toffolis",
+        "T (measured)": "t_gates",
+        "rotations": "rotations",
+        "depth": "depth",
+        "Toffoli depth": "toffoli_depth",
+    }
+    if not any(cost.rotations for cost in costs):
+        del columns["rotations"]
+    print_table(list(columns), ([getattr(c, field) for field in columns.values()] for c in costs))
+
+
+def _print_schedules(found: Recommendation) -> None:
+    """Print the table, without the columns that the machine leaves at zero."""
+    rows = list(found.summaries.values())
+    columns = {
+        "l": [row.parallelism for row in rows],
+        "qubits": [row.qubits for row in rows],
+        "beats": [row.beats for row in rows],
+        "unconstrained": [row.unconstrained_beats for row in rows],
+    }
+    optional = {"Bell pairs": [row.bell_pairs for row in rows]}
+    optional |= {f"{cause} stalls": [row.stalls[cause] for row in rows] for cause in rows[0].stalls}
+    columns |= {name: values for name, values in optional.items() if any(values)}
+    click.echo()
+    print_table(list(columns), zip(*columns.values(), strict=True))
+    if len(rows) > 1:
+        best = found.summaries[found.parallelism]
+        click.echo(
+            f"\nFastest: l = {best.parallelism}, {best.beats:,} beats on {best.qubits:,} qubits"
+        )

@@ -11,19 +11,20 @@ import sinter
 
 from qiskit_qstack._common.files import write_whole
 from qiskit_qstack._common.limits import available_cpus
-from qiskit_qstack.cli._arguments import DECODER_HELP, parse_decoder, prepare
+from qiskit_qstack.cli._arguments import DECODER_HELP, compile_or_refuse, parse_decoder, plot_format
 from qiskit_qstack.cli._errors import UserError, reported
 from qiskit_qstack.cli._printing import json_option, print_json, print_table
 from qiskit_qstack.decoders import (
     Crossing,
     MemoryExperiment,
+    collect_statistics,
     estimate_pseudo_threshold,
     estimate_threshold,
     plot_thresholds,
 )
 from qiskit_qstack.decoders._experiments.memory import NOISES
 from qiskit_qstack.decoders._models.codes import CODES
-from qiskit_qstack.io._statistics import collect
+from qiskit_qstack.io import prepare_resume_file
 
 # Ranges that hold the surface-code thresholds of both greedy and exact matching.
 _DEFAULT_RATES = {
@@ -32,7 +33,6 @@ _DEFAULT_RATES = {
     "phenomenological_flip": (0.01, 0.04),
     "code_capacity": (0.06, 0.18),
 }
-_PLOT_FORMATS = ("png", "svg", "pdf")
 _POSITIVE = click.IntRange(min=1)
 _FILE = click.Path(dir_okay=False, path_type=Path)
 
@@ -83,8 +83,7 @@ def command(
     if rates is None:
         rates = ",".join(f"{p:.3g}" for p in np.geomspace(*_DEFAULT_RATES[settings["noise"]], 8))
     strengths = _parse_list("--rates", rates, float)
-    if plot and plot.suffix[1:].lower() not in _PLOT_FORMATS:
-        raise UserError(f"--plot must end in .png, .svg or .pdf, got {plot.name!r}")
+    image_format = plot_format(plot.name) if plot else None
     if plot and resume and plot.resolve() == resume.resolve():
         raise UserError(f"--plot and --resume must be different files, got {plot} for both")
     decoders = {name: parse_decoder(name) for name in names}
@@ -95,11 +94,13 @@ def command(
         tasks = [experiment.to_task() for experiment in experiments]
     # A refusal is one clear line here, and a traceback from a worker.
     for decoder in decoders.values():
-        prepare(decoder, tasks[0].detector_error_model)
+        compile_or_refuse(decoder, tasks[0].detector_error_model)
 
     with ExitStack() as stack:
         picture = stack.enter_context(write_whole(plot)) if plot else None
-        stats = collect(
+        if resume:
+            prepare_resume_file(resume)
+        stats = collect_statistics(
             tasks,
             decoders,
             max_shots=max_shots,
@@ -107,8 +108,8 @@ def command(
             workers=workers or available_cpus(),
             resume=resume,
         )
-        if plot and picture:
-            plot_thresholds(stats).savefig(picture, format=plot.suffix[1:].lower(), dpi=120)
+        if picture:
+            plot_thresholds(stats).savefig(picture, format=image_format, dpi=120)
     report = {name: _analyse([s for s in stats if s.decoder == name]) for name in decoders}
     if as_json:
         print_json({**settings, "confidence": 0.95, "decoders": report})

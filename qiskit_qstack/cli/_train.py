@@ -9,20 +9,23 @@ import click
 from tqdm import tqdm
 
 from qiskit_qstack._common.checks import check_real
-from qiskit_qstack.cli._decode import _INPUT, _read_model, _refuse_overwriting
+from qiskit_qstack.cli._arguments import INPUT_FILE, refuse_overwriting
 from qiskit_qstack.cli._errors import UserError, reported
 from qiskit_qstack.cli._printing import json_option, print_json, print_table
 from qiskit_qstack.decoders.neural import TrainingProgress, train
 from qiskit_qstack.decoders.neural._networks.extra import require
 from qiskit_qstack.decoders.neural._networks.shapes import NETWORKS, Network
+from qiskit_qstack.io import read_error_model
 
 
 @click.command("train")
-@click.argument("models", nargs=-1, type=_INPUT)
+@click.argument("models", nargs=-1, type=INPUT_FILE)
 @click.option("-o", "--out", required=True, type=click.Path(dir_okay=False), help="The weights.")
 @click.option("--builtin", is_flag=True, help="Train on the shipped weights' models, not MODELS.")
 @click.option("--network", type=click.Choice(NETWORKS), default="edges", show_default=True)
-@click.option("--start", type=_INPUT, help="The weights to fine-tune.  [default: the shipped ones]")
+@click.option(
+    "--start", type=INPUT_FILE, help="The weights to fine-tune.  [default: the shipped ones]"
+)
 @click.option("--from-scratch", is_flag=True, help="Start from untrained weights.")
 @click.option("--steps", type=click.IntRange(1), help="[default: 2000 for edges, otherwise 20000]")
 @click.option("--learning-rate", type=float, help="The optimiser's highest rate.")
@@ -64,8 +67,8 @@ def command(
     checkpoint = Path(f"{out}.checkpoint")
     if checkpoint.exists() and not resume:
         raise UserError(f"{checkpoint} holds an unfinished run: add --resume, or delete it")
-    _refuse_overwriting(out, start, *models)
-    dems = [_read_model(path) for path in models]
+    refuse_overwriting(out, start, *models)
+    dems = [read_error_model(path) for path in models]
 
     began = time.perf_counter()
     states: list[TrainingProgress] = []

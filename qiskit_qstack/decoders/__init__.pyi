@@ -1,3 +1,4 @@
+from ._experiments.collect import collect_statistics as collect_statistics
 from ._experiments.memory import MemoryExperiment as MemoryExperiment
 from ._experiments.threshold_plot import plot_thresholds as plot_thresholds
 from ._experiments.thresholds import Crossing as Crossing

@@ -2,112 +2,119 @@
 
 import io
 import re
-import sys
 from pathlib import Path
 
-import click
 from qiskit import QuantumCircuit, qasm2, qasm3, qpy
 from qiskit.exceptions import QiskitError
 
-from qiskit_qstack._common.files import decode_text, write_whole
-from qiskit_qstack.cli._errors import UserError, reported
-from qiskit_qstack.io._qasm import QasmError, parse_qasm
+from qiskit_qstack._common.checks import check_choice, check_int
+from qiskit_qstack._common.files import decode_text
 
-FORMATS = ("qasm2", "qasm3", "qpy")
-_MAX_FILE_BYTES = 256 * 2**20
+from ._errors import InputError, ParseError
+from ._paths import StrPath, name_of, open_output, read_bytes, suffix_of
+from ._qasm import check_angles, parse_qasm
+
+CIRCUIT_FORMATS = ("qasm2", "qasm3", "qpy")
+_MAX_FILE_MEBIBYTES = 256
+_QPY_MAGIC = b"QISKIT"
+_QPY_HEADER_BYTES = 10  # The magic word, the format's version and Qiskit's.
 
 _LINE_COMMENT = re.compile(r"(?:#|//).*")
 _OPENQASM_SIGN = re.compile(r"OPENQASM|;[ \t}]*$", re.MULTILINE)
 # A line that begins with a directive, a label or a Q instruction.
 _ASSEMBLY_SIGN = re.compile(r"^[ \t]*(?:\.[a-z]|[\w.$]+[ \t]*:|[Qq][12]\b)", re.MULTILINE)
 
-file_argument = click.argument("file", type=click.Path(allow_dash=True))
-index_option = click.option(
-    "--index", type=click.IntRange(min=0), help="Which circuit of a QPY file that holds several."
-)
+
+def read_circuit(path: StrPath, index: int | None = None) -> QuantumCircuit:
+    """Read OpenQASM 2, OpenQASM 3 or QPY. The content decides the format, not the suffix.
+
+    Args:
+        path: The file, or ``"-"`` for standard input. Included files are looked for beside it.
+        index: Which circuit of a QPY file that holds several.
+
+    Raises:
+        InputError: With the file, the line and the cause, if it holds no valid circuit.
+    """
+    circuit = read_circuit_or_assembly(path, index)
+    if isinstance(circuit, str):
+        raise InputError(f"{name_of(path, '<stdin>')} is assembly, which only `qstack run` takes")
+    return circuit
 
 
-def place_in(file: str, line: int | None = None) -> str:
-    """Name a file, or one of its lines, for a message."""
-    return ("<stdin>" if file == "-" else file) + (f":{line}" if line else "")
-
-
-def read_bytes(file: str) -> bytes:
-    """Read a file, or standard input for ``-``."""
-    with click.open_file(file, "rb") as stream:
-        data: bytes = stream.read(_MAX_FILE_BYTES + 1)
-    if len(data) > _MAX_FILE_BYTES:
-        raise UserError(
-            f"{place_in(file)}: a circuit file may have at most {_MAX_FILE_BYTES >> 20} MiB"
-        )
-    return data
-
-
-def is_assembly(file: str, data: bytes) -> bool:
-    """Tell assembly from a circuit. The suffix counts only where the content shows neither."""
-    if data.startswith(b"QISKIT"):
-        return False
-    code = _LINE_COMMENT.sub("", decode_text(data))
-    if _OPENQASM_SIGN.search(code):
-        return False
-    return bool(_ASSEMBLY_SIGN.search(code)) or Path(file).suffix.lower() in (".s", ".asm")
-
-
-def read_circuit(file: str, index: int | None = None) -> QuantumCircuit:
-    """Read a file, or standard input for ``-``. The content decides the format, not the suffix."""
-    data = read_bytes(file)
-    if is_assembly(file, data):
-        raise UserError(f"{place_in(file)} is assembly, which only `qstack run` takes")
-    return parse_circuit(file, data, index)
-
-
-def parse_circuit(file: str, data: bytes, index: int | None) -> QuantumCircuit:
-    """Return the circuit that a file's bytes hold."""
-    name = place_in(file)
-    if data.startswith(b"QISKIT"):
-        circuits = _read_qpy(name, data)
-    else:
-        try:
-            circuits = [parse_qasm(decode_text(data), Path(file).parent)]
-        except QasmError as error:
-            raise UserError(f"{place_in(file, error.line)}: {error}") from error
-    if not circuits:
-        raise UserError(f"{name} holds no circuit")
-    if index is None and len(circuits) != 1:
-        raise UserError(f"{name} holds {len(circuits)} circuits: choose one with --index")
-    if (index or 0) >= len(circuits):
-        raise UserError(f"--index must be below {len(circuits)} for {name}, got {index}")
-    return circuits[index or 0]
-
-
-def _read_qpy(name: str, data: bytes) -> list[QuantumCircuit]:
+def read_circuit_or_assembly(path: StrPath, index: int | None = None) -> QuantumCircuit | str:
+    """Read a file as `read_circuit` does, but return assembly as text, for ``assemble``."""
+    name = name_of(path, "<stdin>")
+    position = 0 if index is None else check_int("index", index)
+    data = read_bytes(path, name, "a circuit", _MAX_FILE_MEBIBYTES)
     try:
-        return list(qpy.load(io.BytesIO(data)))
+        if data.startswith(_QPY_MAGIC):
+            circuits = _parse_qpy(data)
+        elif _is_assembly(text := decode_text(data), suffix_of(path)):
+            return text
+        else:
+            circuits = [parse_qasm(text, Path(path).parent)]
+    except ParseError as error:
+        place = f"{name}:{error.line}" if error.line else name
+        raise InputError(f"{place}: {error}") from error
+    if not circuits:
+        raise InputError(f"{name} holds no circuit")
+    if index is None and len(circuits) != 1:
+        raise InputError(f"{name} holds {len(circuits)} circuits: choose one with `index`", "index")
+    if position >= len(circuits):
+        raise InputError(f"`index` must be below {len(circuits)} for {name}, got {index}", "index")
+    return circuits[position]
+
+
+def _is_assembly(text: str, suffix: str) -> bool:
+    """Tell assembly from OpenQASM. The suffix counts only where the content shows neither."""
+    code = _LINE_COMMENT.sub("", text)
+    if _OPENQASM_SIGN.search(code) or "──" in code:  # A drawing's wires look like labels.
+        return False
+    return bool(_ASSEMBLY_SIGN.search(code)) or suffix in ("s", "asm")
+
+
+def _parse_qpy(data: bytes) -> list[QuantumCircuit]:
+    try:
+        circuits = list(qpy.load(io.BytesIO(data)))
     except KeyboardInterrupt:
         raise
     except BaseException as error:  # A panic in Qiskit's Rust is no Exception.
         cause = str(getattr(error, "message", error)).partition("\n")[0].strip(": ")
-        raise UserError(f"{name}: this QPY file is damaged or too new ({cause})") from error
+        raise ParseError(f"this QPY file is damaged or too new ({cause})") from error
+    # Qiskit reads the first of several dumps, and ignores the rest. Each begins with these bytes.
+    if data.count(data[:_QPY_HEADER_BYTES]) > 1:
+        raise ParseError("this file joins several QPY dumps: write one, with qpy.dump([...])")
+    for circuit in circuits:
+        check_angles(circuit)
+    return circuits
 
 
-def write_circuit(circuit: QuantumCircuit, file: str, file_format: str | None = None) -> None:
-    """Write a file, or standard output for ``-``.
+def write_circuit(circuit: QuantumCircuit, path: StrPath, format: str | None = None) -> None:
+    """Write a circuit, whole or not at all. Only QPY keeps its layout and global phase.
 
-    With no format, the suffix decides; failing that, OpenQASM 2 serves if it can, and else 3.
+    Args:
+        circuit: The circuit.
+        path: The file, or ``"-"`` for standard output.
+        format: ``"qasm2"``, ``"qasm3"`` or ``"qpy"``. By default a suffix of that name decides.
+            Failing that it is OpenQASM 2, or 3 for a circuit that 2 cannot express.
+
+    Raises:
+        InputError: If the format cannot express the circuit.
     """
-    suffix = Path(file).suffix.lower().removeprefix(".")
-    file_format = file_format or (suffix if suffix in FORMATS else None)
-    with reported(QiskitError, prefix=f"cannot write {file}: "):
-        data = _encode(circuit, file_format)
-    if file == "-":
-        sys.stdout.buffer.write(data)
-        sys.stdout.buffer.flush()
-    else:
-        with write_whole(file) as stream:
-            stream.write(data)
+    name = name_of(path, "-")
+    if not isinstance(circuit, QuantumCircuit):
+        raise TypeError(f"circuit must be a QuantumCircuit, got {circuit!r:.80}")
+    if format is not None:
+        check_choice("format", format, CIRCUIT_FORMATS)
+    try:
+        data = _encode(circuit, format or suffix_of(path))
+    except QiskitError as error:
+        raise InputError(f"cannot write {name}: {error.message}") from error
+    with open_output(path) as file:
+        file.write(data)
 
 
-def _encode(circuit: QuantumCircuit, file_format: str | None) -> bytes:
+def _encode(circuit: QuantumCircuit, file_format: str) -> bytes:
     if file_format == "qpy":
         buffer = io.BytesIO()
         qpy.dump(circuit, buffer)

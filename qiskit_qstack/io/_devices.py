@@ -1,7 +1,8 @@
-"""The devices that ``--device`` names."""
+"""Builds a transpiler target from a file of edges, or from the name of a graph or fake backend."""
 
 import difflib
 import json
+import os
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -14,14 +15,20 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import CouplingMap, Target
 
 from qiskit_qstack._common.files import decode_text
-from qiskit_qstack.cli._errors import UserError
+
+from ._errors import InputError, ParseError, warn
+from ._literals import Call, parse_literal, stated_size
+from ._paths import StrPath, name_of, read_bytes
+from ._text import plain_characters, rejoin_wrapped, without_comments, without_fences
 
 DEVICE_FORMS = (
     "qx5, tokyo, line:N, ring:N, grid:RxC, heavy-hex:D, a JSON file of edges, "
     "or a fake backend such as fake_torino"
 )
 _MAX_QUBITS = 5000
-_MAX_JSON_BYTES = 16 * 2**20
+_MAX_FILE_MEBIBYTES = 16
+# A backend's configuration has these beside its edges.
+_UNREAD_KEYS = ("basis_gates", "gates", "directed", "faulty_qubits")
 
 _Edges = list[tuple[int, int]]
 
@@ -32,31 +39,65 @@ _TOKYO_DIAGONALS = [edge for q in (1, 3, 5, 7, 11, 13) for edge in ((q, q + 6), 
 
 @dataclass(frozen=True)
 class Device:
-    """What to transpile for, and the fake backend behind it, if there is one."""
+    """What `find_device` returns.
+
+    Attributes:
+        name: Its name, for messages.
+        target: What to transpile for.
+        backend: The fake backend behind it, if there is one, whose noise can be simulated.
+    """
 
     name: str
     target: Target
     backend: BackendV2 | None = None
 
 
-def find_device(name: str) -> Device:
-    """Return the device that ``name`` describes."""
+def read_device(path: StrPath) -> Target:
+    """Read a device's edges, as a target for ``transpile(circuit, target=...)``.
+
+    The target has ``u3`` and ``cx``, in both directions of every edge, and control flow.
+
+    Args:
+        path: A file of edges as JSON, as Python prints them, or one to a line. A string may also
+            be ``"-"`` for standard input, or any description that `find_device` takes.
+
+    Raises:
+        InputError: If the file or the description is no device.
+
+    Examples:
+        >>> read_device("grid:2x3").num_qubits
+        6
+    """
+    return find_device(path).target
+
+
+def find_device(device: StrPath) -> Device:
+    """Return the device that a path or a description gives.
+
+    Args:
+        device: ``qx5``, ``tokyo``, ``line:N``, ``ring:N``, ``grid:RxC``, ``heavy-hex:D``, a list
+            of edges as text, a file as for `read_device`, or a fake backend such as
+            ``fake_torino``, which keeps its own gates and error rates.
+    """
+    name = name_of(device)
+    if not isinstance(device, str) or device == "-":
+        return _from_file(device, name)
     kind, colon, size = name.strip().lower().replace("_", "-").partition(":")
     if kind == "qx5" and not colon:
         return _with_edges(name, 16, _ring(16) + _QX5_RUNGS)
     if kind == "tokyo" and not colon:
         return _with_edges(name, 20, _grid(4, 5) + _TOKYO_DIAGONALS)
-    if kind in ("line", "ring", "grid", "heavy-hex") and not Path(name).is_file():
+    if kind in ("line", "ring", "grid", "heavy-hex") and not os.path.isfile(name):
         return _with_edges(name, *_family(kind, size))
     if name.lstrip().startswith("["):
-        return _from_json("--device", name)
-    if Path(name).exists() or name.lower().endswith(".json"):
-        with Path(name).open("rb") as file:
-            data = file.read(_MAX_JSON_BYTES + 1)
-        if len(data) > _MAX_JSON_BYTES:
-            raise UserError(f"{name}: a device file may have at most {_MAX_JSON_BYTES >> 20} MiB")
-        return _from_json(name, decode_text(data))
+        return _from_text("`device`", name, argument="device")
+    if os.path.exists(name) or Path(name).suffix or os.sep in name:
+        return _from_file(name, name)
     return _fake_backend(name)
+
+
+def _bad_device(problem: str) -> InputError:
+    return InputError(f"`device` {problem}", "device")
 
 
 def _ring(size: int) -> _Edges:
@@ -72,13 +113,13 @@ def _family(kind: str, size: str) -> tuple[int, _Edges]:
     pattern = r"(\d{1,9})[x×](\d{1,9})" if kind == "grid" else r"(\d{1,9})"
     found = re.fullmatch(pattern, size.replace(" ", ""))
     if not found or 0 in map(int, found.groups()):
-        raise UserError(f"--device must be {form} with positive whole numbers, got {kind}:{size}")
+        raise _bad_device(f"must be {form} with positive whole numbers, got {kind}:{size}")
     number = int(found[1])
     if kind == "grid":
         return _within_limit(number * int(found[2])), _grid(number, int(found[2]))
     if kind == "heavy-hex":
         if number % 2 == 0:
-            raise UserError(f"--device heavy-hex:D needs an odd distance D, got {number}")
+            raise _bad_device(f"heavy-hex:D needs an odd distance D, got {number}")
         qubits = _within_limit((5 * number**2 - 2 * number - 1) // 2)
         return qubits, list(CouplingMap.from_heavy_hex(number).get_edges())
     return _within_limit(number), _ring(number) if kind == "ring" else list(pairwise(range(number)))
@@ -86,29 +127,66 @@ def _family(kind: str, size: str) -> tuple[int, _Edges]:
 
 def _within_limit(qubits: int) -> int:
     if qubits > _MAX_QUBITS:
-        raise UserError(f"--device may have at most {_MAX_QUBITS:,} qubits, got {qubits:,}")
+        raise _bad_device(f"may have at most {_MAX_QUBITS:,} qubits, got {qubits:,}")
     return qubits
 
 
-def _from_json(name: str, text: str) -> Device:
+def _from_file(path: StrPath, name: str) -> Device:
+    return _from_text(name, decode_text(read_bytes(path, name, "a device", _MAX_FILE_MEBIBYTES)))
+
+
+def _from_text(name: str, text: str, argument: str | None = None) -> Device:
     try:
-        document = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise UserError(f"{name} is not valid JSON: {error}") from error
-    if isinstance(document, dict):
-        keys = [key for key in ("edges", "coupling_map") if key in document] or list(document)
-        if len(keys) != 1:
-            raise UserError(f'{name} must hold one list of edges, as "edges"; got the keys {keys}')
-        document = document[keys[0]]
-    if not isinstance(document, list) or not document:
-        raise UserError(f"{name} must list edges, as in [[0, 1], [1, 2]]; got {document!r:.60}")
-    for number, edge in enumerate(document, 1):
+        document = _parse(without_comments(without_fences(plain_characters(text))))
+    except ParseError as error:
+        cause = f"line {error.line}: {error}"
+        raise InputError(
+            f"{name} is not valid JSON or a list of edges: {cause}", argument
+        ) from None
+    try:
+        stated = stated_size(document, "qubits") if isinstance(document, dict) else None
+    except ParseError as error:
+        raise error.in_file(name) from None
+    edges = _edges_entry(name, document) if isinstance(document, dict) else document
+    if not isinstance(edges, list) or not edges:
+        raise InputError(
+            f"{name} must list edges, as in [[0, 1], [1, 2]]; got {edges!r:.60}", argument
+        )
+    for number, edge in enumerate(edges, 1):
         if not _is_edge(edge):
-            raise UserError(
+            raise InputError(
                 f"{name}: edge {number} must be two different qubits, numbered from 0; "
-                f"got {json.dumps(edge):.60}"
+                f"got {json.dumps(edge, default=str):.60}",
+                argument,
             )
-    return _with_edges(name, _within_limit(max(map(max, document)) + 1), document)
+    needed = max(map(max, edges)) + 1
+    if stated and stated < needed:
+        raise InputError(
+            f"{name} states {stated:,} qubits, but an edge has qubit {needed - 1:,}. "
+            "Qubits are numbered from 0"
+        )
+    return _with_edges("--device" if argument else name, _within_limit(stated or needed), edges)
+
+
+def _parse(text: str) -> Any:
+    """Parse JSON or a printout, or else a table of one edge a line under an optional header."""
+    if re.search(r"[\[{(]", text):
+        value = parse_literal(rejoin_wrapped(text)).value
+        is_wrapped = isinstance(value, Call) and value.name in ("CouplingMap", "EdgeView")
+        return value.arguments[0] if is_wrapped and value.arguments else value
+    rows = [cells for line in text.split("\n") if (cells := re.findall(r'[^\s,;"]+', line))]
+    if rows and all(cell[0].isalpha() for cell in rows[0]):
+        del rows[0]
+    return [[int(c) if re.fullmatch(r"\d{1,18}", c) else c for c in row] for row in rows]
+
+
+def _edges_entry(name: str, document: dict[Any, Any]) -> Any:
+    keys = [key for key in ("edges", "coupling_map") if key in document] or list(document)
+    if len(keys) != 1:
+        raise InputError(f'{name} must hold one list of edges, as "edges"; got the keys {keys}')
+    if unread := [key for key in _UNREAD_KEYS if document.get(key) and key != keys[0]]:
+        warn(f"{name}: left out {', '.join(unread)}; the device has u3, and cx both ways")
+    return document[keys[0]]
 
 
 def _is_edge(edge: Any) -> bool:
@@ -138,11 +216,13 @@ def _with_edges(name: str, qubits: int, edges: Iterable[tuple[int, int]]) -> Dev
 
 
 def _fake_backend(name: str) -> Device:
-    unknown = f"--device must be {DEVICE_FORMS}; got {name!r}"
+    unknown = f"must be {DEVICE_FORMS}; got {name!r}"
     try:
         from qiskit_ibm_runtime import fake_provider
     except ImportError:
-        raise UserError(f"{unknown}. Fake backends need: pip install qiskit-ibm-runtime") from None
+        raise _bad_device(
+            f"{unknown}. Fake backends need: pip install qiskit-ibm-runtime"
+        ) from None
     classes = {
         _plain_name(label): found
         for label, found in vars(fake_provider).items()
@@ -150,7 +230,7 @@ def _fake_backend(name: str) -> Device:
     }
     if _plain_name(name) not in classes:
         near = difflib.get_close_matches(_plain_name(name), classes, n=1, cutoff=0.75)
-        raise UserError(unknown + (f". Did you mean fake_{near[0]}?" if near else ""))
+        raise _bad_device(unknown + (f". Did you mean fake_{near[0]}?" if near else ""))
     backend = classes[_plain_name(name)]()
     return Device(backend.name, backend.target, backend)
 

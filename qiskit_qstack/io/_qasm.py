@@ -1,5 +1,6 @@
 """OpenQASM 2 and 3 text as a circuit, with every fault traced to its line."""
 
+import ast
 import contextlib
 import io
 import math
@@ -13,10 +14,15 @@ from qiskit.transpiler.passes.synthesis.plugin import HighLevelSynthesisPluginMa
 
 from qiskit_qstack._common.files import decode_text
 
-MAX_BITS = 100_000
+from ._errors import ParseError
+from ._text import line_at, without_fences
+
+_MAX_BITS = 100_000
 _MAX_INCLUDES = 100
 
 _COMMENT = re.compile(r'("[^"\n]*")|//[^\n]*|/\*.*?(?:\*/|\Z)', re.DOTALL)
+_QUOTED_PROGRAM = re.compile(r"""(['"])OPENQASM.*\1""")
+_DRAWING = re.compile("─[─┤■]")
 _VERSION = re.compile(r"\s*OPENQASM\s+(\d+)")
 _ONLY_IN_VERSION_3 = re.compile(r"stdgates\.inc|\b(?:qu)?bit\s*\[|\bqubit\s+\w+\s*;|\$\d")
 _INCLUDE = re.compile(r"""\binclude[ \t]*["']([^"'\n]*)["'][ \t]*;""")
@@ -29,27 +35,29 @@ _SPECIAL_NAMES = ("unitary", "diagonal", "multiplexer", "initialize", "store")
 _SPECIAL_PREFIXES = ("mc", "save_", "set_", "pauli_product_")
 
 
-class QasmError(ValueError):
-    """A fault in the text, at a line if that is known."""
-
-    def __init__(self, cause: str, line: int | None = None) -> None:
-        super().__init__(cause)
-        self.line = line
-
-
 def parse_qasm(text: str, folder: Path) -> QuantumCircuit:
     """Parse either version, with its included files looked up in ``folder``."""
-    text = _inline_includes(_without_comments(text), folder)
+    text = _inline_includes(_without_comments(_as_typed(text)), folder)
     if not text.strip():
-        raise QasmError("expected an OpenQASM program, got an empty file")
+        raise ParseError("expected an OpenQASM program, got an empty file")
+    if found := _DRAWING.search(text):
+        raise ParseError("this is a circuit's drawing: save qasm3.dumps(circuit)", _line_of(found))
     _check_sizes(text)
     text = _rename_redefined_gates(text)
     version = _VERSION.match(text)
     is_version_3 = version[1] != "2" if version else _ONLY_IN_VERSION_3.search(text)
     circuit = _parse_version_3(text) if is_version_3 else _parse_version_2(text)
     _check_total(circuit.width())  # A size may be an expression, which the text does not show.
-    _check_angles(circuit)
+    check_angles(circuit)
     return circuit
+
+
+def _as_typed(text: str) -> str:
+    """Undo a Markdown block, curly quotes, and the quoting of a string that a notebook showed."""
+    if _QUOTED_PROGRAM.fullmatch(text.strip()):
+        with contextlib.suppress(ValueError, SyntaxError):
+            text = str(ast.literal_eval(text.strip()))
+    return without_fences(text).translate(str.maketrans("“”−", '""-'))
 
 
 def _without_comments(text: str) -> str:
@@ -57,7 +65,7 @@ def _without_comments(text: str) -> str:
 
 
 def _line_of(found: re.Match[str]) -> int:
-    return found.string.count("\n", 0, found.start()) + 1
+    return line_at(found.string, found.start())
 
 
 def _inline_includes(text: str, folder: Path) -> str:
@@ -67,15 +75,15 @@ def _inline_includes(text: str, folder: Path) -> str:
         if found is None:
             return text
         if not (folder / found[1]).is_file():
-            raise QasmError(f"the included file {found[1]!r} is not in {folder}", _line_of(found))
+            raise ParseError(f"the included file {found[1]!r} is not in {folder}", _line_of(found))
         included = _without_comments(decode_text((folder / found[1]).read_bytes()))
         text = text[: found.start()] + included.replace("\n", " ") + text[found.end() :]
-    raise QasmError(f"at most {_MAX_INCLUDES} files may be included: does one include itself?")
+    raise ParseError(f"at most {_MAX_INCLUDES} files may be included: does one include itself?")
 
 
 def _check_sizes(text: str) -> None:
     if found := _HUGE_INDEX.search(text):
-        raise QasmError(f"an index or size must be at most {MAX_BITS:,}", _line_of(found))
+        raise ParseError(f"an index or size must be at most {_MAX_BITS:,}", _line_of(found))
     total = 0
     for found in _REGISTER.finditer(text):
         total += int(found[1])
@@ -85,9 +93,9 @@ def _check_sizes(text: str) -> None:
 
 
 def _check_total(total: int, place: re.Match[str] | None = None) -> None:
-    if total > MAX_BITS:
-        cause = f"a circuit may have {MAX_BITS:,} bits and qubits in all, got {total:,}"
-        raise QasmError(cause, _line_of(place) if place else None)
+    if total > _MAX_BITS:
+        cause = f"a circuit may have {_MAX_BITS:,} bits and qubits in all, got {total:,}"
+        raise ParseError(cause, _line_of(place) if place else None)
 
 
 def _rename_redefined_gates(text: str) -> str:
@@ -121,7 +129,7 @@ def _parse_version_2(text: str) -> QuantumCircuit:
     except qasm2.QASM2ParseError as error:
         raise _located(error.message) from error
     except Exception as error:
-        raise QasmError(_cause(error)) from error
+        raise ParseError(_cause(error)) from error
 
 
 def _parse_version_3(text: str) -> QuantumCircuit:
@@ -160,17 +168,18 @@ def _cause(error: BaseException) -> str:
     return str(getattr(error, "message", None) or error)
 
 
-def _located(message: str, line: int | None = None) -> QasmError:
+def _located(message: str, line: int | None = None) -> ParseError:
     place = re.match(r"(?:<input>:|line |L)?(\d+)[,:]C?\d+:? ", message)
     if place:
-        return QasmError(message[place.end() :], int(place[1]))
-    return QasmError(message, line)
+        return ParseError(message[place.end() :], int(place[1]))
+    return ParseError(message, line)
 
 
-def _check_angles(circuit: QuantumCircuit) -> None:
+def check_angles(circuit: QuantumCircuit) -> None:
+    """Refuse an infinite or undefined angle, in any block."""
     for instruction in circuit.data:
         for value in instruction.params:
             if isinstance(value, QuantumCircuit):
-                _check_angles(value)
+                check_angles(value)
             elif isinstance(value, float) and not math.isfinite(value):
-                raise QasmError(f"the angles of {instruction.name} must be finite, got {value}")
+                raise ParseError(f"the angles of {instruction.name} must be finite, got {value}")

@@ -3,28 +3,55 @@
 import io
 import itertools
 import os
+import re
 import tempfile
 from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO, Self
 
-import click
 import numpy as np
 import stim
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from qiskit_qstack._common.checks import check_choice, check_int
 from qiskit_qstack._common.files import detect_encoding
-from qiskit_qstack.cli._errors import UserError
 
-FORMATS = ("01", "b8", "r8", "ptb64", "hits", "dets")
+from ._errors import InputError, warn
+from ._paths import StrPath, name_of, open_input, open_output, suffix_of
+
+SHOT_FORMATS = ("01", "b8", "r8", "ptb64", "hits", "dets")
 
 Bits = NDArray[np.bool_]
 
 
-def format_of(path: str, chosen: str | None) -> str:
-    """Return the chosen format, else the one that the file's suffix names, else stim's default."""
-    suffix = Path(path).suffix[1:].lower()
-    return chosen or (suffix if suffix in FORMATS else "01")
+def read_shots(
+    path: StrPath, *, num_detectors: int = 0, num_observables: int = 0, format: str | None = None
+) -> Bits:
+    """Read a whole file of shots. The arguments are those of `ShotReader`.
+
+    Returns:
+        Booleans of shape ``(shots, num_detectors + num_observables)``.
+    """
+    with ShotReader(
+        path, num_detectors=num_detectors, num_observables=num_observables, format=format
+    ) as reader:
+        return np.concatenate([reader.read(0), *reader])
+
+
+def write_shots(
+    shots: ArrayLike, path: StrPath, *, num_observables: int = 0, format: str | None = None
+) -> None:
+    """Write zeros and ones of shape ``(shots, bits)``. The arguments are those of `ShotWriter`."""
+    with ShotWriter(path, num_observables=num_observables, format=format) as writer:
+        writer.write(shots)
+
+
+def shot_format(path: StrPath, format: str | None = None) -> str:
+    """Return ``format``, else the one that the file's suffix names, else stim's default, 01."""
+    if format is not None:
+        return check_choice("format", format, SHOT_FORMATS)
+    return suffix_of(path) if suffix_of(path) in SHOT_FORMATS else "01"
 
 
 def batch_size(width: int) -> int:
@@ -33,19 +60,51 @@ def batch_size(width: int) -> int:
 
 
 class ShotReader:
-    """Reads shots of some detectors followed by some observables, a batch at a time."""
+    """Reads shots from a file of any length, a batch at a time. Use it in a ``with`` block.
+
+    Iterating gives batches of a few million bits, as booleans of shape ``(shots, bits)``. A file
+    that is cut short or has shots of another size raises `InputError`.
+
+    Args:
+        path: The file, or ``"-"`` for standard input.
+        num_detectors: The detectors of a shot.
+        num_observables: The observables that follow them.
+        format: ``01``, ``b8``, ``r8``, ``ptb64``, ``hits`` or ``dets``. By default a suffix of
+            that name decides, and otherwise it is ``01``.
+    """
 
     def __init__(
-        self, file: BinaryIO, name: str, form: str, detectors: int, observables: int
+        self,
+        path: StrPath,
+        *,
+        num_detectors: int = 0,
+        num_observables: int = 0,
+        format: str | None = None,
     ) -> None:
-        self._file, self._name, self._form = file, name, form
-        self._detectors, self._width = detectors, detectors + observables
+        self._name, self._form = name_of(path, "-"), shot_format(path, format)
+        self._detectors = check_int("num_detectors", num_detectors)
+        self._width = self._detectors + check_int("num_observables", num_observables)
+        if not self._width:
+            raise ValueError("num_detectors or num_observables must be positive, got 0 for both")
         self._batch = batch_size(self._width)
-        self._chunks: Iterator[Bits] = getattr(self, f"_read_{form}")()
+        self._chunks: Iterator[Bits] = getattr(self, f"_read_{self._form}")()
         self._waiting: Bits = np.zeros((0, self._width), dtype=np.bool_)
+        self._stack = ExitStack()
+        self._file = self._stack.enter_context(open_input(path))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._stack.close()
+
+    def __iter__(self) -> Iterator[Bits]:
+        while len(shots := self.read(self._batch)):
+            yield shots
 
     def read(self, count: int) -> Bits:
         """Return the next shots: fewer than ``count`` only at the end of the file."""
+        count = check_int("count", count)
         parts, total = [self._waiting], len(self._waiting)
         while total < count and (chunk := next(self._chunks, None)) is not None:
             parts.append(chunk)
@@ -54,12 +113,23 @@ class ShotReader:
         self._waiting = shots[count:]
         return shots[:count]
 
-    def _error(self, problem: str) -> UserError:
-        return UserError(f"{self._name}, read as {self._form}: {problem}")
+    def _error(self, problem: str) -> InputError:
+        return InputError(f"{self._name}, read as {self._form}: {problem}")
+
+    def _blocks(self, size: int) -> Iterator[bytes]:
+        """Yield the bytes of a binary format, unless they are plainly the text format 01."""
+        data = self._file.read(size)
+        # Two lines, or one of eight bits, are too unlikely as packed shots.
+        lines = 1 if self._width >= 8 else 2
+        if re.match(rb"(?:[01]{%d}\r?\n){%d}" % (self._width, lines), data):
+            raise self._error("it is text in the format 01")
+        while data:
+            yield data
+            data = self._file.read(size)
 
     def _records(self, size: int, count: int, what: str) -> Iterator[NDArray[np.uint8]]:
         total = 0
-        while data := self._file.read(size * count):
+        for data in self._blocks(size * count):
             total += len(data)
             if total % size:
                 raise self._error(
@@ -86,7 +156,7 @@ class ShotReader:
     def _read_r8(self) -> Iterator[Bits]:
         # A byte is a run of zeros and then, unless it is 255, a one. An extra one ends each shot.
         stride, done, rest = self._width + 1, 0, b""
-        while data := self._file.read(1 << 14):
+        for data in self._blocks(1 << 14):
             runs = np.frombuffer(rest + data, dtype=np.uint8)
             ends = np.cumsum(runs + (runs != 255), dtype=np.int64)
             count = int(ends[-1]) // stride
@@ -126,6 +196,10 @@ class ShotReader:
 
     def _read_hits(self) -> Iterator[Bits]:
         for batch in self._lines():
+            for number, line in batch:
+                # As an index, 001 would pass for 1.
+                if len(row := line.strip()) == self._width > 1 and not row.strip("01"):
+                    raise self._error(f"line {number} is in the format 01")
             yield self._from_lists(
                 [
                     (n, line, line.split(",") if line.strip() else [])
@@ -151,9 +225,7 @@ class ShotReader:
         for shot, (number, line, words) in zip(bits, rows, strict=True):
             if not line.endswith("\n"):
                 # Editors drop the last line break, but a cut-off file looks just the same.
-                click.echo(
-                    f"{self._name}: line {number} has no line break; took it as whole", err=True
-                )
+                warn(f"{self._name}: line {number} has no line break; took it as whole")
             for word in map(str.strip, words):
                 prefix = word.rstrip("0123456789")
                 try:
@@ -184,13 +256,53 @@ class _Rewound(io.RawIOBase):
         return len(data)
 
 
-def write_shots(file: BinaryIO, form: str, flips: Bits) -> None:
-    """Append observable flips to a file."""
-    if form == "ptb64" and len(flips) % 64:
-        raise UserError(f"ptb64 needs a multiple of 64 shots, and {len(flips) % 64} are left over")
-    with tempfile.TemporaryDirectory() as folder:
-        path = os.path.join(folder, "shots")
-        stim.write_shot_data_file(
-            data=flips, path=path, format=form, num_observables=flips.shape[1]
-        )
-        file.write(Path(path).read_bytes())
+class ShotWriter:
+    """Writes shots a batch at a time. The file appears when its ``with`` block ends without error.
+
+    Args:
+        path: The file, or ``"-"`` for standard output.
+        num_observables: How many of a shot's bits, at its end, are observables. Only the format
+            ``dets`` tells them from detectors.
+        format: As for `ShotReader`. With ``ptb64``, each batch is a multiple of 64 shots.
+    """
+
+    def __init__(
+        self, path: StrPath, *, num_observables: int = 0, format: str | None = None
+    ) -> None:
+        self._name, self._form = name_of(path, "-"), shot_format(path, format)
+        self._observables = check_int("num_observables", num_observables)
+        self._output = open_output(path)
+        self._file: BinaryIO | None = None
+        self._width: int | None = None
+
+    def __enter__(self) -> Self:
+        self._file = self._output.__enter__()
+        return self
+
+    def __exit__(self, *exception: Any) -> None:
+        self._file = None
+        self._output.__exit__(*exception)
+
+    def write(self, shots: ArrayLike) -> None:
+        """Append zeros and ones of shape ``(shots, bits)``."""
+        if self._file is None:
+            raise ValueError(f"the writer of {self._name} must be used in a with block")
+        bits, least = np.asarray(shots), max(self._observables, 1)
+        if bits.ndim != 2 or bits.shape[1] < least or self._width not in (None, bits.shape[1]):
+            width = self._width or f"at least {least}"
+            raise ValueError(f"shots must have shape (shots, {width}), got {bits.shape}")
+        if bits.dtype != np.bool_ and not np.isin(bits, (0, 1)).all():
+            raise ValueError("shots must hold only zeros and ones, got other values")
+        if self._form == "ptb64" and (extra := len(bits) % 64):
+            raise InputError(f"ptb64 needs a multiple of 64 shots, and {extra} are left over")
+        self._width = bits.shape[1]
+        with tempfile.TemporaryDirectory() as folder:  # Stim writes only to a path.
+            path = os.path.join(folder, "shots")
+            stim.write_shot_data_file(
+                data=bits.astype(np.bool_),
+                path=path,
+                format=self._form,
+                num_detectors=self._width - self._observables,
+                num_observables=self._observables,
+            )
+            self._file.write(Path(path).read_bytes())

@@ -4,6 +4,9 @@ from ._encoding.qubitization import BlockEncodingGate as BlockEncodingGate
 from ._encoding.qubitization import QubitizationWalkGate as QubitizationWalkGate
 from ._lookup.qrom import QromGate as QromGate
 from ._operators.lattices import heisenberg_hamiltonian as heisenberg_hamiltonian
+from ._select.costs import SelectCost as SelectCost
+from ._select.costs import plot_select_costs as plot_select_costs
+from ._select.costs import select_cost as select_cost
 from ._select.gates import DistSelectGate as DistSelectGate
 from ._select.gates import NaiveSelectGate as NaiveSelectGate
 from ._select.gates import PredecodedSelectGate as PredecodedSelectGate

@@ -5,3 +5,5 @@ from ._stages.options import IsaaqOptions as IsaaqOptions
 from ._stages.passes import IsaaqLayout as IsaaqLayout
 from ._stages.passes import IsaaqRouting as IsaaqRouting
 from ._stages.presets import isaaq_pass_manager as isaaq_pass_manager
+from ._stages.summary import RoutingSummary as RoutingSummary
+from ._stages.summary import summarize_routing as summarize_routing

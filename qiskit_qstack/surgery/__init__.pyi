@@ -12,5 +12,6 @@ from ._machine.floorplan import Link as Link
 from ._machine.floorplan import Source as Source
 from ._reading.program import Latencies as Latencies
 from ._scheduling.instruction import Instruction as Instruction
+from ._scheduling.overview import plot_schedule as plot_schedule
 from ._scheduling.result import Schedule as Schedule
 from ._scheduling.scheduler import schedule as schedule

@@ -3,7 +3,6 @@ import pymatching
 import pytest
 import stim
 
-from qiskit_qstack.cli import _decode
 from qiskit_qstack.decoders import MemoryExperiment
 from qiskit_qstack.io import _shots
 from tests.cli.running import mistake, qstack, report
@@ -17,8 +16,7 @@ LINE = "error(0.1) D0 L0\nerror(0.1) D0 D1\nerror(0.1) D1 D2\nerror(0.1) D2\n"
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for module in (_decode, _shots):
-        monkeypatch.setattr(module, "batch_size", lambda width: 64)
+    monkeypatch.setattr(_shots, "batch_size", lambda width: 64)
     (tmp_path / "line.dem").write_text(LINE)
     return tmp_path
 

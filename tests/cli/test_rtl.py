@@ -31,7 +31,7 @@ def test_the_seed_changes_only_the_bench(tmp_path):
 
 def test_a_long_stream_joins_different_experiments(tmp_path, monkeypatch):
     compile_yosys()
-    monkeypatch.setattr("qiskit_qstack.cli._rtl._DETECTORS_PER_EXPERIMENT", 4 * 8)
+    monkeypatch.setattr("qiskit_qstack.hardware._decoder.stimulus._DETECTORS_PER_EXPERIMENT", 4 * 8)
     report(*SMALL, "--entries", 9, "-p", 0.1, "--out", tmp_path)
     assert "TIMED_ROUNDS = 20;" in (tmp_path / "testbench.v").read_text()
     rounds = (tmp_path / "nodes.hex").read_text().replace("\n2 0", "").split("\n1 0")

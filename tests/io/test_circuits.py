@@ -4,8 +4,7 @@ import pytest
 from qiskit import QuantumCircuit, qasm2, qasm3, qpy
 from qiskit.quantum_info import Operator
 
-from qiskit_qstack.cli._errors import UserError
-from qiskit_qstack.io._circuits import read_circuit, write_circuit
+from qiskit_qstack.io import InputError, read_circuit, write_circuit
 from tests.cli.running import HEADER, HEADER_3, TOFFOLI
 
 
@@ -58,7 +57,7 @@ def test_files_as_people_save_them(tmp_path, save, version):
     ],
 )
 def test_faults_get_file_line_and_cause(tmp_path, text, message):
-    with pytest.raises(UserError, match=message):
+    with pytest.raises(InputError, match=message):
         read(tmp_path, text)
 
 
@@ -87,7 +86,7 @@ def test_what_version_2_cannot_hold_is_written_as_version_3(tmp_path):
     circuit, path = QuantumCircuit(1, 1), tmp_path / "out.qasm"
     with circuit.while_loop((0, False)):
         circuit.measure(0, 0)
-    with pytest.raises(UserError, match="cannot write"):
+    with pytest.raises(InputError, match="cannot write"):
         write_circuit(circuit, str(path), "qasm2")
     assert not path.exists()
     write_circuit(circuit, str(path))
@@ -99,9 +98,9 @@ def test_one_of_several_qpy_circuits_must_be_chosen(tmp_path):
     with path.open("wb") as file:
         qpy.dump([QuantumCircuit(1), QuantumCircuit(2)], file)
     assert read_circuit(str(path), 1).num_qubits == 2
-    with pytest.raises(UserError, match=r"holds 2 circuits.*--index"):
+    with pytest.raises(InputError, match=r"holds 2 circuits.*`index`"):
         read_circuit(str(path))
-    with pytest.raises(UserError, match="below 2"):
+    with pytest.raises(InputError, match="below 2"):
         read_circuit(str(path), 2)
 
 
@@ -119,3 +118,23 @@ def test_a_delay_keeps_its_unit(tmp_path, unit):
     write_circuit(circuit, str(tmp_path / "out.qasm"))
     delay = read_circuit(str(tmp_path / "out.qasm")).data[0].operation
     assert (delay.duration, delay.unit) == (16, unit)
+
+
+@pytest.mark.parametrize(
+    "paste",
+    [repr, "```qasm\n{}```\n".format, lambda text: text.replace('"qelib1.inc"', "“qelib1.inc”")],
+)
+def test_programs_pasted_from_a_notebook_or_a_document(tmp_path, paste):
+    assert read(tmp_path, paste(TOFFOLI)) == qasm2.loads(TOFFOLI)
+
+
+def test_a_drawing_is_named_as_one(tmp_path):
+    with pytest.raises(InputError, match="drawing"):
+        read(tmp_path, str(qasm2.loads(TOFFOLI).draw("text").single_string()))
+
+
+def test_joined_qpy_files_are_not_read_as_the_first(tmp_path):
+    write_circuit(QuantumCircuit(1, name="QISKIT"), tmp_path / "one.qpy")
+    assert read_circuit(tmp_path / "one.qpy").name == "QISKIT"
+    with pytest.raises(InputError, match="several QPY dumps"):
+        read(tmp_path, (tmp_path / "one.qpy").read_bytes() * 2)

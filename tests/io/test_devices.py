@@ -1,9 +1,10 @@
 import sys
 
+import numpy as np
 import pytest
+from qiskit.transpiler import CouplingMap
 
-from qiskit_qstack.cli._errors import UserError
-from qiskit_qstack.io._devices import find_device
+from qiskit_qstack.io import InputError, InputWarning, find_device, read_device
 
 
 def edges_of(name):
@@ -52,11 +53,60 @@ def test_edge_list_files(tmp_path, text):
     ],
 )
 def test_bad_devices_are_explained(name, message):
-    with pytest.raises(UserError, match=message):
+    with pytest.raises(InputError, match=message):
         find_device(name)
 
 
 def test_fake_backends_name_their_package(monkeypatch):
     monkeypatch.setitem(sys.modules, "qiskit_ibm_runtime", None)
-    with pytest.raises(UserError, match="pip install qiskit-ibm-runtime"):
+    with pytest.raises(InputError, match="pip install qiskit-ibm-runtime"):
         find_device("fake_torino")
+
+
+EDGES = [[0, 1], [1, 2], [3, 1]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        CouplingMap(EDGES),
+        CouplingMap(EDGES).get_edges(),
+        [tuple(edge) for edge in np.array(EDGES)],
+        np.array(EDGES),
+        repr(np.array(EDGES)),
+        {"coupling_map": EDGES, "simulator": False},
+        "# Chip\n[[0, 1], [1, 2], [3, 1],]",
+        "0 1\n1 2\n\n3\t1",
+        'source;target\n"0";"1"\n1;2\n3;1\n;\n',
+    ],
+    ids=range(9),
+)
+def test_edges_as_people_print_them(tmp_path, text):
+    (tmp_path / "tokyo").write_text(str(text))
+    target = read_device(tmp_path / "tokyo")
+    assert set(target["cx"]) == {pair for a, b in EDGES for pair in ((a, b), (b, a))}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (np.array([[k, k + 1] for k in range(600)]), "left out"),
+        ('{"n_qubits": 2, "edges": [[1, 2]]}', "states 2 qubits.*numbered from 0"),
+        ('{"edges": [[0, 1]], "edges": [[1, 2]]}', "each key once"),
+        ("[[0, 1]]\n[[1, 2]]", "edge 1"),
+        ("q0 q1\nq1 q2", "edge 1"),
+        ("0 1 0.01", "edge 1"),
+    ],
+    ids=range(6),
+)
+def test_doubtful_files_are_refused(tmp_path, text, message):
+    (tmp_path / "chip").write_text(str(text))
+    with pytest.raises(InputError, match=message):
+        read_device(tmp_path / "chip")
+
+
+def test_a_configuration_keeps_its_qubits_and_tells_what_is_left_out(tmp_path):
+    path = tmp_path / "chip.json"
+    path.write_text('{"n_qubits": 4, "basis_gates": ["cz"], "coupling_map": [[0, 1]]}')
+    with pytest.warns(InputWarning, match="left out basis_gates"):
+        assert read_device(path).num_qubits == 4

@@ -1,7 +1,7 @@
 import pytest
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_qstack.io._hamiltonians.tables import read_hamiltonian
+from qiskit_qstack.io import read_hamiltonian
 from tests.cli.running import mistake, qstack
 
 EXPECTED = SparsePauliOp(["XXI", "IYZ"], [0.5, -1.25])
@@ -10,7 +10,7 @@ EXPECTED = SparsePauliOp(["XXI", "IYZ"], [0.5, -1.25])
 def read(tmp_path, text, encoding="utf-8"):
     path = tmp_path / "terms"
     path.write_bytes(text.encode(encoding))
-    return SparsePauliOp.from_sparse_observable(read_hamiltonian(str(path)))
+    return read_hamiltonian(path)
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""The top level: the streams, and the control around ``nodebuf`` and ``find_match``."""
+"""The decoder's top level: its two streams, and the control of the queue and the search."""
 
 from typing import Any, Literal
 
@@ -19,6 +19,7 @@ _MAX_QUEUE = 512
 _MAX_DISTANCE = 63
 # Node numbers, which are a round times the sites, must fit in 64 bits.
 _MAX_TIME_BITS = 48
+# A page of a constant table has 2**5 entries. testbench.v's NO_SITE assumes this size.
 _PAGE_BITS = 5
 
 
@@ -45,6 +46,7 @@ class DecoderCore(wiring.Component):
         overflow: A round did not fit. It is dropped whole, and takes no round number.
         bad_input: A word with an unknown site or kind came, and was ignored.
         clear_errors: Lowers ``overflow`` and ``bad_input``, which otherwise stay high.
+        layouts: The widths of the design's words.
 
     Examples:
         >>> core = DecoderCore(Lattice("planar", 5), queue_size=16)
@@ -70,7 +72,7 @@ class DecoderCore(wiring.Component):
         check_choice("clock", clock, ("newest_node", "round"))
         self.clock = clock
         self.time_bits = check_int("time_bits", time_bits, 1, _MAX_TIME_BITS)
-        self._layouts = layouts = Layouts(lattice, self.queue_size, self.time_bits)
+        self.layouts = layouts = Layouts(lattice, self.queue_size, self.time_bits)
         super().__init__(
             {
                 "nodes": In(stream.Signature(layouts.node)),
@@ -92,8 +94,8 @@ class DecoderCore(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         """Build the design. Amaranth calls this."""
         m = Module()
-        m.submodules.nodebuf = queue = NodeBuffer(self._layouts)
-        m.submodules.find_match = finder = MatchFinder(self._layouts)
+        m.submodules.nodebuf = queue = NodeBuffer(self.layouts)
+        m.submodules.find_match = finder = MatchFinder(self.layouts)
         site, lattice = self.nodes.payload.site, self.lattice
         m.d.comb += [
             queue.site.eq(site),
@@ -108,10 +110,14 @@ class DecoderCore(wiring.Component):
         ]
         flushing = Signal()
         pair = self.pairs.payload
-        second_d = Signal(self._layouts.place["d"].shape)
+        second_d = Signal(self.layouts.place["d"].shape)
         second_follows = Signal()  # Both nodes go to the boundary, in a word each.
         alone = finder.first == finder.second
-        age = finder.age if self.clock == "newest_node" else saturating_sum(finder.age, queue.quiet)
+        age = (
+            finder.age
+            if self.clock == "newest_node"
+            else saturating_sum(finder.age, queue.idle_rounds)
+        )
 
         m.d.sync += finder.pivot_valid.eq(0)
         with m.If(self.clear_errors):
@@ -185,10 +191,10 @@ class DecoderCore(wiring.Component):
             with m.Elif((word.kind == Kind.END_ROUND) | is_flush):
                 m.d.sync += refused.eq(0)
                 # By the newest node's clock, a quiet round changes no age, so it commits nothing.
-                ages_move = queue.fresh if self.clock == "newest_node" else 1
+                ages_move = queue.round_has_node if self.clock == "newest_node" else 1
                 m.d.comb += [
                     queue.refuse.eq(refused),
-                    queue.accept.eq(~refused & (queue.fresh | ~is_flush)),
+                    queue.accept.eq(~refused & (queue.round_has_node | ~is_flush)),
                     search.eq(is_flush | (~refused & ages_move)),
                 ]
             with m.Else():

@@ -66,6 +66,7 @@ def _testbench(core: DecoderCore, vectors: Vectors, timed_rounds: int) -> str:
         "PAIRS": len(vectors.pairs),
         "MARKS": len(vectors.status),
         "TIMED_ROUNDS": timed_rounds,
+        # A search takes the queue's size and at most 14 cycles. The rest allows for stalls.
         "PATIENCE": core.queue_size + 200,
     }
     template = resources.files(__package__).joinpath("testbench.v").read_text("utf-8")

@@ -1,4 +1,8 @@
-"""The pipeline that finds the cheapest candidate."""
+"""The pipeline that finds the cheapest pair of waiting nodes.
+
+A pair costs the lesser of its Manhattan distance, dx + dy + dz with z in rounds, and the sum of its
+nodes' distances to the boundary.
+"""
 
 from typing import NamedTuple
 
@@ -9,7 +13,7 @@ from amaranth.lib.wiring import In, Out
 from .layouts import Layouts, saturating_sum
 
 
-class _Offer(NamedTuple):
+class _Candidate(NamedTuple):
     """The pivot's cheapest partner in a run of lanes. ``lane`` counts from the start of the run."""
 
     cost: Value
@@ -20,8 +24,9 @@ class MatchFinder(wiring.Component):
     """The paper's ``find_match``.
 
     The queue's nodes pass as pivots, oldest first, in consecutive cycles. Each entry has a lane,
-    which prices it against every pivot from itself onwards. A tree takes the cheapest lane, and the
-    last stage keeps the best over all pivots. The queue must not change until ``done``.
+    which computes its cost with every pivot from itself onwards. A tree takes the cheapest lane,
+    and the last stage keeps the best over all pivots.
+    The queue must not change until ``done``.
 
     Attributes:
         places: The queue's entries, of which the first ``count`` are occupied.
@@ -58,27 +63,27 @@ class MatchFinder(wiring.Component):
         # Bit k: entry k is older than the pivot.
         older = Signal(self._layouts.queue_size)
         m.d.sync += older.eq(Mux(self.pivot_valid, Cat(1, older), 0))
-        offers = [self._lane(m, k, older) for k in range(self._layouts.queue_size)]
+        candidates = [self._lane(m, k, older) for k in range(self._layouts.queue_size)]
 
         measured_tag, priced_tag = Signal(self._tag), Signal(self._tag)
         m.d.sync += [
             measured_tag.eq(Cat(self.pivot_valid, self.pivot_last, self.pivot_gap)),
             priced_tag.eq(measured_tag),
         ]
-        self._keep_best(m, *self._reduce(m, offers, priced_tag))
+        self._keep_best(m, *self._reduce(m, candidates, priced_tag))
         return m
 
-    def _lane(self, m: Module, k: int, older: Signal) -> _Offer:
-        """Price entry k against the pivot, in two stages."""
+    def _lane(self, m: Module, k: int, older: Signal) -> _Candidate:
+        """Compute the cost of entry k with the pivot, in two pipeline stages."""
         width, place, pivot = self._layouts.cost, self.places[k], self.pivot
-        far = (1 << width) - 1
-        dx, dy, dz, apart, cost = (
+        infinite = (1 << width) - 1
+        dx, dy, dz, via_boundary, cost = (
             Signal(shape, name=f"{name}_{k}", reset_less=True)
             for name, shape in [
                 ("dx", len(place.x)),
                 ("dy", len(place.y)),
                 ("dz", width),
-                ("apart", width),
+                ("via_boundary", width),
                 ("cost", width),
             ]
         )
@@ -86,22 +91,26 @@ class MatchFinder(wiring.Component):
             dx.eq(_distance(place.x, pivot.x)),
             dy.eq(_distance(place.y, pivot.y)),
             dz.eq(Mux(older[k], saturating_sum(dz, self.pivot_gap), 0)),
-            apart.eq(place.d + pivot.d),
+            via_boundary.eq(place.d + pivot.d),
         ]
         # By the second stage `older` has moved on by one: bit k now takes in the pivot itself,
         # whose only way is to the boundary. Bit k + 1 is set if the entry was older.
         was_older = older[k + 1] if k + 1 < len(older) else Const(0)
         path = dx + dy + dz
-        m.d.sync += cost.eq(Mux(older[k], Mux(was_older & (path < apart), path, apart), far))
-        return _Offer(cost, Const(0, 0))
+        m.d.sync += cost.eq(
+            Mux(older[k], Mux(was_older & (path < via_boundary), path, via_boundary), infinite)
+        )
+        return _Candidate(cost, Const(0, 0))
 
-    def _reduce(self, m: Module, offers: list[_Offer], tag: data.View) -> tuple[_Offer, data.View]:
+    def _reduce(
+        self, m: Module, candidates: list[_Candidate], tag: data.View
+    ) -> tuple[_Candidate, data.View]:
         """Take the cheapest lane, the lowest on a tie, with a register at each level of the tree.
 
         The result leaves at the first level whose leftmost node spans the occupied lanes, so empty
         entries add no latency.
         """
-        cheapest = _Offer(
+        cheapest = _Candidate(
             Signal(self._layouts.cost, name="cheapest_cost"),
             Signal(self._layouts.index, name="cheapest_lane"),
         )
@@ -112,31 +121,32 @@ class MatchFinder(wiring.Component):
             leaves_here = self.count <= (1 << level)
             with m.If(tag.valid & leaves_here):
                 m.d.sync += [
-                    cheapest.cost.eq(offers[0].cost),
-                    cheapest.lane.eq(offers[0].lane),
+                    cheapest.cost.eq(candidates[0].cost),
+                    cheapest.lane.eq(candidates[0].lane),
                     cheapest_tag.eq(tag),
                 ]
-            if len(offers) == 1:
+            if len(candidates) == 1:
                 return cheapest, cheapest_tag
             level += 1
-            offers = [
-                self._cheaper(m, offers[k : k + 2], level, k // 2) for k in range(0, len(offers), 2)
+            candidates = [
+                self._cheaper(m, candidates[k : k + 2], level, k // 2)
+                for k in range(0, len(candidates), 2)
             ]
             below, tag = tag, Signal(self._tag, name=f"tag_{level}")
             m.d.sync += [tag.eq(below), tag.valid.eq(below.valid & ~leaves_here)]
 
-    def _cheaper(self, m: Module, offers: list[_Offer], level: int, k: int) -> _Offer:
+    def _cheaper(self, m: Module, candidates: list[_Candidate], level: int, k: int) -> _Candidate:
         cost = Signal(self._layouts.cost, name=f"cost_{level}_{k}", reset_less=True)
         lane = Signal(level, name=f"lane_{level}_{k}", reset_less=True)
-        low, high = offers[0], offers[-1]
-        take_high = high.cost < low.cost if len(offers) == 2 else Const(0)
+        low, high = candidates[0], candidates[-1]
+        take_high = high.cost < low.cost if len(candidates) == 2 else Const(0)
         m.d.sync += [
             cost.eq(Mux(take_high, high.cost, low.cost)),
             lane.eq(Mux(take_high, Cat(high.lane, 1), low.lane)),
         ]
-        return _Offer(cost, lane)
+        return _Candidate(cost, lane)
 
-    def _keep_best(self, m: Module, offer: _Offer, tag: data.View) -> None:
+    def _keep_best(self, m: Module, candidate: _Candidate, tag: data.View) -> None:
         """Order by cost, then by first node, then by second, with a node alone after its pairs."""
         pivot_index = Signal(self._layouts.index)
         alone, started = Signal(), Signal()
@@ -145,17 +155,17 @@ class MatchFinder(wiring.Component):
             started.eq(tag.valid),
             self.done.eq(tag.valid & tag.last),
         ]
-        # An offer that ties on cost and first node has a later pivot, so it is a pair.
-        better = Cat(~alone, offer.lane, offer.cost) <= Cat(0, self.first, self.cost)
+        # A candidate that ties on cost and first node has a later pivot, so it is a pair.
+        better = Cat(~alone, candidate.lane, candidate.cost) <= Cat(0, self.first, self.cost)
         with m.If(tag.valid):
             m.d.sync += self.age.eq(saturating_sum(self.age, tag.gap))
             with m.If(~started | better):
                 m.d.sync += [
-                    self.cost.eq(offer.cost),
-                    self.first.eq(offer.lane),
+                    self.cost.eq(candidate.cost),
+                    self.first.eq(candidate.lane),
                     self.second.eq(pivot_index),
                     self.age.eq(0),
-                    alone.eq(offer.lane == pivot_index),
+                    alone.eq(candidate.lane == pivot_index),
                 ]
 
 

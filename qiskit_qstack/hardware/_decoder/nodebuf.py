@@ -1,4 +1,4 @@
-"""The active-node queue."""
+"""The active-node queue, which holds the detection events that wait for a match."""
 
 from amaranth.hdl import Array, Module, Mux, Signal
 from amaranth.lib import wiring
@@ -24,8 +24,8 @@ class NodeBuffer(wiring.Component):
         remove: Remove the node that ``entry`` shows. No round may be open.
         places: The place of every entry at once, for the lanes of ``find_match``.
         count: The occupancy.
-        fresh: The open round has a node in the queue.
-        quiet: The rounds ended since that of the newest node, saturating.
+        round_has_node: The open round has a node in the queue.
+        idle_rounds: The rounds ended since that of the newest node, saturating.
     """
 
     def __init__(self, layouts: Layouts) -> None:
@@ -42,8 +42,8 @@ class NodeBuffer(wiring.Component):
                 "remove": In(1),
                 "places": Out(layouts.place).array(layouts.queue_size),
                 "count": Out(layouts.count),
-                "fresh": Out(1),
-                "quiet": Out(layouts.cost),
+                "round_has_node": Out(1),
+                "idle_rounds": Out(layouts.cost),
             }
         )
 
@@ -55,7 +55,7 @@ class NodeBuffer(wiring.Component):
             arriving.label.site.eq(self.site),
             arriving.label.round.eq(open_round),
             arriving.place.eq(self.place),
-            arriving.gap.eq(Mux(self.fresh, 0, saturating_sum(self.quiet, 1))),
+            arriving.gap.eq(Mux(self.round_has_node, 0, saturating_sum(self.idle_rounds, 1))),
         ]
 
         entries = [
@@ -77,18 +77,18 @@ class NodeBuffer(wiring.Component):
 
         settled = Signal.like(self.count)  # The occupancy without the open round.
         with m.If(self.append):
-            m.d.sync += [self.count.eq(self.count + 1), self.fresh.eq(1)]
+            m.d.sync += [self.count.eq(self.count + 1), self.round_has_node.eq(1)]
         with m.If(self.accept):
             m.d.sync += [
                 settled.eq(self.count),
-                self.fresh.eq(0),
-                self.quiet.eq(arriving.gap),
+                self.round_has_node.eq(0),
+                self.idle_rounds.eq(arriving.gap),
                 open_round.eq(open_round + 1),
             ]
         with m.If(self.refuse):
-            m.d.sync += [self.count.eq(settled), self.fresh.eq(0)]
+            m.d.sync += [self.count.eq(settled), self.round_has_node.eq(0)]
         with m.If(self.remove):
             m.d.sync += [self.count.eq(self.count - 1), settled.eq(self.count - 1)]
             with m.If(shown + 1 == self.count):
-                m.d.sync += self.quiet.eq(saturating_sum(self.quiet, self.entry.gap))
+                m.d.sync += self.idle_rounds.eq(saturating_sum(self.idle_rounds, self.entry.gap))
         return m

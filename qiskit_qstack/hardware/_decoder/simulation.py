@@ -17,7 +17,8 @@ from qiskit_qstack.decoders._models.bits import check_bits
 from .core import DecoderCore, check_core
 from .layouts import Kind
 
-_WAVEFORM_PERIOD = 4e-9
+# The paper's 250 MHz. It sets only the time axis of the waveforms.
+_CLOCK_SECONDS = 4e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +87,7 @@ def simulate(
         flips.append(bool(context.get(core.observable_flip)))
 
     simulator = Simulator(core)
-    simulator.add_clock(_WAVEFORM_PERIOD)
+    simulator.add_clock(_CLOCK_SECONDS)
     simulator.add_testbench(bench)
     with ExitStack() as stack:
         if vcd is not None:
@@ -104,7 +105,7 @@ def simulate(
 
 
 class Driver:
-    """The far ends of both streams."""
+    """Feeds the node stream and collects the pair stream, stalling each at random."""
 
     def __init__(self, core: DecoderCore, stall: float, seed: int) -> None:
         self.pairs: list[list[int]] = []

@@ -17,7 +17,8 @@ class Vectors:
     Attributes:
         nodes: For each input word, its kind and site.
         pairs: For each output word, its boundary bit and its nodes' rounds and sites.
-        status: After each mark, the pairs so far, the occupancy, the overflow flag and the flip.
+        status: After each end of round or flush, the pairs so far, the occupancy, the overflow flag
+            and the flip.
     """
 
     def __init__(self, core: DecoderCore) -> None:
@@ -33,20 +34,22 @@ class Vectors:
         """Add a round, and a flush if it overflows."""
         self.nodes += [(Kind.NODE, site) for site in np.flatnonzero(fired).tolist()]
         try:
-            self._mark(Kind.END_ROUND, self._decoder.push(fired))
+            self._add_control_word(Kind.END_ROUND, self._decoder.push(fired))
         except QueueOverflowError:
             self._refuse()
 
     def add_flush(self) -> None:
         """Add a flush, during which the bench clears the overflow flag."""
-        self._mark(Kind.FLUSH, self._decoder.flush())
+        self._add_control_word(Kind.FLUSH, self._decoder.flush())
 
     def add_corner_cases(self) -> None:
         """Add what ordinary noise seldom gives: ties, a long wait and an overflow."""
         sites, size = np.arange(self._core.lattice.num_sites), self._core.queue_size
+        # Neighbours in a row tie with one another. A third of the queue each round nearly fills it.
         for _ in range(3):
             self.add_round(sites < min(max(size // 3, 1), 12))
-        for _ in range(2 << self._core._layouts.cost):
+        # Empty rounds, for twice as long as the counters of age take to saturate.
+        for _ in range(2 << self._core.layouts.cost):
             self.add_round(sites < 0)
         self.add_round(sites == sites[-1])
         # One node more than fits, even if that takes a site twice.
@@ -70,10 +73,12 @@ class Vectors:
         }
 
     def _refuse(self) -> None:
-        self._mark(Kind.END_ROUND, np.empty((0, 2), dtype=np.int64), overflow=True)
+        self._add_control_word(Kind.END_ROUND, np.empty((0, 2), dtype=np.int64), overflow=True)
         self.add_flush()
 
-    def _mark(self, kind: Kind, pairs: NDArray[np.int64], *, overflow: bool = False) -> None:
+    def _add_control_word(
+        self, kind: Kind, pairs: NDArray[np.int64], *, overflow: bool = False
+    ) -> None:
         self.nodes.append((kind, 0))
         for first, second in pairs.tolist():
             self.pairs.append((int(second < 0), *self._label(first), *self._label(max(second, 0))))

@@ -1,19 +1,17 @@
-"""The trade-off that ``qstack select`` reports: one row for each parallelism, and its plot."""
+"""DistSELECT's trade of qubits for depth: the figures of one parallelism, and a plot of several."""
 
-import io
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from typing import TYPE_CHECKING
 
-from qiskit_qstack.cli._errors import UserError
-from qiskit_qstack.cli._printing import print_table
-from qiskit_qstack.library import DistSelectGate
+from qiskit_qstack.library._select.gates import DistSelectGate
 
-_PLOT_FORMATS = ("png", "svg", "pdf")
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
-class Cost:
+class SelectCost:
     """Figures of the circuit with Toffoli gates; ``t_gates`` is with measured uncomputation."""
 
     parallelism: int
@@ -26,11 +24,11 @@ class Cost:
     toffoli_depth: int
 
 
-def measure_cost(gate: DistSelectGate) -> Cost:
-    """Build the gate's circuit and count."""
+def select_cost(gate: DistSelectGate) -> SelectCost:
+    """Build the gate's circuit, and count its qubits, gates and depth."""
     circuit = gate.to_circuit(uncompute="unitary")
     measured = gate.counts(uncompute="measurement")
-    return Cost(
+    return SelectCost(
         parallelism=gate.parallelism,
         qubits=circuit.num_qubits,
         gates=circuit.size(),
@@ -42,32 +40,7 @@ def measure_cost(gate: DistSelectGate) -> Cost:
     )
 
 
-def print_costs(costs: Sequence[Cost]) -> None:
-    """Print the table, without the column of rotations if there are none."""
-    columns = {
-        "l": "parallelism",
-        "qubits": "qubits",
-        "gates": "gates",
-        "Toffolis": "toffolis",
-        "T (measured)": "t_gates",
-        "rotations": "rotations",
-        "depth": "depth",
-        "Toffoli depth": "toffoli_depth",
-    }
-    if not any(cost.rotations for cost in costs):
-        del columns["rotations"]
-    print_table(list(columns), ([getattr(c, field) for field in columns.values()] for c in costs))
-
-
-def plot_format(file: str, option: str = "--plot") -> str:
-    """Return the image format that a file's suffix names."""
-    suffix = Path(file).suffix.lower().removeprefix(".")
-    if suffix not in _PLOT_FORMATS:
-        raise UserError(f"{option} must end in .png, .svg or .pdf, got {file!r}")
-    return suffix
-
-
-def plot_costs(costs: Sequence[Cost], title: str, image_format: str) -> bytes:
+def plot_select_costs(costs: Sequence[SelectCost], title: str = "") -> "Figure":
     """Draw qubits, gate counts and depths against the parallelism."""
     from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator
@@ -93,6 +66,4 @@ def plot_costs(costs: Sequence[Cost], title: str, image_format: str) -> bytes:
         axes.grid(alpha=0.3)
         if len(curves) > 1:
             axes.legend()
-    image = io.BytesIO()
-    figure.savefig(image, format=image_format, dpi=110)
-    return image.getvalue()
+    return figure

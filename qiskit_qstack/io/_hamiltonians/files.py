@@ -1,0 +1,143 @@
+"""Tells the form of a Hamiltonian file and reads it, and writes one that reads back exactly."""
+
+import json
+import re
+from typing import Literal, overload
+
+import numpy as np
+from qiskit.quantum_info import SparseObservable, SparsePauliOp
+
+from qiskit_qstack._common.files import decode_text
+
+from .._errors import InputError, ParseError, warn
+from .._paths import StrPath, name_of, open_output, read_bytes, suffix_of
+from .._text import plain_characters, rejoin_wrapped, without_comments, without_fences
+from .collections import parse_collection
+from .sums import parse_sum
+from .tables import parse_table, title_notes
+from .terms import PauliSum
+
+_MAX_FILE_MEBIBYTES = 2048
+# A SparsePauliOp takes two bytes for each qubit of each term, so this is 2 GiB.
+_MAX_DENSE_LETTERS = 1 << 30
+
+# What `print("H =", op)` or a notebook's prompt puts before a value.
+_CAPTION = r"(?:Out ?\[\d+\]:|[A-Za-z][\w ]{0,60}[:=])?[ \t]*"
+_COLLECTION = re.compile(
+    rf"""^[ \t]*{_CAPTION}(?=\{{|\[\s*[\[({{'"]|SparsePauliOp[.(]|SparseObservable\.|array\()""",
+    re.MULTILINE,
+)
+_SUM = re.compile(
+    rf"^[ \t]*{_CAPTION}(?=<SparseObservable|[-+(\[\d.]|np\.|Pauli[XYZ]|Identity|[IXYZ]+[\d\W])",
+    re.MULTILINE,
+)
+# No table holds these.
+_ONLY_IN_SUMS = re.compile(r"<SparseObservable|\b(?:(?:Pauli)?[XYZ]|I|Identity)\([\d\[w')]")
+# A second term on one line, or OpenFermion's brackets.
+_LIKELY_IN_SUMS = re.compile(r"[IXYZ]\d* *[+-] *[\d.(IXYZ].*[IXYZ]|\[[IXYZ]\d")
+
+
+@overload
+def read_hamiltonian(path: StrPath, *, sparse: Literal[False] = False) -> SparsePauliOp: ...
+@overload
+def read_hamiltonian(path: StrPath, *, sparse: Literal[True]) -> SparseObservable: ...
+def read_hamiltonian(path: StrPath, *, sparse: bool = False) -> SparsePauliOp | SparseObservable:
+    """Read a sum of Pauli strings. The terms keep their order, and repeats are not merged.
+
+    The content decides the form: a table or CSV with one term a line, JSON, a formula, or what
+    Qiskit, PennyLane or OpenFermion print. In a string such as ``ZI`` the last letter is qubit 0.
+    ``Z1`` and ``Z(1)`` name their qubit.
+
+    Args:
+        path: The file, or ``"-"`` for standard input.
+        sparse: Return a ``SparseObservable``, whose size does not grow with idle qubits.
+
+    Raises:
+        InputError: If the file is no Hamiltonian, is ambiguous, or is a truncated printout.
+
+    Warns:
+        InputWarning: If NumPy may have rounded the coefficients, or a title was skipped.
+    """
+    name = name_of(path)
+    text = decode_text(read_bytes(path, name, "a Hamiltonian", _MAX_FILE_MEBIBYTES))
+    if "\0" in text:
+        raise InputError(f"{name}: expected text or CSV, got a binary file")
+    try:
+        found = _parse(without_fences(plain_characters(text)))
+        observable = found.to_observable()
+    except ParseError as error:
+        raise error.in_file(name) from None
+    for note in found.notes:
+        warn(f"{name}: {note}")
+    if sparse:
+        return observable
+    if len(observable) * observable.num_qubits > _MAX_DENSE_LETTERS:
+        raise InputError(
+            f"{name}: {len(observable):,} terms on {observable.num_qubits:,} qubits are too large "
+            "for a SparsePauliOp: pass sparse=True"
+        )
+    return SparsePauliOp.from_sparse_observable(observable)
+
+
+def _parse(text: str) -> PauliSum:
+    text = re.sub(r"\AQubitOperator:", "", text)  # OpenFermion's `save_operator` begins so.
+    code = without_comments(text)
+    for start, parse in ((_COLLECTION, parse_collection), (_SUM, parse_sum)):
+        if start is _SUM and not _ONLY_IN_SUMS.search(code):
+            break
+        if body := _after_title(code, start):
+            found = parse(body[0])
+            found.notes += body[1]
+            return found
+    try:
+        return parse_table(text)
+    except ParseError as table_error:
+        if not _LIKELY_IN_SUMS.search(code) or not (body := _after_title(code, _SUM)):
+            raise
+        try:
+            return PauliSum(parse_sum(body[0]).terms, notes=body[1])
+        except ParseError as sum_error:
+            # The parser that got further has the better account of the fault.
+            is_further = (sum_error.line or 0) > (table_error.line or 0)
+            raise (sum_error if is_further else table_error) from None
+
+
+def _after_title(code: str, start: re.Pattern[str]) -> tuple[str, list[str]] | None:
+    """Return the text from a value's start and notes on the title, if only a title precedes it."""
+    found = start.search(code)
+    if not found or (notes := title_notes(code[: found.start()])) is None:
+        return None
+    # Spaces in the caption's place keep the first line as long as the terminal made it.
+    skipped = "\n" * code.count("\n", 0, found.start()) + " " * len(found[0])
+    return rejoin_wrapped(skipped + code[found.end() :]), notes
+
+
+def write_hamiltonian(operator: SparsePauliOp | SparseObservable, path: StrPath) -> None:
+    """Write an operator with every digit, whole or not at all.
+
+    Args:
+        operator: The operator. A ``SparseObservable``'s projectors are expanded into Paulis.
+        path: The file, or ``"-"`` for standard output. The suffix ``.json`` gives a list of
+            ``[label, coefficient]``, with a complex coefficient as a string. Any other gives CSV.
+    """
+    name = name_of(path, "standard output")
+    if isinstance(operator, SparseObservable):
+        operator = SparsePauliOp.from_sparse_observable(operator)
+    if not isinstance(operator, SparsePauliOp):
+        raise TypeError(
+            f"operator must be a SparsePauliOp or SparseObservable, got {operator!r:.80}"
+        )
+    try:
+        coefficients = np.asarray(operator.coeffs, dtype=complex)
+    except (TypeError, RuntimeError) as error:
+        raise InputError(f"cannot write {name}: the operator's parameters need values") from error
+    if not np.isfinite(coefficients).all() or not operator.num_qubits:
+        raise InputError(f"cannot write {name}: expected qubits, and finite coefficients")
+    terms = list(zip(operator.paulis.to_labels(), coefficients.tolist(), strict=True))
+    if suffix_of(path) == "json":
+        rows = [json.dumps([label, str(c) if c.imag else c.real]) for label, c in terms]
+        text = "[\n" + ",\n".join(rows) + "\n]\n"
+    else:
+        text = "pauli,real,imag\n" + "".join(f"{p},{c.real!r},{c.imag!r}\n" for p, c in terms)
+    with open_output(path) as file:
+        file.write(text.encode())
