@@ -1,1 +1,5 @@
-"""What users call: the backend, its options, jobs and results, and the primitives."""
+"""What users call: the backend and the primitives.
+
+The ``backend`` checks its ``options``, compiles circuits with their ``binds``, and starts a ``job``
+that runs them on the engines and returns Aer's kind of ``results``.
+"""

@@ -1,4 +1,4 @@
-"""The backend."""
+"""The backend: it compiles circuits, and runs them here, on MPI ranks or on an executor."""
 
 import copy
 import uuid

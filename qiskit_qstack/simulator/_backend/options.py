@@ -25,9 +25,9 @@ if TYPE_CHECKING:
 
 PRECISIONS = ("double", "single", "exact")
 
-_MOST_SHOTS = 2**32 - 1
-_MOST_FUSED_QUBITS = 3
-_FUSION_THRESHOLD = 11  # Up to here, fusing takes longer than it saves.
+_MOST_SHOTS = 2**32 - 1  # The kernels number shots with 32 bits.
+_MOST_FUSED_QUBITS = 3  # The widest matrix that has a kernel of its own.
+_FUSION_THRESHOLD = 11  # In qubits. Up to here, fusing takes longer than it saves.
 
 
 def check_method_and_device(name: str, value: object) -> None:

@@ -3,7 +3,7 @@
 import cmath
 from collections.abc import Callable
 
-from qiskit_qstack.simulator._machine import mnemonics as _mnemonics
+from qiskit_qstack.simulator._machine import mnemonics
 from qiskit_qstack.simulator._machine.format import MOST_QUBITS, SEGMENT_SIZE, constant_from_bits
 from qiskit_qstack.simulator._machine.image import (
     DATA_ADDRESS,
@@ -36,7 +36,9 @@ class _Assembler:
         self._addresses = {"."}  # The labels, and the symbols that are made of them.
         self._num_clbits = 0
         self._has_gates = False
-        self._early_reading: Statement | None = None  # A .measure or .save that follows a gate.
+        self._readout_after_gate: Statement | None = (
+            None  # A .measure or .save that follows a gate.
+        )
         self._sections = {".text": bytearray(), ".data": bytearray()}
         self._section = ".text"
         # Each with its section, its offset there, and the value of `.`.
@@ -98,7 +100,7 @@ class _Assembler:
                 raise ValueError(f"{name} takes {count} operands, got {len(operands)}")
             handle(*operands)
             if name in (".measure", ".save") and self._has_gates:
-                self._early_reading = statement
+                self._readout_after_gate = statement
         elif name in _WIDTHS:
             for operand in operands:
                 self._mark_place()
@@ -108,17 +110,17 @@ class _Assembler:
         elif self._section != ".text":
             raise ValueError("an instruction must be in .text, and this is in .data")
         else:
-            if name in _mnemonics.Q_TARGETS:
+            if name in mnemonics.Q_TARGETS:
                 self._note_gate()
-            for real, own in _mnemonics.expand(name, operands, self._symbols):
-                self._reserve(_mnemonics.size_of(real), Statement(line, real, own))
+            for real, own in mnemonics.expand(name, operands, self._symbols):
+                self._reserve(mnemonics.size_of(real), Statement(line, real, own))
 
     def _note_gate(self) -> None:
-        if (reading := self._early_reading) is not None:
+        if (readout := self._readout_after_gate) is not None:
             raise AssemblyError(
-                f"{reading.name} acts when the run has ended, so it cannot stand between gates: "
+                f"{readout.name} acts when the run has ended, so it cannot stand between gates: "
                 "move it after the last one",
-                reading.line,
+                readout.line,
             )
         self._has_gates = True
 
@@ -138,7 +140,7 @@ class _Assembler:
     def _encode(self, statement: Statement) -> bytes:
         _, name, operands = statement
         if name not in _WIDTHS:
-            return _mnemonics.encode(name, operands, self._symbols, self._addresses)
+            return mnemonics.encode(name, operands, self._symbols, self._addresses)
         limit = 1 << 8 * _WIDTHS[name]
         value = self._integer(f"a {name}", operands[0], -limit // 2, limit - 1)
         return (value % limit).to_bytes(_WIDTHS[name], "little")

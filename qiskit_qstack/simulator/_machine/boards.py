@@ -101,7 +101,7 @@ def as_board(board: Board | str) -> Board:
     return board if isinstance(board, Board) else Board.named(board)
 
 
-class Channels:
+class TransferCosts:
     """How a state of some size lies on the boards, and what one kernel's transfers cost.
 
     Attributes:

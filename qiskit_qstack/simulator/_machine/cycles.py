@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_qstack.simulator._machine.assembled import AssembledProgram
-from qiskit_qstack.simulator._machine.boards import AMPLITUDE_BYTES, Board, Channels, as_board
+from qiskit_qstack.simulator._machine.boards import AMPLITUDE_BYTES, Board, TransferCosts, as_board
 from qiskit_qstack.simulator._machine.lowering import lower
 from qiskit_qstack.simulator._machine.program import Program, bytecode_of
 
@@ -80,23 +80,21 @@ class Cost(NamedTuple):
 
 def instruction_cost(board: Board, num_qubits: int, targets: tuple[int, ...]) -> Cost:
     """Windows of bursts are read, computed and written in a pipeline, at its slowest pace."""
-    channels = Channels(board, num_qubits, targets)
-    bursts = 1 << sum(1 << target >= channels.burst for target in targets)  # In one window.
-    holders = 1 << sum(target >= channels.local_qubits for target in targets)
+    costs = TransferCosts(board, num_qubits, targets)
+    bursts = 1 << sum(1 << target >= costs.burst for target in targets)  # In one window.
+    holders = 1 << sum(target >= costs.local_qubits for target in targets)
     remote = bursts - bursts // holders
-    amplitudes = bursts * channels.burst
-    shared_windows = (holders << channels.local_qubits) // amplitudes
+    amplitudes = bursts * costs.burst
+    shared_windows = (holders << costs.local_qubits) // amplitudes
     windows = -(-shared_windows // (holders * board.kernels))  # Of the busiest kernel.
     stages = {
         "kernel": amplitudes >> len(targets),
-        "memory": bursts * channels.memory_cycles,
-        "link": remote * channels.link_cycles,
+        "memory": bursts * costs.memory_cycles,
+        "link": remote * costs.link_cycles,
     }
     slowest = max(stages, key=stages.__getitem__)
     transfer = max(stages["memory"], stages["link"])
-    first_window = (
-        2 * (channels.access_latency + transfer) + stages["kernel"] + channels.kernel_latency
-    )
+    first_window = 2 * (costs.access_latency + transfer) + stages["kernel"] + costs.kernel_latency
     link_bytes = (2 * AMPLITUDE_BYTES << num_qubits) * remote // bursts
     return Cost(slowest, windows * stages[slowest], first_window - stages[slowest], link_bytes)
 

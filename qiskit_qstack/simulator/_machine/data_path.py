@@ -10,9 +10,10 @@ from itertools import groupby
 from typing import NamedTuple
 
 from qiskit_qstack._common.checks import check_int
-from qiskit_qstack.simulator._machine.boards import AMPLITUDE_BYTES, Board, Channels, as_board
+from qiskit_qstack.simulator._machine.boards import AMPLITUDE_BYTES, Board, TransferCosts, as_board
 from qiskit_qstack.simulator._machine.cycles import instruction_cost
 
+# A trace is stepped in Python and keeps every address, so its size is limited.
 _MOST_QUBITS = 20
 _MOST_CYCLES = 10_000_000  # Of all kernels together.
 _CACHED_BURSTS = 2  # A cache is filled with one burst while the kernel empties it of another.
@@ -76,7 +77,7 @@ def _manage_requests(addresses: Iterator[list[int]], burst: int) -> Iterator[_Wi
         yield _Window(bursts, sum(1 for _ in run))
 
 
-def _share_out(
+def _assign_to_kernels(
     windows: Iterator[_Window], local_qubits: int, kernels: int
 ) -> dict[tuple[int, int], list[_Window]]:
     """Deal windows to the boards that hold their bursts, and there to the kernels, in turn."""
@@ -92,9 +93,9 @@ def _share_out(
 class _Transfer:
     """A burst on its way, which needs some cycles of the memory and some of the link."""
 
-    def __init__(self, address: int, remote: bool, channels: Channels) -> None:
+    def __init__(self, address: int, remote: bool, costs: TransferCosts) -> None:
         self.address = address
-        self.cycles_left = [channels.memory_cycles, channels.link_cycles * remote]
+        self.cycles_left = [costs.memory_cycles, costs.link_cycles * remote]
 
 
 def _advance(transfers: deque[_Transfer]) -> None:
@@ -109,25 +110,25 @@ def _take_finished(transfers: deque[_Transfer]) -> Iterator[_Transfer]:
         yield transfers.popleft()
 
 
-class _Lane:
+class _KernelUnit:
     """One kernel with its memory requests, dispatcher and caches."""
 
-    def __init__(self, board: int, targets: Sequence[int], channels: Channels) -> None:
-        self._board, self._targets, self._channels = board, targets, channels
+    def __init__(self, board: int, targets: Sequence[int], costs: TransferCosts) -> None:
+        self._board, self._targets, self._costs = board, targets, costs
         self._caches = [deque[int]() for _ in range(1 << len(targets))]
         self.streams: list[list[int]] = [[] for _ in self._caches]
         self.requests: list[Request] = []
 
     def _is_remote(self, address: int) -> bool:
-        return address >> self._channels.local_qubits != self._board
+        return address >> self._costs.local_qubits != self._board
 
     def _transfers(self, window: _Window) -> list[_Transfer]:
-        return [_Transfer(at, self._is_remote(at), self._channels) for at in window.bursts]
+        return [_Transfer(at, self._is_remote(at), self._costs) for at in window.bursts]
 
     def _dispatch(self, first: int) -> None:
         """The dispatcher: an amplitude goes to the cache that its targets' bits name."""
         written = set()
-        for address in range(first, first + self._channels.burst):
+        for address in range(first, first + self._costs.burst):
             cache = sum((address >> qubit & 1) << i for i, qubit in enumerate(self._targets))
             self._caches[cache].append(address)
             written.add(cache)
@@ -135,11 +136,11 @@ class _Lane:
 
     def run(self, windows: list[_Window]) -> int:
         """Return the cycles until the last write."""
-        channels, waiting, cached = self._channels, deque(windows), deque[_Window]()
+        costs, waiting, cached = self._costs, deque(windows), deque[_Window]()
         reads, writes = deque[_Transfer](), deque[_Transfer]()
         pipeline = deque[tuple[int, _Window]]()  # Each with the cycle at which it has drained.
         # Addresses are generated ahead, so only the first request is waited for.
-        cycle, consumed = channels.access_latency, 0
+        cycle, consumed = costs.access_latency, 0
         while True:
             while waiting and len(cached) < _CACHED_BURSTS:
                 cached.append(waiting.popleft())
@@ -150,7 +151,7 @@ class _Lane:
                 writes += self._transfers(pipeline.popleft()[1])
             list(_take_finished(writes))
             if not (cached or pipeline or writes):
-                return cycle + channels.access_latency
+                return cycle + costs.access_latency
             cycle += 1
             _advance(reads)
             _advance(writes)
@@ -159,7 +160,7 @@ class _Lane:
                     stream.append(cache.popleft())
                 consumed = (consumed + 1) % cached[0].cycles
                 if not consumed:
-                    pipeline.append((cycle + channels.kernel_latency, cached.popleft()))
+                    pipeline.append((cycle + costs.kernel_latency, cached.popleft()))
 
 
 def trace_data_path(
@@ -185,25 +186,25 @@ def trace_data_path(
     qubits = tuple(check_int("each of targets", qubit, 0, num_qubits - 1) for qubit in targets)
     if len(qubits) not in (1, 2) or len(set(qubits)) < len(qubits):
         raise ValueError(f"targets must be one qubit or two different ones, got {list(qubits)}")
-    channels, cost = (
-        Channels(board, num_qubits, qubits),
+    costs, cost = (
+        TransferCosts(board, num_qubits, qubits),
         instruction_cost(board, num_qubits, qubits),
     )
-    lanes = min(board.boards * board.kernels, (1 << num_qubits) // channels.burst)
-    if (steps := lanes * (cost.paced_cycles + cost.latency_cycles)) > _MOST_CYCLES:
+    units = min(board.boards * board.kernels, (1 << num_qubits) // costs.burst)
+    if (steps := units * (cost.paced_cycles + cost.latency_cycles)) > _MOST_CYCLES:
         raise ValueError(
             f"a trace may step through {_MOST_CYCLES:,} cycles of all kernels together, and this "
             f"board needs {steps:,}: use fewer qubits, or estimate_cycles"
         )
-    windows = _manage_requests(_generate_addresses(num_qubits, qubits), channels.burst)
+    windows = _manage_requests(_generate_addresses(num_qubits, qubits), costs.burst)
     streams: tuple[list[int], ...] = tuple([] for _ in range(1 << len(qubits)))
     requests, cycles = [], 0
-    shares = _share_out(windows, channels.local_qubits, board.kernels)
+    shares = _assign_to_kernels(windows, costs.local_qubits, board.kernels)
     for (number, _), share in sorted(shares.items()):
-        lane = _Lane(number, qubits, channels)
-        cycles = max(cycles, lane.run(share))
-        requests += lane.requests
-        for stream, own in zip(streams, lane.streams, strict=True):
+        unit = _KernelUnit(number, qubits, costs)
+        cycles = max(cycles, unit.run(share))
+        requests += unit.requests
+        for stream, own in zip(streams, unit.streams, strict=True):
             stream += own
-    both_ways, remote = 2 * AMPLITUDE_BYTES * channels.burst, sum(x.remote for x in requests)
+    both_ways, remote = 2 * AMPLITUDE_BYTES * costs.burst, sum(x.remote for x in requests)
     return DataPathTrace(streams, requests, cycles, both_ways * len(requests), both_ways * remote)

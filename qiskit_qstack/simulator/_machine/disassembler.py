@@ -17,7 +17,7 @@ _INDENT = "    "
 
 def _q_text(instruction: QInstruction) -> str:
     pairs = zip(instruction.targets, instruction.in_register, strict=True)
-    targets = [REGISTER_NAMES[field] if named else field for field, named in pairs]
+    targets = [REGISTER_NAMES[field] if in_register else field for field, in_register in pairs]
     return ", ".join(map(str, [f"Q{len(targets)}", *targets, *instruction.entries]))
 
 
@@ -43,7 +43,9 @@ def _control_text(instruction: Control, label: str) -> str:
     return f"{name} {', '.join(texts[role] for role in ENCODINGS[name][0].operands)}".rstrip()
 
 
-def _sweep(code: bytes, labelled: Mapping[int, object]) -> dict[int, Control | QInstruction | None]:
+def _decode_all(
+    code: bytes, labelled: Mapping[int, object]
+) -> dict[int, Control | QInstruction | None]:
     found: dict[int, Control | QInstruction | None] = {}
     address = 0
     while address < len(code):
@@ -53,8 +55,8 @@ def _sweep(code: bytes, labelled: Mapping[int, object]) -> dict[int, Control | Q
                 found[address], address = gate, end
                 continue
         control = decode_control(code, address)
-        is_faithful = control is not None and control.encode() == code[address : address + 4]
-        found[address], address = control if is_faithful else None, address + 4
+        encodes_back = control is not None and control.encode() == code[address : address + 4]
+        found[address], address = control if encodes_back else None, address + 4
     return found
 
 
@@ -63,7 +65,7 @@ def _code_lines(code: bytes, labels: Mapping[str, int]) -> Iterator[str]:
     for name, address in labels.items():
         if address <= len(code) and "$$" not in name:
             names.setdefault(address, []).append(name)
-    instructions = _sweep(code, names)
+    instructions = _decode_all(code, names)
     for address, item in instructions.items():
         if isinstance(item, Control) and "label" in ENCODINGS[item.name][0].operands:
             target, name = address + item.immediate, f"L{address + item.immediate:x}"

@@ -22,7 +22,7 @@ from qiskit_qstack.simulator._machine.mnemonics import encode, expand
 from qiskit_qstack.simulator._machine.synthesis import Gate, decompose
 
 _MOST_CONTROLS = 62  # The engine's words hold the values of no more.
-_JUMP_REACH = 1 << 20
+_JUMP_REACH = 1 << 20  # In bytes, of RV32I's `jal`.
 _NOT_UNITARY = {
     Opcode.MEASURE: "a measurement before its end",
     Opcode.RESET: "a reset of a qubit in use",

@@ -4,7 +4,7 @@ import difflib
 import re
 from collections.abc import Container, Mapping
 
-from qiskit_qstack.simulator._machine import rv32i as _rv32i
+from qiskit_qstack.simulator._machine import rv32i
 from qiskit_qstack.simulator._machine.format import MOST_QUBITS, SEGMENT_SIZE, QInstruction, q_size
 from qiskit_qstack.simulator._machine.operands import (
     UndefinedSymbolError,
@@ -21,7 +21,7 @@ from qiskit_qstack.simulator._machine.rv32i import ENCODINGS, REGISTERS, Control
 Q_TARGETS = {"q1": 1, "q2": 2}
 
 
-def _far(base: str, symbol: str, access: str) -> str:
+def _pc_relative(base: str, symbol: str, access: str) -> str:
     """Reach any address in two instructions. ``LOW`` in the second stands for its offset."""
     return f"auipc {base}, %hi(({symbol})-.); " + access.replace("LOW", f"%lo(({symbol})-.)")
 
@@ -59,10 +59,13 @@ _PSEUDO = {
     ("jalr", 3): "jalr {0}, {2}({1})",
     ("ret", 0): "jalr zero, 0(ra)",
     ("fence", 0): "fence iorw, iorw",
-    ("call", 1): _far("ra", "{0}", "jalr ra, LOW(ra)"),
-    ("tail", 1): _far("t1", "{0}", "jalr zero, LOW(t1)"),
-    **{(name, 2): _far("{0}", "{1}", "addi {0}, {0}, LOW") for name in ("la", "lla")},
-    **{(name, 3): _far("{2}", "{1}", name + " {0}, LOW({2})") for name in ("sb", "sh", "sw")},
+    ("call", 1): _pc_relative("ra", "{0}", "jalr ra, LOW(ra)"),
+    ("tail", 1): _pc_relative("t1", "{0}", "jalr zero, LOW(t1)"),
+    **{(name, 2): _pc_relative("{0}", "{1}", "addi {0}, {0}, LOW") for name in ("la", "lla")},
+    **{
+        (name, 3): _pc_relative("{2}", "{1}", name + " {0}, LOW({2})")
+        for name in ("sb", "sh", "sw")
+    },
 }
 
 
@@ -86,7 +89,7 @@ def _template(name: str, operands: list[str], symbols: Mapping[str, int]) -> str
         return "jalr {0}, 0({1})"
     if name in ("lb", "lh", "lw", "lbu", "lhu") and len(operands) == 2:
         is_symbol = not split_address(operands[1]) and re.match(r"[^\W\d]|\.", operands[1])
-        return _far("{0}", "{1}", name + " {0}, LOW({0})") if is_symbol else None
+        return _pc_relative("{0}", "{1}", name + " {0}, LOW({0})") if is_symbol else None
     return _PSEUDO.get((name, len(operands)))
 
 
@@ -158,7 +161,7 @@ def encode(
     if name in Q_TARGETS:
         return _encode_q(Q_TARGETS[name], operands, symbols)
     form, fields = ENCODINGS[name][0], {}
-    if form is _rv32i.FENCE:
+    if form is rv32i.FENCE:
         fields["immediate"] = _fence_set(operands[0]) << 4 | _fence_set(operands[1])
         return Control(name, **fields).encode()
     for role, text in zip(form.operands, operands, strict=True):

@@ -13,7 +13,8 @@ from scipy.linalg import cossin, schur
 _Array = NDArray[Any]
 _Controls = Sequence[tuple[int, int]]  # Qubits, each with the value that enables the gate.
 
-_HALF_TURN = np.array([[0, -1j], [-1j, 0]])  # RX(π), whose roots are rotations.
+_RX_PI = np.array([[0, -1j], [-1j, 0]])  # RX(π), whose roots are rotations.
+_ROUNDING_ERROR = 1e-15  # A diagonal entry this close to 1 is 1, to a few units of a double.
 _CX = np.eye(4)[[0, 1, 3, 2]]  # The second qubit controls.
 
 
@@ -37,14 +38,16 @@ def _eigen(matrix: _Array) -> tuple[_Array, _Array]:
     return np.angle(np.diag(triangle)), basis
 
 
-def _ladder(matrix: _Array, target: int, controls: _Controls) -> tuple[list[Gate], list[Gate]]:
-    """Return the turns of the target before and after the controls are incremented."""
+def _controlled_roots(
+    matrix: _Array, target: int, controls: _Controls
+) -> tuple[list[Gate], list[Gate]]:
+    """Return the roots that act on the target before and after the controls are incremented."""
     angles, basis = _eigen(matrix)
 
     def root(place: int, sign: int) -> Gate:
         power = sign * 0.5 ** (len(controls) - max(place, 1))
-        turn = basis * np.exp(1j * power * angles) @ basis.conj().T
-        return _with_controls(matrix if power == 1 else turn, [target], [controls[place]])
+        rotated = basis * np.exp(1j * power * angles) @ basis.conj().T
+        return _with_controls(matrix if power == 1 else rotated, [target], [controls[place]])
 
     before = [root(place, 1) for place in range(len(controls))]
     after = [root(place, -1) for place in range(1, len(controls))]
@@ -54,15 +57,15 @@ def _ladder(matrix: _Array, target: int, controls: _Controls) -> tuple[list[Gate
 def _multi_controlled(matrix: _Array, target: int, controls: _Controls) -> list[Gate]:
     """Apply a 2×2 matrix under c controls in 2c² − 2c + 1 gates.
 
-    As in da Silva and Park's linear-depth circuits, the controls turn the target by roots of the
-    matrix before and after they are incremented, and the turns cancel unless all of them are set.
+    As in da Silva and Park's linear-depth circuits, the controls rotate the target by roots of the
+    matrix before and after they are incremented, and these cancel unless all controls are set.
     """
     starts: list[Gate] = []
     ends: list[Gate] = []
     for count in range(1, len(controls)):
-        before, after = _ladder(_HALF_TURN, controls[count][0], controls[:count])
+        before, after = _controlled_roots(_RX_PI, controls[count][0], controls[:count])
         starts, ends = before + starts, ends + after
-    increment, (before, after) = starts + ends, _ladder(matrix, target, controls)
+    increment, (before, after) = starts + ends, _controlled_roots(matrix, target, controls)
     undone = [Gate(gate.qubits, gate.matrix.conj().T) for gate in reversed(increment)]
     return [*before, *increment, *after, *undone]
 
@@ -78,7 +81,7 @@ def _about_z(angle: float) -> _Array:
 def _multiplexed(
     rotation: Callable[[float], _Array], angles: _Array, qubits: Sequence[int]
 ) -> Iterator[Gate]:
-    """Turn the last qubit by the angle that the others select, along a Gray code."""
+    """Rotate the last qubit by the angle that the others select, along a Gray code."""
     *selectors, target = qubits
     if not angles.any():
         return
@@ -87,13 +90,13 @@ def _multiplexed(
         angles = np.stack([low + high, low - high], axis=1).ravel() / 2
     for step in range(len(angles)):
         changing = min((step + 1 & ~step).bit_length(), len(selectors)) - 1
-        turn = np.kron(np.eye(2), rotation(angles[step ^ step >> 1]))
-        yield Gate((target, selectors[changing]), _CX @ turn)
+        rotated = np.kron(np.eye(2), rotation(angles[step ^ step >> 1]))
+        yield Gate((target, selectors[changing]), _CX @ rotated)
 
 
 def _diagonal(entries: _Array, targets: Sequence[int], controls: _Controls) -> Iterator[Gate]:
     width, pairs = len(targets) + len(controls), entries.reshape(-1, 2)
-    active = np.flatnonzero(np.abs(pairs - 1).max(axis=1) > 1e-15).tolist()
+    active = np.flatnonzero(np.abs(pairs - 1).max(axis=1) > _ROUNDING_ERROR).tolist()
     if len(active) * (2 * (width - 1) * (width - 2) + 1) <= 1 << width:
         for index in active:
             own = [(qubit, index >> place & 1) for place, qubit in enumerate(targets[1:])]
@@ -110,7 +113,7 @@ def _diagonal(entries: _Array, targets: Sequence[int], controls: _Controls) -> I
     yield Gate(tuple(qubits[:2]), np.diag(np.exp(1j * angles)))
 
 
-def _selected(first: _Array, second: _Array, qubits: Sequence[int]) -> Iterator[Gate]:
+def _demultiplexed(first: _Array, second: _Array, qubits: Sequence[int]) -> Iterator[Gate]:
     """Apply one of two matrices, as the last qubit selects."""
     angles, basis = _eigen(first @ second.conj().T)
     yield from decompose((basis * np.exp(-0.5j * angles)).conj().T @ second, qubits[:-1])
@@ -154,6 +157,6 @@ def decompose(entries: _Array, targets: Sequence[int], controls: _Controls = ())
         yield from decompose(basis, targets)
     else:  # The quantum Shannon decomposition of Shende, Bullock and Markov.
         after, angles, before = cossin(entries, len(entries) // 2, len(entries) // 2, separate=True)
-        yield from _selected(before[0], before[1], targets)
+        yield from _demultiplexed(before[0], before[1], targets)
         yield from _multiplexed(_about_y, angles, targets)
-        yield from _selected(after[0], after[1], targets)
+        yield from _demultiplexed(after[0], after[1], targets)

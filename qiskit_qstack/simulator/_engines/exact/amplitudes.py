@@ -16,7 +16,10 @@ _CHUNK = 1 << 16  # Amplitudes that are Python integers at one time.
 
 
 class IntegerAmplitudes(NamedTuple):
-    """Amplitudes: the sum of ``arrays[p] << 32 * p`` has their factors of 1 to ω³, over a √2^k."""
+    """Amplitudes (a + bω + cω² + dω³) / √2^exponent, with the integers split into limbs.
+
+    The sum of ``arrays[p] << 32 * p`` has a row (a, b, c, d) for each basis state.
+    """
 
     arrays: list[NDArray[np.int64]]
     exponent: int

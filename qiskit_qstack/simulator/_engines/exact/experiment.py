@@ -90,7 +90,7 @@ class Experiment:
 
     def run(self) -> None:
         """Follow every branch to the program's end."""
-        state = _exact.State(len(self._plan.places), self._native_options())
+        state = _exact.State(len(self._plan.positions), self._native_options())
         bits, items = bytearray(self._program.num_bits), self._plan.items
         self._waiting.append(_Branch(state, bits, np.arange(len(self.memory))))
         while self._waiting:
@@ -110,14 +110,14 @@ class Experiment:
                 branch.next = self._plan.labels[item.argument]
         elif item.opcode == Opcode.SAVE:
             self._save(branch, item)
-        elif item.qubits[0] in self._plan.places:
+        elif item.qubits[0] in self._plan.positions:
             self._measure(branch, item)
 
     def _measure(self, branch: _Branch, item: Instruction) -> None:
-        place = self._plan.places[item.qubits[0]]
+        position = self._plan.positions[item.qubits[0]]
         branch.state.reduce(self._native_options())
         amplitudes = IntegerAmplitudes(branch.state.planes(), branch.state.exponent)
-        weights = amplitudes.weights([place])
+        weights = amplitudes.weights([position])
         ones = self._random.random(len(branch.shots)) < float(weights.get(1, 0) / branch.weight)
         # The smaller group goes first, which keeps few states waiting.
         groups = sorted(
@@ -131,7 +131,7 @@ class Experiment:
             self._waiting.append(replace(branch, state=branch.state.copy(), bits=branch.bits[:]))
             settled = [(branch, *groups[0]), (self._waiting[-1], *groups[1])]
         for own, outcome, shots in settled:
-            own.shots, own.weight, bit = shots, weights[outcome], 1 << place
+            own.shots, own.weight, bit = shots, weights[outcome], 1 << position
             steps = [Step(Kind.ERASE, bit, 0 if outcome else bit)]
             if item.opcode == Opcode.MEASURE:
                 own.bits[item.argument] = outcome
@@ -163,7 +163,7 @@ class Experiment:
         if mode == SaveMode.LAST_SHOT and held and held.shots[0] > branch.shots[-1]:
             return
         amplitudes, vector, angle = self._read(branch)
-        qubits = [self._plan.places[qubit] for qubit in save.qubits]
+        qubits = [self._plan.positions[qubit] for qubit in save.qubits]
         values = read_save(save, vector, qubits, self._plan.table)
         weight: float = len(branch.shots)
         if mode == SaveMode.SUM:
@@ -194,7 +194,7 @@ class Experiment:
             points = self._random.random(len(rows)) * bounds[-1]
             indices = np.searchsorted(bounds, points, side="right")
             for qubit, clbit in self._plan.final_measurements:
-                ones = (indices >> self._plan.places[qubit] & 1).astype(np.uint8)
+                ones = (indices >> self._plan.positions[qubit] & 1).astype(np.uint8)
                 rows[:, clbit // 8] &= 0xFF ^ 1 << clbit % 8
                 rows[:, clbit // 8] |= ones << clbit % 8
         self.memory[branch.shots] = rows

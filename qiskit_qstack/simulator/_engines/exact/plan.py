@@ -36,8 +36,8 @@ class Plan:
         self, program: Bytecode, table: NDArray[np.complex128], active_qubits: Sequence[int]
     ) -> None:
         self.table = table
-        self.places = {qubit: place for place, qubit in enumerate(active_qubits)}
-        instructions, placer = read_instructions(program), Placer(table, self.places)
+        self.positions = {qubit: position for position, qubit in enumerate(active_qubits)}
+        instructions, placer = read_instructions(program), Placer(table, self.positions)
         if refused := _REFUSED.keys() & {item.opcode for item in instructions}:
             raise AerError(
                 f"precision='exact' cannot simulate {_REFUSED[min(refused)]}: use 'double'"
