@@ -3,10 +3,13 @@
 python benchmarks/machine.py estimates --plot docs/images/machine-estimates.png
 python benchmarks/machine.py exact
 python benchmarks/machine.py lengths
+python benchmarks/machine.py --quick
 """
 
 import argparse
+import tempfile
 import time
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -32,10 +35,10 @@ BOARDS = {
 }
 
 
-def measure(simulator, circuit: QuantumCircuit) -> float:
+def measure(simulator, circuit: QuantumCircuit, seconds: float) -> float:
     circuit = circuit.copy()
     circuit.save_statevector()
-    return best_seconds(lambda: simulator.run(circuit).result().get_statevector(), budget=0.2)
+    return best_seconds(lambda: simulator.run(circuit).result().get_statevector(), budget=seconds)
 
 
 def estimates(arguments: argparse.Namespace) -> None:
@@ -47,14 +50,14 @@ def estimates(arguments: argparse.Namespace) -> None:
     measured = {name: {} for name in simulators}
     estimated = {name: {} for name in BOARDS}
     print("qubits", *(f"{name} (estimate)" for name in BOARDS), *simulators, sep=" | ")
-    for qubits in range(4, 31, 2):
+    for qubits in range(4, arguments.most_estimated + 1, 2):
         circuit = circuits.paper(qubits, repetitions=qubits)
         for name, board in BOARDS.items():
             if (estimate := estimate_cycles(compile_program(circuit), board)).fits:
                 estimated[name][qubits] = estimate.seconds
         for name, (simulator, most) in simulators.items():
             if qubits <= most:
-                measured[name][qubits] = measure(simulator, circuit)
+                measured[name][qubits] = measure(simulator, circuit, arguments.seconds)
         columns = [*estimated.values(), *measured.values()]
         print(qubits, *(f"{x[qubits]:.3g}" if qubits in x else "" for x in columns), sep=" | ")
     if arguments.plot:
@@ -110,12 +113,14 @@ def with_gates(start: QuantumCircuit, names: list[str], count: int) -> QuantumCi
     return circuit
 
 
-def run_in_turn(simulators: list, circuit: QuantumCircuit) -> tuple[list[float], int]:
+def run_in_turn(
+    simulators: list, circuit: QuantumCircuit, seconds: float
+) -> tuple[list[float], int]:
     """Return each simulator's best time, and the exact state's bits. Turns share any drift."""
     circuit = circuit.copy()
     circuit.save_statevector()
     times, bits = [[] for _ in simulators], 0
-    while len(times[0]) < 3 or sum(times[0]) < 0.3:
+    while len(times[0]) < 3 or sum(times[0]) < seconds:
         for simulator, own in zip(simulators, times, strict=True):
             start = time.perf_counter()
             data = simulator.run(circuit).result().data()
@@ -135,7 +140,7 @@ def exact(arguments: argparse.Namespace) -> None:
     for qubits in arguments.qubits:
         for mix, names in MIXES.items():
             circuit = with_gates(full_state(qubits), names, arguments.gates)
-            seconds, bits = run_in_turn(both, circuit)
+            seconds, bits = run_in_turn(both, circuit, arguments.seconds)
             ours, double = (total / len(circuit) * 1e6 for total in seconds)
             figures = f"{bits} | {ours:.4g} | {double:.4g} | {ours / double:.2f}"
             print(f"{qubits} | {mix} | {figures}", flush=True)
@@ -170,7 +175,8 @@ def lengths(arguments: argparse.Namespace) -> None:
             seconds, state = min(
                 (seconds_on_copy(state, gates) for _ in range(5)), key=lambda run: run[0]
             )
-            ours, theirs = seconds / count, run_in_turn([double], reference)[0][0] / len(reference)
+            (whole,), _ = run_in_turn([double], reference, arguments.seconds)
+            ours, theirs = seconds / count, whole / len(reference)
             state.reduce(options)
             before, bits = (
                 bits,
@@ -180,11 +186,26 @@ def lengths(arguments: argparse.Namespace) -> None:
             print(f"{mix} | {before} | {bits} | {figures}", flush=True)
 
 
+def quick(_: argparse.Namespace) -> None:
+    """Every part on tiny inputs, to check that the script runs."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "estimates.png") if find_spec("matplotlib") else None
+        if path is None:
+            print("The plot is skipped: matplotlib is not installed.")
+        estimates(argparse.Namespace(most_qubits=8, most_estimated=8, plot=path, seconds=0))
+    exact(argparse.Namespace(qubits=[4], gates=20, seconds=0))
+    lengths(argparse.Namespace(qubits=4, most_bits=2, seconds=0))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parts = parser.add_subparsers(required=True)
+    parser.add_argument("--quick", action="store_true", help=quick.__doc__)
+    parser.add_argument("--seconds", type=float, default=0.3, help="spent repeating each timing")
+    parser.set_defaults(part=None)
+    parts = parser.add_subparsers()
     first = parts.add_parser("estimates", help=estimates.__doc__)
     first.add_argument("--most-qubits", type=int, default=24, help="of the measured runs")
+    first.add_argument("--most-estimated", type=int, default=30, help="qubits of the estimates")
     first.add_argument("--plot", type=Path)
     first.set_defaults(part=estimates)
     second = parts.add_parser("exact", help=exact.__doc__)
@@ -196,7 +217,9 @@ def main() -> None:
     third.add_argument("--most-bits", type=int, default=72)
     third.set_defaults(part=lengths)
     arguments = parser.parse_args()
-    arguments.part(arguments)
+    if not arguments.quick and arguments.part is None:
+        parser.error("give estimates, exact, lengths or --quick")
+    (quick if arguments.quick else arguments.part)(arguments)
 
 
 if __name__ == "__main__":
