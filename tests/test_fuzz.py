@@ -21,6 +21,8 @@ from qiskit_qstack.io import InputError, find_device, read_circuit, read_hamilto
 from qiskit_qstack.routing import SwapCostModel
 from qiskit_qstack.simulator import AssemblyError, assemble, compile_program
 
+pytestmark = pytest.mark.filterwarnings("ignore::qiskit_qstack.io.InputWarning")
+
 SECONDS = float(os.environ.get("QSTACK_FUZZ_SECONDS", 0))
 TOKEN = re.compile(rb"[\w.]+|.", re.DOTALL)
 ODD_TOKENS = [
@@ -75,14 +77,21 @@ def test_hamiltonians(damaged):
         b'Title\npauli;real;imag\n"X2 Z0";0,5;0\nY1;-1;2\n',
         b"0.25 [X0 Y3] +\n-0.5 [] +\n1 [Z1]\n",
         b"[('XZ', (1+0j)),\n ('YY', np.complex128(-2+0j))]\n",
+        b"SparsePauliOp(['ZI', 'XX'],\n    coeffs=[ 0.5 +0.j, -0.25+0.j])",
+        b'{"num_qubits": 2, "paulis": ["ZI", "XX"], "coeffs": [0.5, [1, 2.0]]}',
+        b'{"terms": [{"pauli": "X", "coeff": "1j"}, ["ZZ", [0, 0], 1]]}',
+        b"{((0, 'X'), (1, 'Z')): 0.5, (): 1}",
+        b"0.5 * I([0, 1]) + -0.25 * (X(0) @ Y(1))",
+        b"<SparseObservable with 2 terms on 2 qubits: (0.5+0j)(Z_1) + (1+0j)(X_1 X_0)>",
     ]
-    for path in damaged("terms.txt", *samples, count=300):
+    for path in damaged("terms.txt", *samples, count=1500):
         with suppress(InputError):
             assert read_hamiltonian(path, sparse=True).num_terms >= 1
 
 
 def test_devices(damaged):
-    for path in damaged("device.json", b"[[0, 1], [1, 2]]", b'{"edges": [[0, 2], [2, 1]], "n": 3}'):
+    samples = [b"[[0, 1], [1, 2]]", b'{"edges": [[0, 2]], "n_qubits": 3}', b"a,b\n0,1\n1,2\n"]
+    for path in damaged("device.json", *samples, count=300):
         with suppress(InputError):
             assert 2 <= find_device(path).target.num_qubits <= 5000
 

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from qiskit import QuantumCircuit, qasm2, qasm3, qpy
+from qiskit.circuit.tools import pi_check
 from qiskit.exceptions import QiskitError
 
 from qiskit_qstack._common.checks import check_choice, check_int
@@ -18,7 +19,10 @@ CIRCUIT_FORMATS = ("qasm2", "qasm3", "qpy")
 _MAX_FILE_MEBIBYTES = 256
 _QPY_MAGIC = b"QISKIT"
 _QPY_HEADER_BYTES = 10  # The magic word, the format's version and Qiskit's.
+# Radians. Qiskit's OpenQASM 2 writer rounds this far to a fraction of pi, and has no option.
+_ANGLE_TOLERANCE = 1e-12
 
+_FLOAT = re.compile(r"\b\d+(?:\.\d+(?:e[+-]?\d+)?|e[+-]?\d+)")
 _LINE_COMMENT = re.compile(r"(?:#|//).*")
 _OPENQASM_SIGN = re.compile(r"OPENQASM|;[ \t}]*$", re.MULTILINE)
 # A line that begins with a directive, a label or a Q instruction.
@@ -52,7 +56,7 @@ def read_circuit_or_assembly(path: StrPath, index: int | None = None) -> Quantum
         elif _is_assembly(text := decode_text(data), suffix_of(path)):
             return text
         else:
-            circuits = [parse_qasm(text, Path(path).parent)]
+            circuits = [parse_qasm(text, Path(path).parent, name)]
     except ParseError as error:
         place = f"{name}:{error.line}" if error.line else name
         raise InputError(f"{place}: {error}") from error
@@ -126,7 +130,19 @@ def _encode(circuit: QuantumCircuit, file_format: str) -> bytes:
         except qasm2.QASM2ExportError:
             if file_format == "qasm2":
                 raise
-    return str(qasm3.dumps(circuit)).encode()
+    return _version_3(circuit).encode()
+
+
+def _version_3(circuit: QuantumCircuit) -> str:
+    """Write angles as fractions of pi only if that moves none further than OpenQASM 2 would.
+
+    Qiskit's OpenQASM 3 writer takes an angle within 1e-9 of such a fraction, or of 0, for it.
+    """
+    exact = str(qasm3.dumps(circuit, disable_constants=True))
+    for angle in map(float, set(_FLOAT.findall(exact))):
+        if pi_check(angle, output="qasm") != pi_check(angle, _ANGLE_TOLERANCE, output="qasm"):
+            return exact
+    return str(qasm3.dumps(circuit))
 
 
 def _check_delays_for_version_2(circuit: QuantumCircuit) -> None:

@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -137,16 +137,13 @@ def _from_file(path: StrPath, name: str) -> Device:
 
 def _from_text(name: str, text: str, argument: str | None = None) -> Device:
     try:
-        document = _parse(without_comments(without_fences(plain_characters(text))))
+        document = _parse(name, without_comments(without_fences(plain_characters(text))))
     except ParseError as error:
         cause = f"line {error.line}: {error}"
         raise InputError(
             f"{name} is not valid JSON or a list of edges: {cause}", argument
         ) from None
-    try:
-        stated = stated_size(document, "qubits") if isinstance(document, dict) else None
-    except ParseError as error:
-        raise error.in_file(name) from None
+    stated = stated_size(document, "qubits") if isinstance(document, dict) else None
     edges = _edges_entry(name, document) if isinstance(document, dict) else document
     if not isinstance(edges, list) or not edges:
         raise InputError(
@@ -168,16 +165,30 @@ def _from_text(name: str, text: str, argument: str | None = None) -> Device:
     return _with_edges("--device" if argument else name, _within_limit(stated or needed), edges)
 
 
-def _parse(text: str) -> Any:
+def _parse(name: str, text: str) -> Any:
     """Parse JSON or a printout, or else a table of one edge a line under an optional header."""
     if re.search(r"[\[{(]", text):
         value = parse_literal(rejoin_wrapped(text)).value
         is_wrapped = isinstance(value, Call) and value.name in ("CouplingMap", "EdgeView")
         return value.arguments[0] if is_wrapped and value.arguments else value
-    rows = [cells for line in text.split("\n") if (cells := re.findall(r'[^\s,;"]+', line))]
-    if rows and all(cell[0].isalpha() for cell in rows[0]):
-        del rows[0]
-    return [[int(c) if re.fullmatch(r"\d{1,18}", c) else c for c in row] for row in rows]
+    lines = [line for line in text.split("\n") if not line.startswith("sep=")]  # Excel's hint.
+    rows = [[_cell(cell) for cell in re.findall(r'[^\s,;"]+', line)] for line in lines]
+    rows = [row for row in rows if row]
+    heading = list(takewhile(lambda row: all(isinstance(cell, str) for cell in row), rows))
+    if len(heading) < len(rows):
+        for title in heading[:-1]:
+            warn(f"{name}: took a line for a title, not an edge: {' '.join(map(str, title))!r:.80}")
+        del rows[: len(heading)]
+    return rows
+
+
+def _cell(text: str) -> float | str:
+    """Whole numbers become integers: ``np.savetxt`` writes 1 as 1.0e+00."""
+    try:
+        number = float(text)
+    except ValueError:
+        return text
+    return int(number) if number.is_integer() else number
 
 
 def _edges_entry(name: str, document: dict[Any, Any]) -> Any:

@@ -20,7 +20,7 @@ _TOKEN = re.compile(
     |\.\.\.
     |(?P<number>[+-]?{UNSIGNED}(?:\s*[+-]\s*{UNSIGNED}j|j)?)
     |(?P<parameter><[\w.]*Parameter|Parameter\w*\()
-    |(?P<name>[A-Za-z_][\w.]*)
+    |(?P<name>-?[A-Za-z_][\w.]*)
     |\S""",
     re.VERBOSE,
 )
@@ -175,10 +175,9 @@ def _hashable(key: Any, line: int) -> Any:
 
 
 def stated_size(document: dict[Any, Any], what: str) -> int | None:
-    """Return the value of a key such as ``num_qubits`` or ``n_qubits``, if there is one."""
+    """Return the value of a key such as ``num_qubits`` or ``n_qubits``, if it is a whole number."""
     for key, size in document.items():
-        if re.fullmatch(rf"(n|num)[_ ]?{what}", str(key), re.IGNORECASE):
-            if type(size) is not int or size < 1:
-                raise ParseError(f"{key} must be a positive integer, got {size!r:.60}")
-            return size
+        is_size = re.fullmatch(rf"(n|num)[_ ]?{what}", str(key), re.IGNORECASE)
+        if is_size and (whole := re.fullmatch(r"(\d{1,18})(\.0*)?", str(size))):
+            return int(whole[1])
     return None

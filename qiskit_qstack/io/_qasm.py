@@ -14,7 +14,7 @@ from qiskit.transpiler.passes.synthesis.plugin import HighLevelSynthesisPluginMa
 
 from qiskit_qstack._common.files import decode_text
 
-from ._errors import ParseError
+from ._errors import ParseError, warn
 from ._text import line_at, without_fences
 
 _MAX_BITS = 100_000
@@ -35,8 +35,11 @@ _SPECIAL_NAMES = ("unitary", "diagonal", "multiplexer", "initialize", "store")
 _SPECIAL_PREFIXES = ("mc", "save_", "set_", "pauli_product_")
 
 
-def parse_qasm(text: str, folder: Path) -> QuantumCircuit:
-    """Parse either version, with its included files looked up in ``folder``."""
+def parse_qasm(text: str, folder: Path, name: str) -> QuantumCircuit:
+    """Parse either version, with its included files looked up in ``folder``.
+
+    ``name`` names the file in warnings.
+    """
     text = _inline_includes(_without_comments(_as_typed(text)), folder)
     if not text.strip():
         raise ParseError("expected an OpenQASM program, got an empty file")
@@ -46,7 +49,7 @@ def parse_qasm(text: str, folder: Path) -> QuantumCircuit:
     text = _rename_redefined_gates(text)
     version = _VERSION.match(text)
     is_version_3 = version[1] != "2" if version else _ONLY_IN_VERSION_3.search(text)
-    circuit = _parse_version_3(text) if is_version_3 else _parse_version_2(text)
+    circuit = _parse_version_3(text, name) if is_version_3 else _parse_version_2(text)
     _check_total(circuit.width())  # A size may be an expression, which the text does not show.
     check_angles(circuit)
     return circuit
@@ -132,9 +135,11 @@ def _parse_version_2(text: str) -> QuantumCircuit:
         raise ParseError(_cause(error)) from error
 
 
-def _parse_version_3(text: str) -> QuantumCircuit:
+def _parse_version_3(text: str, name: str) -> QuantumCircuit:
     import openqasm3
     from qiskit_qasm3_import.converter import ConvertVisitor
+
+    from ._qasm3 import keep_argument_order, truncated_divisions
 
     class LineTracker(ConvertVisitor):
         line: int | None = None
@@ -149,10 +154,16 @@ def _parse_version_3(text: str) -> QuantumCircuit:
     try:
         with contextlib.redirect_stderr(printed):
             program = openqasm3.parse(text)
-        return converter.convert(program).circuit
+        keep_argument_order(program)
+        divisions = list(truncated_divisions(program))
+        circuit = converter.convert(program).circuit
     except Exception as error:  # The importer lets IndexError, TypeError and others through.
         message = printed.getvalue().strip() or _unexpected_token(error) or _cause(error)
         raise _located(message, converter.line) from error
+    if divisions:
+        (line, note), more = divisions[0], len(divisions) - 1
+        warn(f"{name}:{line}: {note}" + (f" ({more:,} more like it follow)" if more else ""))
+    return circuit
 
 
 def _unexpected_token(error: Exception) -> str | None:

@@ -7,7 +7,9 @@ from ._errors import ParseError
 
 _PLAIN_SIGNS = str.maketrans("−–‘’“”", "--''\"\"", "\u200b\u200e\u200f")
 _FENCE = re.compile(r"^[ \t]*```\w*[ \t]*$", re.MULTILINE)
-_COMMENT = re.compile(r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*')|(?:#|//).*""")
+# A spreadsheet's error, such as #DIV/0!, is a damaged value and starts no comment.
+COMMENT_START = r"(?:#(?!N/A|(?:DIV/0|VALUE|REF|NUM|NULL|SPILL)!|NAME\?)|//)"
+_COMMENT = re.compile(rf"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*')|{COMMENT_START}.*""")
 # No terminal is narrower, so a shorter line was not broken by one.
 _MIN_TERMINAL_COLUMNS = 40
 
@@ -15,6 +17,8 @@ _MIN_TERMINAL_COLUMNS = 40
 def plain_characters(text: str) -> str:
     """Replace typographic signs, quotes and spaces by their ASCII forms."""
     text = re.sub("(?=[⁰¹²³⁴-⁹])", "^", text)  # Normalising alone would turn 2² into 22.
+    # Inside straight quotes, curly ones are text and must not end the string.
+    text = re.sub(r'"[^"\n]*"', lambda string: re.sub("[“”]", "'", string[0]), text)
     return unicodedata.normalize("NFKC", text).translate(_PLAIN_SIGNS)
 
 

@@ -1,10 +1,11 @@
 import codecs
+import math
 
 import pytest
 from qiskit import QuantumCircuit, qasm2, qasm3, qpy
 from qiskit.quantum_info import Operator
 
-from qiskit_qstack.io import InputError, read_circuit, write_circuit
+from qiskit_qstack.io import InputError, InputWarning, read_circuit, write_circuit
 from tests.cli.running import HEADER, HEADER_3, TOFFOLI
 
 
@@ -138,3 +139,41 @@ def test_joined_qpy_files_are_not_read_as_the_first(tmp_path):
     assert read_circuit(tmp_path / "one.qpy").name == "QISKIT"
     with pytest.raises(InputError, match="several QPY dumps"):
         read(tmp_path, (tmp_path / "one.qpy").read_bytes() * 2)
+
+
+@pytest.mark.parametrize("header", [HEADER + "qreg q[1];", HEADER_3 + "qubit[1] q;"])
+@pytest.mark.parametrize("names", ["theta phi lam", "b c a", "p10 p9 p1"])
+def test_a_gates_arguments_are_bound_in_their_declared_order(tmp_path, header, names):
+    a, b, c = names.split()
+    text = f"""{header}
+        gate inner({a}, {b}, {c}) w {{ rx({a}) w; ry(2 * {b}) w; rz({c} - {a}) w; }}
+        gate outer({c}, {a}) w {{ inner({c}, 0.2, {a}) w; }}
+        outer(0.1, 0.7) q[0];"""
+    expected = QuantumCircuit(1)
+    expected.rx(0.1, 0)
+    expected.ry(0.4, 0)
+    expected.rz(0.6, 0)
+    assert Operator(read(tmp_path, text)) == Operator(expected)
+
+
+def test_an_argument_may_have_the_name_of_a_gate(tmp_path):
+    text = HEADER_3 + "qubit q; gate g(z, a) w { rx(z) w; rz(a) w; x w; } g(0, pi) q;"
+    assert Operator(read(tmp_path, text)).equiv(Operator.from_label("Y"))
+
+
+@pytest.mark.parametrize("gate", ["rz(1/2)", "pow(1/2) @ x", "rz(-(1 + 2) / 4 * pi)"])
+def test_an_integer_division_that_loses_its_remainder_is_told(tmp_path, gate):
+    with pytest.warns(InputWarning, match=r"in\.qasm:5: OpenQASM 3 divides integers"):
+        read(tmp_path, HEADER_3 + f"qubit q;\nrz(3 * pi / 4 + 4 / 2) q;\n{gate} q;")
+
+
+@pytest.mark.parametrize("form", ["qasm2", "qasm3"])
+@pytest.mark.parametrize("angle", [1e-11, -5e-10, math.pi / 2 + 1e-10])
+def test_small_angles_are_not_rounded_away_in_writing(tmp_path, form, angle):
+    circuit = QuantumCircuit(1)
+    circuit.rz(math.pi / 4, 0)
+    write_circuit(circuit, tmp_path / "out", form)
+    assert "rz(pi/4)" in (tmp_path / "out").read_text()
+    circuit.rz(angle, 0)
+    write_circuit(circuit, tmp_path / "out", form)
+    assert read_circuit(tmp_path / "out").data[1].params == [angle]

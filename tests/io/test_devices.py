@@ -78,11 +78,13 @@ EDGES = [[0, 1], [1, 2], [3, 1]]
         "# Chip\n[[0, 1], [1, 2], [3, 1],]",
         "0 1\n1 2\n\n3\t1",
         'source;target\n"0";"1"\n1;2\n3;1\n;\n',
+        "sep=,\n0.0,1.0\n1.0,2.0\n3e+00,1e+00\n",
+        '{"name": "a “b” #c", "t1": -Infinity, "n_qubits": null, "edges": [[0,1],[1,2],[3,1]]}',
     ],
-    ids=range(9),
+    ids=range(11),
 )
 def test_edges_as_people_print_them(tmp_path, text):
-    (tmp_path / "tokyo").write_text(str(text))
+    (tmp_path / "tokyo").write_text(str(text), "utf-8")
     target = read_device(tmp_path / "tokyo")
     assert set(target["cx"]) == {pair for a, b in EDGES for pair in ((a, b), (b, a))}
 
@@ -96,8 +98,9 @@ def test_edges_as_people_print_them(tmp_path, text):
         ("[[0, 1]]\n[[1, 2]]", "edge 1"),
         ("q0 q1\nq1 q2", "edge 1"),
         ("0 1 0.01", "edge 1"),
+        ("a,b\n#REF!,1\n1,2", "edge 1"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_doubtful_files_are_refused(tmp_path, text, message):
     (tmp_path / "chip").write_text(str(text))

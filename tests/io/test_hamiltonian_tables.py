@@ -4,6 +4,8 @@ from qiskit.quantum_info import SparsePauliOp
 from qiskit_qstack.io import read_hamiltonian
 from tests.cli.running import mistake, qstack
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*for a title")
+
 EXPECTED = SparsePauliOp(["XXI", "IYZ"], [0.5, -1.25])
 
 
@@ -36,6 +38,8 @@ def read(tmp_path, text, encoding="utf-8"):
         "(0.5+0j) [X1 X2] +\n(-1.25+0j) [Z0 Y1]\n",
         "```\n| Pauli | Weight |\n|---|--:|\n| XXI | 0.5 |\n| IYZ | -1.25 |\n```\n",
         "0.5 X1 X2\n-1.25 Y1 Z0\n",
+        "Couplings: {J: one}\n0.5 XXI\n-1.25 IYZ\n",
+        "pauli,coeff,note\nXXI,0.5,X(1) X(2)\nIYZ,-1.25,...\n",
         "0.5,X1 X2\n-1.25,Y1Z0\n",
     ],
 )
@@ -115,6 +119,7 @@ def test_a_mistyped_first_term_is_no_title(line):
         ("0.5 X0 Q1\n1 X0\n", "line 1: expected a coefficient and a Pauli string"),
         ("1 X\n\n1 XX\n", "line 3: expected 1 Paulis as in the lines above, got 2"),
         ("1 X\nnan Z\n", "line 2: expected a finite coefficient, got 'nan'"),
+        ("1,X\n#DIV/0!,Z\n", "line 2: expected a finite coefficient, got '#DIV/0!'"),
         ("1 X\n2\n", "line 2: expected a coefficient and a Pauli string"),
         ("1,X\n,Z\n", "line 2: expected a coefficient and a Pauli string"),
         ("1 X\nZ\n", "line 2: expected a coefficient and a Pauli string"),

@@ -2,7 +2,9 @@
 
 import json
 import re
-from typing import Literal, overload
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Literal, NamedTuple, overload
 
 import numpy as np
 from qiskit.quantum_info import SparseObservable, SparsePauliOp
@@ -31,10 +33,17 @@ _SUM = re.compile(
     rf"^[ \t]*{_CAPTION}(?=<SparseObservable|[-+(\[\d.]|np\.|Pauli[XYZ]|Identity|[IXYZ]+[\d\W])",
     re.MULTILINE,
 )
-# No table holds these.
+# No term of a table holds these.
 _ONLY_IN_SUMS = re.compile(r"<SparseObservable|\b(?:(?:Pauli)?[XYZ]|I|Identity)\([\d\[w')]")
 # A second term on one line, or OpenFermion's brackets.
 _LIKELY_IN_SUMS = re.compile(r"[IXYZ]\d* *[+-] *[\d.(IXYZ].*[IXYZ]|\[[IXYZ]\d")
+
+
+class _Body(NamedTuple):
+    """The text from a value's start, on its own line numbers, and notes on the skipped title."""
+
+    text: str
+    notes: list[str]
 
 
 @overload
@@ -82,34 +91,48 @@ def read_hamiltonian(path: StrPath, *, sparse: bool = False) -> SparsePauliOp | 
 def _parse(text: str) -> PauliSum:
     text = re.sub(r"\AQubitOperator:", "", text)  # OpenFermion's `save_operator` begins so.
     code = without_comments(text)
-    for start, parse in ((_COLLECTION, parse_collection), (_SUM, parse_sum)):
-        if start is _SUM and not _ONLY_IN_SUMS.search(code):
-            break
-        if body := _after_title(code, start):
-            found = parse(body[0])
-            found.notes += body[1]
-            return found
+    if body := _after_title(code, _COLLECTION):
+        # A table's title may hold a collection, as in `Couplings: {J: 1}`, but closes it.
+        first_line = body.text.strip().partition("\n")[0]
+        is_closed = len(re.findall(r"[\[({]", first_line)) == len(re.findall(r"[\])}]", first_line))
+        is_title = is_closed and title_notes(first_line) is not None
+        return _parse_or_table(body, parse_collection, text if is_title else "")
+    if _ONLY_IN_SUMS.search(code) and (body := _after_title(code, _SUM)):
+        return _parse_or_table(body, parse_sum, text)
     try:
         return parse_table(text)
     except ParseError as table_error:
         if not _LIKELY_IN_SUMS.search(code) or not (body := _after_title(code, _SUM)):
             raise
         try:
-            return PauliSum(parse_sum(body[0]).terms, notes=body[1])
+            return _parse_or_table(body, parse_sum, "")
         except ParseError as sum_error:
             # The parser that got further has the better account of the fault.
             is_further = (sum_error.line or 0) > (table_error.line or 0)
             raise (sum_error if is_further else table_error) from None
 
 
-def _after_title(code: str, start: re.Pattern[str]) -> tuple[str, list[str]] | None:
-    """Return the text from a value's start and notes on the title, if only a title precedes it."""
+def _parse_or_table(body: _Body, parse: Callable[[str], PauliSum], table: str) -> PauliSum:
+    """Parse a value. If that fails, ``table`` may be a table whose title or notes look like one."""
+    try:
+        found = parse(body.text)
+    except ParseError:
+        with suppress(ParseError):
+            if (found := parse_table(table)).terms:
+                return found
+        raise
+    found.notes += body.notes
+    return found
+
+
+def _after_title(code: str, start: re.Pattern[str]) -> _Body | None:
+    """Find a value's start, if nothing but a title precedes it."""
     found = start.search(code)
     if not found or (notes := title_notes(code[: found.start()])) is None:
         return None
     # Spaces in the caption's place keep the first line as long as the terminal made it.
     skipped = "\n" * code.count("\n", 0, found.start()) + " " * len(found[0])
-    return rejoin_wrapped(skipped + code[found.end() :]), notes
+    return _Body(rejoin_wrapped(skipped + code[found.end() :]), notes)
 
 
 def write_hamiltonian(operator: SparsePauliOp | SparseObservable, path: StrPath) -> None:

@@ -6,7 +6,7 @@ import re
 from itertools import takewhile
 
 from .._errors import ParseError
-from .._text import abbreviated
+from .._text import COMMENT_START, abbreviated
 from .terms import PauliSum, Term, check_columns, is_pauli, name_columns, parse_complex, parse_term
 
 _SPARSE_AT_END = re.compile(r"(?:\[[^\[\]]*\]|(?<!\S)[IXYZ]\d+(?:\s*[IXYZ]\d+)*)$")
@@ -20,8 +20,9 @@ def parse_table(text: str) -> PauliSum:
     """Parse the terms, after any title and header."""
     lines = text.split("\n")
     rows = _split_rows(lines)
-    for number in (number for number, row in rows.items() if "..." in row):
-        raise abbreviated(number)
+    for number, row in rows.items():
+        if "..." in row and not _is_term(row):
+            raise abbreviated(number)
     header, notes = _take_heading(rows)
     numbers = [cell for row in rows.values() for cell in row if _is_number(cell)]
     decimal_points = any("." in number for number in numbers)
@@ -64,7 +65,7 @@ def _split_rows(lines: list[str]) -> dict[int, list[str]]:
 
 def _split(line: str) -> list[str]:
     """Cut a line into cells, at whichever separator it uses."""
-    line = re.sub(r"(^|\s)(#|//).*", "", line).strip(" ")
+    line = re.sub(rf"(^|\s){COMMENT_START}.*", "", line).strip(" ")
     # Excel's hint, or a Markdown rule.
     if re.fullmatch(r"\s*(sep=.|[-=|:][-=|: ]+|[=|])\s*", line):
         return []
