@@ -5,11 +5,21 @@ from functools import cache
 
 ABOVE_AND_BELOW, LEFT_AND_RIGHT = ((-1, 0), (1, 0)), ((0, -1), (0, 1))
 AROUND = ABOVE_AND_BELOW + LEFT_AND_RIGHT
+JOINT = "pauli_product_measurement"
+SIDES = {"X": [LEFT_AND_RIGHT], "Y": [LEFT_AND_RIGHT, ABOVE_AND_BELOW], "Z": [ABOVE_AND_BELOW]}
 
 
 def _beside(cell, steps):
     plane, row, column = cell
     return {(plane, row + down, column + right) for down, right in steps}
+
+
+def touches_every_patch(cells, step, patches):
+    return all(
+        _beside(patches[qubit], sides) & cells
+        for qubit, pauli in zip(step.qubits, step.paulis, strict=True)
+        for sides in SIDES[pauli]
+    )
 
 
 class _Map:
@@ -31,12 +41,43 @@ class _Map:
 
     def cause(self, step, stocked, busy):
         """Name what keeps an instruction from starting, or return None."""
+        if step.name == JOINT:
+            return self._joint_cause(step, stocked, busy)
         if len(step.qubits) == 1 and step.name not in ("t", "tdg"):
             free = self.around(self.patches[step.qubits[0]]) & self.corridors - busy
             return None if free else "path"
         if cause := self.lacking_supply(step.name, step.qubits, stocked):
             return cause
         return None if self._reaches(step.name, step.qubits, stocked, busy) else "path"
+
+    def _joint_cause(self, step, stocked, busy):
+        """Exact on one plane. Across planes the scheduler may miss a tree, unless all is idle."""
+        qubit_on = {self.patches[qubit][0]: qubit for qubit in step.qubits}
+        if len(qubit_on) == 1:
+            free = {cell for cell in self.corridors - busy if cell[0] in qubit_on}
+            while free:
+                region = front = {free.pop()}
+                while front := set().union(*map(self.around, front)) & free:
+                    region, free = region | front, free - front
+                if touches_every_patch(region, step, self.patches):
+                    return None
+            return "path"
+        root = self.patches[step.qubits[0]][0]
+        planes = sorted(qubit_on, key=lambda plane: (self._hops(root, plane), plane))
+        for position, plane in enumerate(planes[1:], 1):
+            least = min(self._hops(plane, other) for other in planes[:position])
+            nearest = [other for other in planes[:position] if self._hops(plane, other) == least]
+            ends = [(qubit_on[plane], qubit_on[other]) for other in nearest]
+            if all(self.lacking_supply("cz", pair, stocked) for pair in ends):
+                return "entanglement"
+        return "path" if busy else None
+
+    def _hops(self, plane, other):
+        reached, hops = {plane}, 0
+        while other not in reached:
+            reached |= {far[0] for near, far in self.far_ends.items() if near[0] in reached}
+            hops += 1
+        return hops
 
     def _lacking_supply(self, name, qubits, stocked):
         if len(qubits) == 2 and self.patches[qubits[0]][0] == self.patches[qubits[1]][0]:

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from itertools import pairwise
 
 from qiskit_qstack.surgery import Latencies
-from tests.surgery.causes import check_causes
+from tests.surgery.causes import JOINT, check_causes, touches_every_patch
 
 TOFFOLI = "h 2,cx 1 2,tdg 2,cx 0 2,t 2,cx 1 2,tdg 2,cx 0 2,t 1,t 2,cx 0 1,t 0,tdg 1,cx 0 1,h 2"
 RECIPES = {
@@ -38,10 +38,21 @@ def expected_instructions(circuit):
                 on = tuple(qubits[body.find_bit(qubit).index] for qubit in inner.qubits)
                 add(inner.name, on, (writers[bit],))
         else:
-            if item.name == "measure":
+            if item.name in ("measure", JOINT):
                 writers[item.clbits[0]] = len(steps)
+            if item.name == JOINT:
+                qubits = tuple(qubit for qubit, _ in _factors(circuit, item))
             add(item.name, qubits, ())
     return steps
+
+
+def _factors(circuit, item):
+    pauli = item.operation.pauli()
+    return [
+        (circuit.find_bit(qubit).index, "Y" if x and z else "X" if x else "Z")
+        for qubit, x, z in zip(item.qubits, pauli.x, pauli.z, strict=True)
+        if x or z
+    ]
 
 
 def check(plan, circuit, latencies=Latencies(), reaction_time=0, window=None):  # noqa: B008
@@ -54,7 +65,12 @@ def check(plan, circuit, latencies=Latencies(), reaction_time=0, window=None):  
     beats |= dict.fromkeys(("s", "sdg"), latencies.s)
     if plan.floorplan.factories:
         beats |= {"t": latencies.t, "tdg": latencies.t, "correction": latencies.correction}
-    assert all(s.stop - s.start == beats.get(s.name, 0) for s in steps), "wrong latency"
+    measured = [list(zip(s.qubits, s.paulis, strict=True)) for s in steps if s.name == JOINT]
+    assert measured == [_factors(circuit, i) for i in circuit if i.name == JOINT], "wrong Paulis"
+    beats[JOINT] = latencies.joint_measurement
+    for step in steps:
+        latency = 0 if step.paulis in ("X", "Z") else beats.get(step.name, 0)
+        assert step.stop - step.start == latency, "wrong latency"
     _check_paths(plan, steps)
     _check_supplies(plan, steps)
     ready = _check_times(plan, steps, expected, _arrivals(stream, window), reaction_time)
@@ -127,9 +143,13 @@ def _check_paths(plan, steps):
             assert use not in taken, "paths overlap"
             taken.add(use)
         crossed = set()
-        for a, b in pairwise(path):
+        for position, (a, b) in enumerate(pairwise(path), 1):
             if far_ends.get(a) == b:
                 crossed |= {a, b}
+            elif step.name == JOINT:
+                assert any(_offset(c, b) in (z_side, x_side) for c in path[:position]), (
+                    "tree broken"
+                )
             else:
                 assert _offset(a, b) in (z_side, x_side), "path broken"
         inner = path[:-1] if step.name in ("t", "tdg") else path
@@ -137,6 +157,8 @@ def _check_paths(plan, steps):
         if step.name in ("t", "tdg"):
             assert _offset(first, path[0]) == z_side, "wrong side"
             assert path[-1] in factories, "no factory"
+        elif step.name == JOINT:
+            assert touches_every_patch(set(path) & corridors, step, patches), "wrong side"
         elif step.name in ("cx", "cz"):
             assert _offset(first, path[0]) == z_side, "wrong side"
             assert _offset(last, path[-1]) == (x_side if step.name == "cx" else z_side), (

@@ -22,7 +22,8 @@ using Table = InputArray<Index, 2>;
 using Reals = InputArray<double>;
 
 constexpr Index kLimit = 1 << 28;  // Sums of a few beats or counts stay inside an Index.
-constexpr Index kMaxCost = 64, kMaxForesight = 8;  // So does the cost of a path through every cell.
+// With these, so does the cost of a path through every cell.
+constexpr Index kMaxCost = 64, kMaxSidePenalty = 8;
 
 template <class Array>
 auto copy(const Array& array) {
@@ -100,29 +101,45 @@ std::vector<Supply> read_supplies(const Grid& grid, const Table& table, const Re
   return supplies;
 }
 
-std::vector<Request> read_requests(const Grid& grid, const Table& table) {
+std::vector<Terminal> read_terminals(const Grid& grid, const Table& table) {
+  require(table.shape(1) == 2 && table.shape(0) < kLimit, "terminals must have a cell and a side");
+  std::vector<Terminal> terminals;
+  for (std::size_t i = 0; i < table.shape(0); ++i) {
+    require(is_inside(grid, table(i, 0)), "terminals must lie inside the frame");
+    terminals.push_back({table(i, 0), table(i, 1) != 0});
+  }
+  return terminals;
+}
+
+std::vector<Request> read_requests(const Grid& grid, const Table& table, Index num_terminals) {
   require(table.shape(1) == 3, "requests must have a shape and two cells");
   std::vector<Request> requests;
   requests.reserve(table.shape(0));
   for (std::size_t i = 0; i < table.shape(0); ++i) {
     const Request request{static_cast<Shape>(table(i, 0)), table(i, 1), table(i, 2)};
-    require(request.shape >= Shape::kNeighbour && request.shape <= Shape::kZToFactory &&
-                is_inside(grid, request.first) && is_inside(grid, request.second),
-            "requests must have a known shape and lie inside the frame");
+    if (request.shape == Shape::kTree) {
+      require(request.first >= 0 && request.first < request.second &&
+                  request.second - request.first >= 2 && request.second <= num_terminals,
+              "a tree needs two or more of the terminals");
+    } else {
+      require(request.shape >= Shape::kNeighbour && request.shape <= Shape::kZToFactory &&
+                  is_inside(grid, request.first) && is_inside(grid, request.second),
+              "requests must have a known shape and lie inside the frame");
+    }
     requests.push_back(request);
   }
   return requests;
 }
 
-nb::object run(Table requests, Column durations, Column tails, Table edges, Column delays,
-               Index window, InputArray<Index, 3> costs, Table hops, Table supplies, Reals failures,
-               std::uint64_t seed, Index foresight, Index haste, Index max_beats,
-               nb::callable progress) {
-  require(durations.size() == requests.shape(0) && tails.size() == durations.size(),
-          "each request needs a duration and a tail");
-  require(window > 0 && foresight >= 0 && foresight < kMaxForesight && max_beats < kLimit,
-          "window, foresight or max_beats is out of range");
-  require(haste > 0 && haste < kMaxCost, "haste is out of range");
+nb::object run(Table requests, Table terminals, Column durations, Column beats_to_end, Table edges,
+               Column delays, Index window, InputArray<Index, 3> costs, Table hops, Table supplies,
+               Reals failures, std::uint64_t seed, Index side_penalty, Index heuristic_weight,
+               Index max_beats, nb::callable progress) {
+  require(durations.size() == requests.shape(0) && beats_to_end.size() == durations.size(),
+          "each request needs a duration and its beats to the end");
+  require(window > 0 && side_penalty >= 0 && side_penalty < kMaxSidePenalty && max_beats < kLimit,
+          "window, side_penalty or max_beats is out of range");
+  require(heuristic_weight > 0 && heuristic_weight < kMaxCost, "heuristic_weight is out of range");
   require_edges(edges, delays.size(), durations.size());
   require_range(durations, 0, kLimit, "durations");
   require_range(delays, 0, kLimit, "delays");
@@ -134,9 +151,12 @@ nb::object run(Table requests, Column durations, Column tails, Table edges, Colu
     }
     using Clock = std::chrono::steady_clock;
     auto reported = Clock::now();
-    return Pipeline(read_requests(grid, requests), copy(durations), dependences, window,
-                    Machine(grid, read_supplies(grid, supplies, failures, seed), foresight, haste))
-        .run(max_beats, tails.data(), [&](Index done) {
+    const auto num_terminals = static_cast<Index>(terminals.shape(0));
+    return Pipeline(read_requests(grid, requests, num_terminals), copy(durations), dependences,
+                    window,
+                    Machine(grid, read_supplies(grid, supplies, failures, seed),
+                            read_terminals(grid, terminals), side_penalty, heuristic_weight))
+        .run(max_beats, beats_to_end.data(), [&](Index done) {
           interrupt.check();
           if (Clock::now() - reported < std::chrono::milliseconds(100)) return;
           reported = Clock::now();
@@ -157,15 +177,15 @@ nb::object run(Table requests, Column durations, Column tails, Table edges, Colu
 }
 
 auto place(Table sites, Reals factory_distances, Column start, Table pairs, Reals weights,
-           Reals appetites, double crossing, bool keep_planes, std::size_t moves, double hot,
-           double cold, std::uint64_t seed) {
+           Reals magic_demands, double plane_distance, bool keep_planes, std::size_t moves,
+           double hot, double cold, std::uint64_t seed) {
   require(sites.shape(1) == 3 && sites.shape(0) == factory_distances.size() &&
-              appetites.size() == start.size(),
+              magic_demands.size() == start.size(),
           "sites and qubits each need one value");
   require_range(sites, 0, kLimit, "sites");
   require_range(start, 0, static_cast<std::int64_t>(sites.shape(0)), "start");
   require_edges(pairs, weights.size(), start.size());
-  PlacementProblem problem{{}, {}, copy(appetites), crossing, keep_planes};
+  PlacementProblem problem{{}, {}, copy(magic_demands), plane_distance, keep_planes};
   for (std::size_t i = 0; i < sites.shape(0); ++i) {
     problem.sites.push_back({sites(i, 0), sites(i, 1), sites(i, 2), factory_distances(i)});
   }

@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <vector>
 
-#include "surgery/random.hpp"
+#include "surgery/index.hpp"
 
 namespace qstack::surgery {
 

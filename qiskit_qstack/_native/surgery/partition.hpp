@@ -1,11 +1,13 @@
 // Anneals the chips of qubits and of groups of terms, so that few qubits are borrowed.
 #pragma once
 
+#include <cmath>
 #include <utility>
 #include <vector>
 
 #include "common/interrupt.hpp"
-#include "surgery/random.hpp"
+#include "common/random.hpp"
+#include "surgery/index.hpp"
 
 namespace qstack::surgery {
 
@@ -51,7 +53,7 @@ class Partitioner {
   }
 
   void anneal(std::size_t moves, double hot, double cold, Random random, Interrupt& interrupt) {
-    constexpr std::size_t kStages = 64;
+    constexpr std::size_t kStages = 64;  // Temperatures, falling geometrically.
     for (std::size_t stage = 0; stage < kStages; ++stage) {
       const double temperature = hot * std::pow(cold / hot, stage / (kStages - 1.0));
       for (std::size_t move = 0; move < moves / kStages; ++move) {
@@ -60,6 +62,7 @@ class Partitioner {
         if (supports_[group].empty()) continue;
         const Index qubit = supports_[group][random.below(supports_[group].size())];
         const Index neighbour = groups_of_[qubit][random.below(groups_of_[qubit].size())];
+        // Mostly try the chip of a group that shares a qubit; one move in 32 tries any chip.
         const Index to = move % 64 < 2 ? random.below(num_nodes_) : groups_.nodes[neighbour];
         if (move % 2) {
           attempt(groups_, &Partitioner::move_group, group, to, temperature, random);

@@ -36,16 +36,16 @@ class Pipeline {
         window_(window),
         machine_(std::move(machine)),
         offsets_(size_ + 2),
-        followers_(dependences.size()),
-        unstarted_(size_),
+        successors_(dependences.size()),
+        unstarted_predecessors_(size_),
         earliest_(size_) {
     for (const Dependence& dependence : dependences) {
       ++offsets_[dependence.before + 2];
-      ++unstarted_[dependence.after];
+      ++unstarted_predecessors_[dependence.after];
     }
     std::partial_sum(offsets_.begin(), offsets_.end(), offsets_.begin());
     for (const Dependence& dependence : dependences) {
-      followers_[offsets_[dependence.before + 1]++] = dependence;
+      successors_[offsets_[dependence.before + 1]++] = dependence;
     }
     for (auto* column :
          {&trace_.starts, &trace_.arrivals, &trace_.path_begins, &trace_.path_ends}) {
@@ -54,20 +54,20 @@ class Pipeline {
     trace_.waits.resize(static_cast<std::size_t>(size_) * kNumHazards);
   }
 
-  // Gives up once a waiting instruction's tail, the fewest beats from its start to the program's
-  // end, reaches past `max_beats`. Calls `report(instructions done)` now and then.
+  // Gives up once a waiting instruction cannot reach the program's end by `max_beats`.
+  // Calls `report(instructions done)` now and then.
   template <class Report>
-  Trace run(Index max_beats, const Index* tails, Report&& report) && {
+  Trace run(Index max_beats, const Index* beats_to_end, Report&& report) && {
     std::size_t effort = 0;
     for (; beat_ <= max_beats; ++beat_) {
       machine_.begin(beat_, trace_.deliveries);
       for (; !running_.empty() && running_.top().first <= beat_; running_.pop()) ++done_;
-      gather();
+      admit();
       if (done_ == size_) {
         trace_.beats = beat_;
         break;
       }
-      const auto is_late = [&](Index waiting) { return tails[waiting] > max_beats - beat_; };
+      const auto is_late = [&](Index waiting) { return beats_to_end[waiting] > max_beats - beat_; };
       if (std::any_of(ready_.begin(), ready_.end(), is_late)) break;
       effort += 1 + ready_.size();
       issue();
@@ -81,15 +81,15 @@ class Pipeline {
 
  private:
   using Event = std::pair<Index, Index>;  // A beat and an instruction.
-  using Calendar = std::priority_queue<Event, std::vector<Event>, std::greater<>>;
+  using EventQueue = std::priority_queue<Event, std::vector<Event>, std::greater<>>;
 
-  // Fills the window and runs what takes no time, so that all rivals for a path are known.
-  void gather() {
+  // Fills the window and runs what takes no time, so that all competitors for a path are known.
+  void admit() {
     const auto sorted = static_cast<std::ptrdiff_t>(ready_.size());
     while (true) {
       for (; admitted_ < size_ && admitted_ - done_ < window_; ++admitted_) {
         trace_.arrivals[admitted_] = beat_;
-        if (unstarted_[admitted_] == 0) expect(admitted_);
+        if (unstarted_predecessors_[admitted_] == 0) enqueue(admitted_);
       }
       if (coming_.empty() || coming_.top().first > beat_) break;
       const Index instruction = coming_.top().second;
@@ -134,16 +134,16 @@ class Pipeline {
   void start(Index instruction) {
     trace_.starts[instruction] = beat_;
     for (Index edge = offsets_[instruction]; edge < offsets_[instruction + 1]; ++edge) {
-      const Index after = followers_[edge].after;
-      const Index free_at = beat_ + durations_[instruction] + followers_[edge].delay;
+      const Index after = successors_[edge].after;
+      const Index free_at = beat_ + durations_[instruction] + successors_[edge].delay;
       earliest_[after] = std::max(earliest_[after], free_at);
-      if (--unstarted_[after] == 0 && after < admitted_) expect(after);
+      if (--unstarted_predecessors_[after] == 0 && after < admitted_) enqueue(after);
     }
   }
 
-  void expect(Index instruction) {
+  void enqueue(Index instruction) {
     coming_.emplace(earliest_[instruction], instruction);
-    if (durations_[instruction] > 0) machine_.announce(requests_[instruction], 1);
+    if (durations_[instruction] > 0) machine_.penalize_sides(requests_[instruction], 1);
   }
 
   static constexpr std::size_t kMaxPathCells = std::size_t{1} << 30;
@@ -153,9 +153,9 @@ class Pipeline {
   Index size_, window_, beat_ = 0, admitted_ = 0, done_ = 0;
   Machine machine_;
   std::vector<Index> offsets_;
-  std::vector<Dependence> followers_;
-  std::vector<Index> unstarted_, earliest_, ready_;
-  Calendar coming_, running_;
+  std::vector<Dependence> successors_;
+  std::vector<Index> unstarted_predecessors_, earliest_, ready_;
+  EventQueue coming_, running_;
   Trace trace_;
 };
 

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 from scipy import sparse
@@ -14,12 +14,15 @@ from qiskit_qstack.library._operators.terms import Terms
 from qiskit_qstack.surgery._arrays import Longs
 
 _SLACK = 0.1  # How far a chip's share of the qubits, or of the terms, may be from the mean.
-_SWEEPS = 1500
-_MAX_UPDATES = 20_000_000
+# The effort of one annealing: a budget, not a tuned value.
+_SWEEPS = 1500  # Proposed moves for each qubit and each group of terms.
+_MAX_UPDATES = 20_000_000  # Moves times the mean number of qubits in a group.
+# First and last temperatures, in borrowed qubits. Heuristic: the cool run refines its start, the
+# hot one can leave it, and the best result is kept. `benchmarks/surgery.py cuts` shows the effect.
 _TEMPERATURES = ((0.25, 0.08), (0.6, 0.12))
 
 
-def cut_anything(terms: Terms, num_nodes: int, seed: int) -> tuple[Longs, Longs]:
+def cut_by_annealing(terms: Terms, num_nodes: int, seed: int) -> tuple[Longs, Longs]:
     """Return the chips of the qubits and of the terms."""
     bounds = np.array([_bounds(terms.num_qubits, num_nodes), _bounds(len(terms), num_nodes)])
     groups = _group(terms, max(1, int(_SLACK * len(terms) / num_nodes)))
@@ -38,10 +41,10 @@ def cut_anything(terms: Terms, num_nodes: int, seed: int) -> tuple[Longs, Longs]
     def candidates() -> Iterator[tuple[Longs, Longs]]:
         everything = np.arange(terms.num_qubits)
         orders = (everything, _bisect(incidence, everything, num_nodes))
-        for order, (hot, cold) in [(order, heat) for order in orders for heat in _TEMPERATURES]:
+        for order, (hot, cold) in product(orders, _TEMPERATURES):
             ranks = np.argsort(order)
             homes = ranks * num_nodes // len(ranks)
-            start = _deal(incidence, weights, homes, num_nodes, bounds[1].tolist())
+            start = _assign_groups(incidence, weights, homes, num_nodes, bounds[1].tolist())
             for effort in (0, moves):
                 refined, nodes = _surgery.refine_partition(
                     boundaries,
@@ -67,8 +70,8 @@ def count_borrowing(terms: Terms, homes: Longs, term_nodes: Longs) -> tuple[int,
     """Count the qubits that chips borrow, and the controlled Paulis that act on those."""
     users = np.repeat(term_nodes, np.diff(terms.boundaries))
     is_remote = users != homes[terms.qubits]
-    loans = users[is_remote] * terms.num_qubits + terms.qubits[is_remote]
-    return len(np.unique(loans)), len(loans)
+    borrowed = users[is_remote] * terms.num_qubits + terms.qubits[is_remote]
+    return len(np.unique(borrowed)), len(borrowed)
 
 
 def _bounds(total: int, num_nodes: int) -> tuple[int, int]:
@@ -103,7 +106,7 @@ def _bisect(incidence: sparse.csr_array, qubits: Longs, num_nodes: int) -> Longs
     )
 
 
-def _deal(
+def _assign_groups(
     incidence: sparse.csr_array,
     weights: np.typing.NDArray[np.int32],
     homes: Longs,
@@ -122,8 +125,8 @@ def _deal(
         scores = -loads / (highest + 1)
         scores[shares.indices[span]] += shares.data[span]
         lacking = np.maximum(0, lowest - loads)
-        starves_another = lacking.sum() - np.minimum(lacking, weight) > left
-        scores[(loads + weight > highest) | starves_another] = -np.inf
+        leaves_another_short = lacking.sum() - np.minimum(lacking, weight) > left
+        scores[(loads + weight > highest) | leaves_another_short] = -np.inf
         nodes[group] = scores.argmax() if np.isfinite(scores).any() else loads.argmin()
         loads[nodes[group]] += weight
     return nodes

@@ -9,7 +9,7 @@ from qiskit_qstack.library._operators.terms import Terms
 from qiskit_qstack.surgery._arrays import Longs
 
 _MAX_DIMENSIONS = 3
-_MAX_IMBALANCE = 1.25
+_MAX_IMBALANCE = 1.25  # The largest block's qubits over the mean. Beyond it, annealing takes over.
 
 
 def cut_lattice(terms: Terms, num_nodes: int) -> tuple[tuple[int, ...], Longs, Longs] | None:

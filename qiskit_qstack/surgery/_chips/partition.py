@@ -13,7 +13,7 @@ from qiskit_qstack.library._circuits.lowering import Uncompute
 from qiskit_qstack.library._operators.reading import Operators, read_operators
 from qiskit_qstack.library._operators.terms import Terms
 from qiskit_qstack.surgery._arrays import Longs
-from qiskit_qstack.surgery._chips.general_cut import count_borrowing, cut_anything
+from qiskit_qstack.surgery._chips.general_cut import count_borrowing, cut_by_annealing
 from qiskit_qstack.surgery._chips.lattice_blocks import cut_lattice
 from qiskit_qstack.surgery._chips.teleport import DistributedCircuit, add_teleports
 from qiskit_qstack.surgery._limits import MAX_PLANES
@@ -139,7 +139,7 @@ def partition(
     if method == "auto" and (blocks := cut_lattice(terms, nodes)) is not None:
         shape, homes, term_nodes = blocks
     else:
-        homes, term_nodes = cut_anything(terms, nodes, seed)
+        homes, term_nodes = cut_by_annealing(terms, nodes, seed)
 
     size = 1 << int(np.bincount(term_nodes).max() - 1).bit_length()
     order = np.full(nodes * size, -1)

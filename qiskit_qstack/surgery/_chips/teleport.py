@@ -14,7 +14,7 @@ from qiskit.circuit import (
     Qubit,
 )
 
-_ROUND_TRIP = 2  # Bell pairs. A remote gate takes one.
+_PAIRS_PER_ROUND_TRIP = 2  # A remote gate takes one Bell pair.
 
 
 class DistributedCircuit(NamedTuple):
@@ -24,7 +24,9 @@ class DistributedCircuit(NamedTuple):
     nodes: list[int]
 
 
-class _Visit(NamedTuple):
+class _RoundTrip(NamedTuple):
+    """A qubit's stay on the chip ``host``, between two positions in the circuit."""
+
     first: int
     last: int
     qubit: Qubit
@@ -34,68 +36,68 @@ class _Visit(NamedTuple):
 def add_teleports(
     circuit: QuantumCircuit, nodes: Sequence[int], movable: Collection[Qubit]
 ) -> DistributedCircuit:
-    """Lend each movable qubit for every run of gates that is longer than a round trip.
+    """Teleport a movable qubit to each chip whose run of gates on it costs more Bell pairs.
 
     A movable qubit may occur only as the second qubit of two-qubit gates.
     """
     node_of = dict(zip(circuit.qubits, nodes, strict=True))
-    visits = _find_visits(circuit, node_of, set(movable))
-    if not visits:
+    trips = _find_round_trips(circuit, node_of, set(movable))
+    if not trips:
         return DistributedCircuit(circuit, list(nodes))
-    rooms, hosts = _assign_rooms(visits)
+    slots, hosts = _assign_guest_qubits(trips)
     guests, outcomes = (
         AncillaRegister(len(hosts), "guest"),
         ClassicalRegister(len(hosts), "teleport"),
     )
     result = circuit.copy_empty_like()
     result.add_register(guests, outcomes)
-    arriving = {visit.first: visit for visit in visits}
-    away: dict[Qubit, _Visit] = {}
+    arriving = {trip.first: trip for trip in trips}
+    away: dict[Qubit, _RoundTrip] = {}
     for position, instruction in enumerate(circuit.data):
-        if (visit := arriving.get(position)) is not None:
-            away[visit.qubit] = visit
-            _teleport(result, visit.qubit, guests[rooms[visit]], outcomes[rooms[visit]])
-        if (visit := away.get(instruction.qubits[-1])) is None:
+        if (trip := arriving.get(position)) is not None:
+            away[trip.qubit] = trip
+            _teleport(result, trip.qubit, guests[slots[trip]], outcomes[slots[trip]])
+        if (trip := away.get(instruction.qubits[-1])) is None:
             result._append(instruction)
             continue
-        guest = guests[rooms[visit]]
+        guest = guests[slots[trip]]
         result._append(instruction.replace(qubits=(instruction.qubits[0], guest)))
-        if position == visit.last:
-            _teleport(result, guest, away.pop(visit.qubit).qubit, outcomes[rooms[visit]])
+        if position == trip.last:
+            _teleport(result, guest, away.pop(trip.qubit).qubit, outcomes[slots[trip]])
     return DistributedCircuit(result, [*nodes, *hosts])
 
 
-def _find_visits(
+def _find_round_trips(
     circuit: QuantumCircuit, node_of: dict[Qubit, int], movable: set[Qubit]
-) -> list[_Visit]:
+) -> list[_RoundTrip]:
     uses = defaultdict(list)
     for position, instruction in enumerate(circuit.data):
         if (qubit := instruction.qubits[-1]) in movable:
             uses[qubit].append((node_of[instruction.qubits[0]], position))
-    visits = []
+    trips = []
     for qubit, history in uses.items():
         for host, run in groupby(history, key=lambda use: use[0]):
             positions = [position for _, position in run]
-            if host != node_of[qubit] and len(positions) > _ROUND_TRIP:
-                visits.append(_Visit(positions[0], positions[-1], qubit, host))
-    return sorted(visits, key=lambda visit: visit.first)
+            if host != node_of[qubit] and len(positions) > _PAIRS_PER_ROUND_TRIP:
+                trips.append(_RoundTrip(positions[0], positions[-1], qubit, host))
+    return sorted(trips, key=lambda trip: trip.first)
 
 
-def _assign_rooms(visits: Sequence[_Visit]) -> tuple[dict[_Visit, int], list[int]]:
-    """Return the guest qubit of each visit, and the chip of each guest qubit."""
-    rooms: dict[_Visit, int] = {}
+def _assign_guest_qubits(trips: Sequence[_RoundTrip]) -> tuple[dict[_RoundTrip, int], list[int]]:
+    """Return the guest qubit of each trip, and the chip of each guest qubit."""
+    slots: dict[_RoundTrip, int] = {}
     hosts: list[int] = []
     vacant: defaultdict[int, deque[int]] = defaultdict(deque)
-    events = [(position, visit) for visit in visits for position in (visit.first, visit.last)]
-    for position, visit in sorted(events, key=lambda event: event[0]):
-        if position == visit.last:
-            vacant[visit.host].append(rooms[visit])
-        elif vacant[visit.host]:
-            rooms[visit] = vacant[visit.host].popleft()
+    events = [(position, trip) for trip in trips for position in (trip.first, trip.last)]
+    for position, trip in sorted(events, key=lambda event: event[0]):
+        if position == trip.last:
+            vacant[trip.host].append(slots[trip])
+        elif vacant[trip.host]:
+            slots[trip] = vacant[trip.host].popleft()
         else:
-            rooms[visit] = len(hosts)
-            hosts.append(visit.host)
-    return rooms, hosts
+            slots[trip] = len(hosts)
+            hosts.append(trip.host)
+    return slots, hosts
 
 
 def _teleport(circuit: QuantumCircuit, source: Qubit, clean: Qubit, outcome: Clbit) -> None:
@@ -104,6 +106,6 @@ def _teleport(circuit: QuantumCircuit, source: Qubit, clean: Qubit, outcome: Clb
     circuit.h(source)
     circuit.measure(source, outcome)
     circuit.reset(source)
-    repair = QuantumCircuit([clean, outcome], name="repair")
-    repair.z(clean)
-    circuit.append(IfElseOp((outcome, 1), repair), [clean], [outcome], copy=False)
+    correction = QuantumCircuit([clean, outcome], name="repair")
+    correction.z(clean)
+    circuit.append(IfElseOp((outcome, 1), correction), [clean], [outcome], copy=False)

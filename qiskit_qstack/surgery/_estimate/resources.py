@@ -1,4 +1,4 @@
-"""The figures of a circuit that need no floorplan."""
+"""Counts the gates, magic states and depths of a circuit, which need no floorplan."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -23,7 +23,8 @@ class Resources:
         magic_states: One for each T gate, and seven for each Toffoli.
         measurement_depth: The longest chain of waits for a decoded outcome. A T gate has one, and
             so has a conditional gate that is not a Pauli.
-        non_local_operations: CX and CZ instructions between chips. Each takes a Bell pair.
+        non_local_operations: CX and CZ instructions between chips, and for a joint measurement
+            each chip beyond its first. Each takes a Bell pair.
     """
 
     qubits: int
@@ -66,14 +67,14 @@ def count_resources(
         toffolis=sum(gate.name in ("ccx", "ccz") for gate in gates),
         magic_states=int(program.is_magic.sum()),
         measurement_depth=int(program.longest_paths(program.reacts).max(initial=0)),
-        non_local_operations=int(np.not_equal(*chips[program.operands].T).sum()),
+        non_local_operations=program.count_crossings(chips),
     )
 
 
 def _depth(gates: Sequence[FlatGate], num_qubits: int) -> int:
     on_qubit = [0] * num_qubits
     levels: list[int] = []
-    for _, qubits, conditions in gates:
+    for _, qubits, conditions, _ in gates:
         level = 1 + max([on_qubit[qubit] for qubit in qubits] + [levels[i] for i in conditions])
         levels.append(level)
         for qubit in qubits:

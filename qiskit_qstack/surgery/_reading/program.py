@@ -11,15 +11,30 @@ from qiskit_qstack._common.checks import check_int
 from qiskit_qstack._native import _surgery
 from qiskit_qstack.surgery._arrays import Ints, Longs
 from qiskit_qstack.surgery._limits import MAX_BEATS, MAX_INSTRUCTIONS
-from qiskit_qstack.surgery._reading.unrolling import PAULIS, FlatGate
+from qiskit_qstack.surgery._reading.unrolling import JOINT_MEASUREMENT, PAULIS, FlatGate
 
-NAMES = ("cx", "cz", "h", "s", "sdg", "t", "tdg", "correction", "measure", "reset", *PAULIS)
+NAMES = (
+    "cx",
+    "cz",
+    "h",
+    "s",
+    "sdg",
+    "t",
+    "tdg",
+    "correction",
+    "measure",
+    "reset",
+    *PAULIS,
+    JOINT_MEASUREMENT,
+)
 _CODES = {name: code for code, name in enumerate(NAMES)}
 
-# Each word is an instruction and its operands. Paulis only update the frame.
+# Each word is an instruction and its operands, as positions among the gate's qubits.
+# Paulis only update the frame.
 _CCZ = "cx:12 tdg:2 cx:02 t:2 cx:12 tdg:2 cx:02 t:1 t:2 cx:01 t:0 tdg:1 cx:01"
-_RECIPES = {
+_DECOMPOSITIONS = {
     **{name: f"{name}:0" for name in ("h", "s", "sdg", "t", "tdg", "measure", "reset", *PAULIS)},
+    JOINT_MEASUREMENT: f"{JOINT_MEASUREMENT}:0",
     "cx": "cx:01",
     "cz": "cz:01",
     "cy": "sdg:1 cx:01 s:1",
@@ -33,7 +48,7 @@ _RECIPES = {
 class Latencies:
     """The code beats that each instruction takes. A beat is d rounds of stabilizer measurement.
 
-    Pauli gates, resets and one-qubit measurements take none.
+    Pauli gates, resets and measurements of one X or Z take none.
 
     Attributes:
         cx: A CX or CZ: two joint measurements with an ancilla on a path between the patches.
@@ -41,10 +56,11 @@ class Latencies:
         s: An S gate or its inverse.
         t: The joint measurement with a magic state, on a path to a factory.
         correction: The S gate that this measurement may call for. Its time is always set aside.
+        joint_measurement: A ``PauliProductMeasurement`` of several qubits, or of one Y.
 
     Examples:
         >>> Latencies(h=1)
-        Latencies(cx=2, h=1, s=2, t=1, correction=2)
+        Latencies(cx=2, h=1, s=2, t=1, correction=2, joint_measurement=1)
     """
 
     cx: int = 2
@@ -52,10 +68,11 @@ class Latencies:
     s: int = 2
     t: int = 1
     correction: int = 2
+    joint_measurement: int = 1
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            least = int(field.name in ("cx", "t"))
+            least = int(field.name in ("cx", "t", "joint_measurement"))
             beats = check_int(field.name, getattr(self, field.name), least, MAX_BEATS)
             object.__setattr__(self, field.name, beats)
 
@@ -67,7 +84,9 @@ class Program:
     Attributes:
         num_qubits: The circuit's width.
         codes: Each instruction's position in `NAMES`.
-        operands: Its two qubits; a single one is repeated.
+        operands: Its two qubits; a single one is repeated, as is a joint measurement's first.
+        factors: A row for each Pauli of each joint measurement, in order: the instruction, the
+            qubit, and the position of the Pauli in ``"XYZ"``.
         edges: Pairs of instructions that must run in that order, sorted by the later one.
         reacts: For each edge, whether the later one needs the decoded outcome of the earlier.
     """
@@ -75,6 +94,7 @@ class Program:
     num_qubits: int
     codes: Ints
     operands: Ints
+    factors: Ints
     edges: Ints
     reacts: NDArray[np.bool_]
 
@@ -88,8 +108,42 @@ class Program:
 
     @cached_property
     def is_pair(self) -> NDArray[np.bool_]:
-        """Which instructions join two qubits."""
+        """Which instructions are a CX or a CZ."""
         return np.asarray(self.operands[:, 0] != self.operands[:, 1])
+
+    @cached_property
+    def terminals(self) -> Ints:
+        """The sides of patches that joint measurements must touch.
+
+        Each row is an instruction, a qubit, and 1 for an X side or 0 for a Z side. A Y needs both.
+        A lone X or Z is measured inside its patch, and is left out.
+        """
+        instructions, qubits, paulis = self.factors.T
+        needs = np.column_stack([paulis != "XYZ".index("X"), paulis != "XYZ".index("Z")])
+        rows, sides = np.nonzero(needs)
+        table = np.column_stack([instructions[rows], qubits[rows], sides]).astype(np.int32)
+        return np.asarray(table[np.bincount(table[:, 0])[table[:, 0]] > 1])
+
+    @cached_property
+    def is_tree(self) -> NDArray[np.bool_]:
+        """Which instructions are joint measurements that take a tree of cells."""
+        return np.bincount(self.terminals[:, 0], minlength=len(self)) > 0
+
+    @cached_property
+    def connections(self) -> Longs:
+        """Rows of an instruction and two qubits that it joins. A joint measurement is a chain."""
+        pairs = np.flatnonzero(self.is_pair)
+        instructions, qubits, _ = self.factors.T
+        chain = np.column_stack([instructions[1:], qubits[:-1], qubits[1:]])
+        chain = chain[instructions[1:] == instructions[:-1]]
+        return np.concatenate([np.column_stack([pairs, self.operands[pairs]]), chain])
+
+    def count_crossings(self, chips: Ints) -> int:
+        """Count the chips that each instruction spans beyond its first, given each qubit's chip."""
+        instructions, qubits, _ = self.factors.T
+        spanned = np.unique(np.column_stack([instructions, chips[qubits]]), axis=0)
+        remote_pairs = int(np.not_equal(*chips[self.operands].T).sum())
+        return remote_pairs + len(spanned) - len(np.unique(instructions))
 
     def durations(self, latencies: Latencies, has_factories: bool) -> Ints:
         """Return each instruction's beats. Without factories T gates are free, as in the paper."""
@@ -97,7 +151,9 @@ class Program:
         beats |= {"s": latencies.s, "sdg": latencies.s}
         if has_factories:
             beats |= {"t": latencies.t, "tdg": latencies.t, "correction": latencies.correction}
-        return np.array([beats.get(name, 0) for name in NAMES], np.int32)[self.codes]
+        durations = np.array([beats.get(name, 0) for name in NAMES], np.int32)[self.codes]
+        durations[self.is_tree] = latencies.joint_measurement
+        return durations
 
     def longest_paths(self, lengths: NDArray[np.generic], *, backwards: bool = False) -> Longs:
         """Return the longest chain of edges into each instruction, or out of it."""
@@ -105,59 +161,74 @@ class Program:
 
 
 def lower(gates: Sequence[FlatGate], num_qubits: int) -> Program:
-    """Expand each gate by its recipe. A Pauli stays only if it depends on a measurement."""
+    """Expand each gate by its decomposition. A Pauli stays only if it depends on a measurement."""
     gates_kept = [
         (position, gate)
         for position, gate in enumerate(gates)
         if gate.conditions or gate.name not in PAULIS
     ]
-    recipes = {name: _parse(recipe) for name, recipe in _RECIPES.items()}
-    table = np.array([row for rows in recipes.values() for row in rows], np.int32)
-    lengths = [len(rows) for rows in recipes.values()]
-    numbers = {name: number for number, name in enumerate(recipes)}
-    kinds = np.array([numbers[gate.name] for _, gate in gates_kept], np.intp)
-    sizes = np.array(lengths)[kinds]
+    decompositions = {
+        name: _parse(decomposition) for name, decomposition in _DECOMPOSITIONS.items()
+    }
+    table = np.array([row for rows in decompositions.values() for row in rows], np.int32)
+    lengths = [len(rows) for rows in decompositions.values()]
+    numbers = {name: number for number, name in enumerate(decompositions)}
+    gate_types = np.array([numbers[gate.name] for _, gate in gates_kept], np.intp)
+    sizes = np.array(lengths)[gate_types]
     if (size := int(sizes.sum())) > MAX_INSTRUCTIONS:
         raise ValueError(
             f"circuit must lower to at most {MAX_INSTRUCTIONS:,} instructions, got {size:,}; "
             "take one repetition at a time"
         )
     begins = np.cumsum(sizes) - sizes
-    owners = np.repeat(np.arange(len(kinds)), sizes)
-    rows = table[(np.cumsum([0, *lengths])[kinds] - begins)[owners] + np.arange(size)]
+    owners = np.repeat(np.arange(len(gate_types)), sizes)
+    rows = table[(np.cumsum([0, *lengths])[gate_types] - begins)[owners] + np.arange(size)]
     qubits = np.array([(gate.qubits * 3)[:3] for _, gate in gates_kept], np.int32).reshape(-1, 3)
     codes, operands = rows[:, 0].copy(), qubits[owners[:, None], rows[:, 1:]]
 
-    wires = _wire_edges(operands)
     begin_of = dict(zip((position for position, _ in gates_kept), begins.tolist(), strict=True))
+    factors = np.array(
+        [
+            (begin_of[position], qubit, "XYZ".index(pauli))
+            for position, gate in gates_kept
+            if gate.paulis
+            for qubit, pauli in zip(gate.qubits, gate.paulis, strict=True)
+        ],
+        np.int32,
+    ).reshape(-1, 3)
+    wires = _wire_edges(operands, factors)
     classical = [
         (begin_of[measurement], begin_of[position] + step, gate.name not in PAULIS)
         for position, gate in gates_kept
         for measurement in sorted(gate.conditions)
-        for step in range(len(recipes[gate.name]))
+        for step in range(len(decompositions[gate.name]))
     ]
-    links = np.concatenate(
+    edges = np.concatenate(
         [
             np.column_stack([wires, codes[wires[:, 1]] == _CODES["correction"]]),
             np.array(classical, np.int32).reshape(-1, 3),
         ]
     )
-    links = links[np.argsort(links[:, 1], kind="stable")]
-    return Program(num_qubits, codes, operands, links[:, :2].astype(np.int32), links[:, 2] != 0)
+    edges = edges[np.argsort(edges[:, 1], kind="stable")]
+    return Program(
+        num_qubits, codes, operands, factors, edges[:, :2].astype(np.int32), edges[:, 2] != 0
+    )
 
 
-def _parse(recipe: str) -> list[tuple[int, int, int]]:
+def _parse(decomposition: str) -> list[tuple[int, int, int]]:
     rows = []
-    for word in recipe.split():
+    for word in decomposition.split():
         name, operands = word.split(":")
         names = (name, "correction") if name in ("t", "tdg") else (name,)
         rows += [(_CODES[each], int(operands[0]), int(operands[-1])) for each in names]
     return rows
 
 
-def _wire_edges(operands: Ints) -> Longs:
+def _wire_edges(operands: Ints, factors: Ints) -> Longs:
     """Return the pairs of instructions that follow each other on a qubit."""
-    order = np.argsort(operands.ravel(), kind="stable")
-    qubits, instructions = operands.ravel()[order], order // 2
+    instructions = np.concatenate([np.arange(operands.size) // 2, factors[:, 0]])
+    qubits = np.concatenate([operands.ravel(), factors[:, 1]])
+    order = np.lexsort((instructions, qubits)) if len(factors) else qubits.argsort(kind="stable")
+    qubits, instructions = qubits[order], instructions[order]
     follows = (qubits[1:] == qubits[:-1]) & (instructions[1:] != instructions[:-1])
     return np.column_stack([instructions[:-1][follows], instructions[1:][follows]])

@@ -22,13 +22,14 @@ from qiskit.circuit import (
     SwitchCaseOp,
 )
 from qiskit.circuit.classical import expr
-from qiskit.circuit.library import PermutationGate
+from qiskit.circuit.library import PauliProductMeasurement, PermutationGate
 from qiskit.quantum_info import Clifford
 from qiskit.transpiler.passes import HighLevelSynthesis
 
 from qiskit_qstack.surgery._limits import MAX_GATES
 from qiskit_qstack.surgery._reading.clifford_t import ROTATIONS, rotation_word
 
+JOINT_MEASUREMENT = "pauli_product_measurement"
 PAULIS = ("x", "y", "z")
 BASIS = (*PAULIS, "h", "s", "sdg", "t", "tdg", "cx", "cy", "cz", "swap", "ccx", "ccz")
 
@@ -36,17 +37,28 @@ _SYNTHESIS = "transpile(circuit, basis_gates=['cx', 'h', 's', 'sdg', 't', 'tdg',
 
 
 class FlatGate(NamedTuple):
-    """A gate, and the positions of the measurements that decide whether it runs."""
+    """A gate or a measurement of the unrolled circuit.
+
+    Attributes:
+        name: One of `BASIS`, ``measure``, ``reset`` or `JOINT_MEASUREMENT`.
+        qubits: The positions of its qubits.
+        conditions: The positions of the measurements that decide whether it runs.
+        paulis: For a joint measurement, the letter X, Y or Z of each qubit. Its sign only flips the
+            recorded outcome, and is left out.
+    """
 
     name: str
     qubits: tuple[int, ...]
     conditions: frozenset[int]
+    paulis: str = ""
 
 
 def as_circuit(circuit: QuantumCircuit | Gate) -> QuantumCircuit:
     """Return the circuit, or one that holds the gate. The library's keep their registers."""
     if isinstance(circuit, QuantumCircuit):
         return circuit
+    if isinstance(circuit, PauliProductMeasurement):
+        return QuantumCircuit(circuit.num_qubits, 1).compose(circuit)
     if not isinstance(circuit, Gate):
         raise TypeError(f"circuit must be a QuantumCircuit or a Gate, got {circuit!r:.80}")
     definition = circuit.definition
@@ -121,11 +133,11 @@ class _Reader:
         conditions: frozenset[int],
         owner: str,
     ) -> None:
-        if isinstance(operation, Measure):
+        if isinstance(operation, Measure | PauliProductMeasurement):
             # A measurement that may be skipped leaves the earlier outcome in play.
             earlier = self._writers.get(clbits[0], frozenset()) if conditions else frozenset()
             self._writers[clbits[0]] = earlier | {len(self.gates)}
-            self.gates.append(FlatGate("measure", qubits, conditions))
+            self.gates.append(_measurement(operation, qubits, conditions))
         elif isinstance(operation, Reset):
             self.gates.append(FlatGate("reset", qubits, conditions))
         elif _is_wide_toffoli(operation):
@@ -188,6 +200,18 @@ class _Reader:
     def _behind(self, value: Any, clbit_at: Mapping[Clbit, int]) -> frozenset[int]:
         places = _places(value, clbit_at)
         return frozenset(writer for place in places for writer in self._writers.get(place, ()))
+
+
+def _measurement(
+    operation: Measure | PauliProductMeasurement,
+    qubits: tuple[int, ...],
+    conditions: frozenset[int],
+) -> FlatGate:
+    if isinstance(operation, Measure):
+        return FlatGate("measure", qubits, conditions)
+    letters = operation.pauli().to_label().lstrip("-")[::-1]
+    support = tuple(qubit for qubit, letter in zip(qubits, letters, strict=True) if letter != "I")
+    return FlatGate(JOINT_MEASUREMENT, support, conditions, letters.replace("I", ""))
 
 
 def _places(value: Any, clbit_at: Mapping[Clbit, int]) -> list[Hashable]:

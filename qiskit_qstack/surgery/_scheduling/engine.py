@@ -14,8 +14,10 @@ from qiskit_qstack.surgery._machine.floorplan import Floorplan, grid_of
 from qiskit_qstack.surgery._machine.grid import Grid
 from qiskit_qstack.surgery._reading.program import NAMES, Program
 
-# The native `Shape` of each instruction. The others take one neighbouring cell, if any time.
-_SHAPES = np.array([{"cx": 1, "cz": 2, "t": 3, "tdg": 3}.get(name, 0) for name in NAMES], np.int32)
+# The values of the native `Shape`: the cells that an instruction needs, if it takes any time.
+_NEIGHBOUR, _Z_TO_X, _Z_TO_Z, _Z_TO_FACTORY, _TREE = range(5)
+_PATHS = {"cx": _Z_TO_X, "cz": _Z_TO_Z, "t": _Z_TO_FACTORY, "tdg": _Z_TO_FACTORY}
+_SHAPES = np.array([_PATHS.get(name, _NEIGHBOUR) for name in NAMES], np.int32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +81,7 @@ class Engine:
         return int((self.earliest + self.durations).max(initial=0))
 
     @cached_property
-    def tails(self) -> Longs:
+    def beats_to_end(self) -> Longs:
         """The fewest beats from each instruction's start to the program's end."""
         return self.remaining(self.durations)
 
@@ -94,9 +96,9 @@ class Engine:
         order: Longs,
         report: Callable[[int], object],
         *,
-        tolls: Ints | None = None,
-        foresight: int = 0,
-        haste: int = 1,
+        cell_penalties: Ints | None = None,
+        side_penalty: int = 0,
+        heuristic_weight: int = 1,
         max_beats: int = MAX_BEATS,
     ) -> Trace | None:
         """Return the run, or None if it takes more than ``max_beats``.
@@ -105,26 +107,28 @@ class Engine:
             patches: The cell of each qubit.
             order: The stream, which must respect the dependences. Earlier means more urgent.
             report: Called now and then with the number of finished instructions.
-            tolls: What each cell costs a path, above one.
-            foresight: What a cell costs more for each coming instruction that ends beside it.
-            haste: What the search expects each further cell to cost. One gives the cheapest path,
-                and more gives a path sooner.
+            cell_penalties: What each cell costs a path, above one.
+            side_penalty: The extra cost of a cell for each coming instruction that can end on it.
+            heuristic_weight: The cost that A* expects of each further cell. One gives the
+                cheapest path, and more gives a path sooner.
             max_beats: When to give up.
         """
         program, plan, grid = self.program, self.floorplan, self.grid
         costs = grid.corridors.astype(np.int32)
         costs.flat[np.setdiff1d(grid.sites, patches)] = 1
-        if tolls is not None:
-            costs *= 1 + tolls
+        if cell_penalties is not None:
+            costs *= 1 + cell_penalties
         ranks = np.empty(len(order), np.int32)
         ranks[order] = np.arange(len(order))
         sources = [factory.source for factory in plan.factories]
         sources += [link.source for link in plan.links]
         rates = np.array([(source.period, source.buffer) for source in sources], np.int32)
+        requests, terminals = self._requests(patches)
         arrays = _surgery.run(
-            np.column_stack([_SHAPES[program.codes], patches[program.operands]])[order],
+            requests[order],
+            terminals,
             self.durations[order],
-            self.tails[order].astype(np.int32),
+            self.beats_to_end[order].astype(np.int32),
             ranks[program.edges],
             self.delays,
             self.window,
@@ -133,8 +137,8 @@ class Engine:
             np.column_stack([grid.ports, rates.reshape(-1, 2)]),
             np.array([source.failure for source in sources], np.float64),
             self.seed,
-            foresight,
-            haste,
+            side_penalty,
+            heuristic_weight,
             max_beats,
             report,
         )
@@ -142,3 +146,16 @@ class Engine:
             return None
         starts, arrivals, begins, ends, waits = (array[ranks] for array in arrays[:5])
         return Trace(patches, order, starts, arrivals, begins, ends, waits, *arrays[5:])
+
+    def _requests(self, patches: Ints) -> tuple[Ints, Ints]:
+        """Return the native `Request` of each instruction, and the `Terminal`s of all trees."""
+        program = self.program
+        requests = np.column_stack([_SHAPES[program.codes], patches[program.operands]])
+        instructions, qubits, sides = program.terminals.T
+        trees, begins, sizes = np.unique(instructions, return_index=True, return_counts=True)
+        requests[trees] = np.column_stack([np.full(len(trees), _TREE), begins, begins + sizes])
+        # A tree grows from the plane of its first qubit outwards, and row by row on each plane.
+        cells = patches[qubits]
+        planes = self.grid.locate(cells)[:, 0]
+        hops = self.grid.hops[np.repeat(planes[begins], sizes), planes]
+        return requests, np.column_stack([cells, sides])[np.lexsort((cells, hops, instructions))]

@@ -12,12 +12,15 @@ class Instruction:
     Attributes:
         index: Its position in the lowered circuit.
         name: ``cx``, ``cz``, ``h``, ``s``, ``sdg``, ``t``, ``tdg``, a T gate's ``correction``,
-            ``measure``, ``reset``, or ``x``, ``y`` or ``z`` for a conditional Pauli.
+            ``measure``, ``pauli_product_measurement``, ``reset``, or ``x``, ``y`` or ``z`` for a
+            conditional Pauli.
         qubits: Its operands, the control first.
         start: Its first beat.
         stop: The beat after its last; ``start`` if it takes no time.
-        path: The cells that it holds, from the first qubit onwards, with any ports.
+        path: The cells that it holds, from the first qubit onwards, with any ports. Those of a
+            joint measurement form a tree, in which each cell touches an earlier one.
         stalls: The beats that it waited for each hazard.
+        paulis: For a joint measurement, the letter X, Y or Z of each of ``qubits``.
     """
 
     index: int
@@ -27,3 +30,4 @@ class Instruction:
     stop: int
     path: tuple[Cell, ...]
     stalls: dict[str, int]
+    paulis: str = ""

@@ -1,4 +1,4 @@
-"""Chooses the site of each qubit."""
+"""Chooses the site of each qubit: row by row, as the user gives it, or by simulated annealing."""
 
 from collections.abc import Iterable, Mapping, Set
 
@@ -13,8 +13,13 @@ from qiskit_qstack.surgery._machine.floorplan import Cell, read_cell
 from qiskit_qstack.surgery._machine.grid import Grid
 from qiskit_qstack.surgery._scheduling.engine import Engine
 
+# The effort of one annealing, in proposed moves. A budget, not a tuned value.
 _MOVES_PER_QUBIT = 1500
 _MAX_MOVES = 4_000_000
+# Temperatures scale with the weights, so that the heaviest pairs move at first and the lightest
+# settle at last. Heuristic: the quantiles that stand for those two, and the last temperature.
+_HEAVY_QUANTILE, _LIGHT_QUANTILE = 0.98, 0.1
+_FINAL_TEMPERATURE = 0.3  # Times a light weight.
 
 
 def place_in_rows(circuit: QuantumCircuit, grid: Grid, nodes: Ints | None) -> Ints:
@@ -65,44 +70,46 @@ def anneal(
     urgencies: NDArray[np.float64],
     *,
     keep_planes: bool,
-    heat: float,
+    temperature: float,
     seed: int,
 ) -> Ints:
     """Shorten the paths, each weighted by its instruction's urgency.
 
-    ``heat`` is the first temperature, as a fraction of what melts the busiest qubits.
+    ``temperature`` is the first temperature, in units of the weight of a heavy pair.
     """
     program, grid = engine.program, engine.grid
     width, loads = program.num_qubits, urgencies * engine.durations
-    low, high = np.sort(program.operands[program.is_pair], axis=1).T.astype(np.int64)
+    low, high = np.sort(program.connections[:, 1:], axis=1).T
     keys, pair_of = np.unique(low * width + high, return_inverse=True)
-    weights = np.bincount(pair_of, loads[program.is_pair], len(keys)).astype(np.float64)
-    appetites = np.bincount(program.operands[:, 0], loads * program.is_magic, width)
-    pulls: NDArray[np.float64] = np.concatenate([weights, appetites[appetites > 0]])
-    if not len(pulls):
+    weights = np.bincount(pair_of, loads[program.connections[:, 0]], len(keys)).astype(np.float64)
+    magic_demands = np.bincount(program.operands[:, 0], loads * program.is_magic, width)
+    all_weights: NDArray[np.float64] = np.concatenate([weights, magic_demands[magic_demands > 0]])
+    if not len(all_weights):
         return patches
     sites = grid.locate(grid.sites)
-    crossing = 2.0 * sum(grid.shape[1:])
+    plane_distance = 2.0 * sum(grid.shape[1:])  # Longer than any way within a plane.
     chosen = _surgery.place(
         sites,
-        _factory_distances(grid, sites, crossing),
+        _factory_distances(grid, sites, plane_distance),
         np.searchsorted(grid.sites, patches).astype(np.int32),
         np.column_stack(np.divmod(keys, width)).astype(np.int32),
         weights,
-        appetites.astype(np.float64),
-        crossing,
+        magic_demands.astype(np.float64),
+        plane_distance,
         keep_planes,
         min(_MAX_MOVES, _MOVES_PER_QUBIT * width),
-        max(heat * float(np.quantile(pulls, 0.98)), float(pulls.min())),
-        0.3 * float(np.quantile(pulls, 0.1)),
+        max(
+            temperature * float(np.quantile(all_weights, _HEAVY_QUANTILE)), float(all_weights.min())
+        ),
+        _FINAL_TEMPERATURE * float(np.quantile(all_weights, _LIGHT_QUANTILE)),
         seed,
     )
     return grid.sites[chosen]
 
 
-def _factory_distances(grid: Grid, sites: Ints, crossing: float) -> NDArray[np.float64]:
+def _factory_distances(grid: Grid, sites: Ints, plane_distance: float) -> NDArray[np.float64]:
     ports = grid.locate(grid.ports[grid.ports[:, 1] < 0, 0])
-    distances = np.asarray(crossing * grid.hops[-1][sites[:, 0]], np.float64)
+    distances = np.asarray(plane_distance * grid.hops[-1][sites[:, 0]], np.float64)
     for plane in np.unique(ports[:, 0]):
         here = sites[:, 0] == plane
         distances[here] = KDTree(ports[ports[:, 0] == plane]).query(sites[here], p=1)[0]

@@ -115,13 +115,12 @@ def plot_floorplan(
 
     thickness = min(2.5, max(0.8, 90 / max(image.shape)))
     for number, step in enumerate(running):
-        ends = [placement[qubit] for qubit in step.qubits]
-        cells = [ends[0], *step.path, *ends[1:]]
-        hops = list(pairwise(cells))
+        patches = [placement[qubit] for qubit in step.qubits]
+        hops = _segments(step, patches, floorplan)
         segments = np.array([(point(a), point(b)) for a, b in hops], float)
-        segments[0, 0] = segments[0].mean(axis=0)  # End on the patch's side, clear of its label.
-        if len(ends) == 2:
-            segments[-1, 1] = segments[-1].mean(axis=0)
+        for segment, (cell, _) in zip(segments, hops, strict=True):
+            if cell in patches:  # End on the patch's side, clear of its label.
+                segment[0] = segment.mean(axis=0)
         lines = LineCollection(
             list(segments),
             colors=_PATH_COLOURS[number % len(_PATH_COLOURS)],
@@ -144,6 +143,33 @@ def plot_floorplan(
     axes.set_title(f"Beat {beat:,}: {len(running):,} under way")
     axes.set_axis_off()
     return axes.figure.figure
+
+
+def _segments(
+    step: Instruction, patches: Sequence[Cell], floorplan: Floorplan
+) -> list[tuple[Cell, Cell]]:
+    """List the pairs of cells to join with a line. A patch comes first in its pair."""
+    if not step.paulis:
+        ends = zip(patches, (step.path[0], step.path[-1]), strict=False)
+        return [*pairwise(step.path), *ends]
+
+    def beside(cell: Cell, side: str) -> list[Cell]:
+        plane, row, column = cell
+        down, right = (1, 0) if side == "Z" else (0, 1)
+        return [(plane, row - down, column - right), (plane, row + down, column + right)]
+
+    far_ports = {link.first: link.second for link in floorplan.links}
+    far_ports |= {second: first for first, second in far_ports.items()}
+    tree, segments = {step.path[0]}, []
+    for previous, cell in pairwise(step.path):
+        touching = [near for near in beside(cell, "X") + beside(cell, "Z") if near in tree]
+        is_next = previous in touching or far_ports.get(cell) == previous
+        segments.append((previous if is_next else touching[0], cell))
+        tree.add(cell)
+    for patch, pauli in zip(patches, step.paulis, strict=True):
+        for side in pauli.replace("Y", "XZ"):
+            segments.append((patch, next(cell for cell in beside(patch, side) if cell in tree)))
+    return segments
 
 
 def _given_or_new(axes: Axes | None, size: tuple[float, float]) -> Axes:

@@ -122,7 +122,8 @@ class Schedule:
         from qiskit_qstack.surgery._scheduling.plots import plot_floorplan
 
         if beat is None:
-            joins = self._engine.program.is_pair | self._engine.program.is_magic
+            program = self._engine.program
+            joins = program.is_pair | program.is_magic | program.is_tree
             starts, size = self._trace.starts[joins], self.beats + 1
             stops = np.bincount(starts + self._engine.durations[joins], minlength=size)
             beat = int((np.bincount(starts, minlength=size) - stops).cumsum().argmax())
@@ -138,15 +139,23 @@ class Schedule:
     def _instruction(self, index: int) -> Instruction:
         trace, program = self._trace, self._engine.program
         start = int(trace.starts[index])
+        _, support, paulis = program.factors[slice(*self._factor_bounds[index : index + 2])].T
         return Instruction(
             index,
             NAMES[program.codes[index]],
-            tuple(dict.fromkeys(program.operands[index].tolist())),
+            tuple(support.tolist() or dict.fromkeys(program.operands[index].tolist())),
             start,
             start + int(self._engine.durations[index]),
             self._cells(trace.path_cells[trace.path_begins[index] : trace.path_ends[index]]),
             dict(zip(HAZARDS, self._waits[index].tolist(), strict=True)),
+            "".join("XYZ"[pauli] for pauli in paulis.tolist()),
         )
+
+    @cached_property
+    def _factor_bounds(self) -> Longs:
+        """Where each instruction's rows begin in the program's ``factors``."""
+        program = self._engine.program
+        return np.searchsorted(program.factors[:, 0], np.arange(len(program) + 1))
 
     @cached_property
     def _milestones(self) -> list[Ints]:

@@ -143,7 +143,7 @@ def _supply_beats(engine: Engine, patches: Ints | None) -> float:
     crossings = 0
     if patches is not None:
         planes = engine.grid.locate(patches)[:, 0]
-        crossings = int(np.not_equal(*planes[program.operands].T).sum())
+        crossings = program.count_crossings(planes)
     demands = (
         (int(program.is_magic.sum()), [factory.source for factory in floorplan.factories]),
         (crossings, [link.source for link in floorplan.links]),

@@ -19,7 +19,7 @@ from qiskit_qstack.surgery import (
     schedule,
 )
 from tests.surgery.checker import check
-from tests.surgery.circuits import heisenberg, random_circuit
+from tests.surgery.circuits import heisenberg, measure_product, random_circuit, random_measurements
 
 ROOM = "#.....#\n#.Q.Q.#\n#..#..#\n#.Q.Q.#\n#.....#"
 FLAKY = Source(period=2, buffer=3, failure=0.4)
@@ -38,13 +38,16 @@ MACHINES = {
 
 @pytest.mark.parametrize("machine", MACHINES)
 @pytest.mark.parametrize("seed", range(5))
-def test_random_circuits(machine, seed):
+@pytest.mark.parametrize("make", [random_circuit, random_measurements])
+def test_random_circuits(machine, seed, make):
     rng = np.random.default_rng(seed)
-    circuit = random_circuit(9, 40, seed)
+    circuit = make(9, 40, seed)
     cx, t = rng.integers(1, 4, 2)
     h, s, correction = rng.integers(0, 4, 3)
     options = {
-        "latencies": Latencies(cx=cx, t=t, h=h, s=s, correction=correction),
+        "latencies": Latencies(
+            cx=cx, t=t, h=h, s=s, correction=correction, joint_measurement=1 + seed % 3
+        ),
         "reaction_time": seed % 3 * 2,
         "window": (None, 1, 5, 30, None)[seed],
     }
@@ -137,3 +140,22 @@ def test_the_checker_notices_a_slower_machine(options, complaint):
     circuit, plan = small_schedule()
     with pytest.raises(AssertionError, match=complaint):
         check(plan, circuit, **options)
+
+
+@pytest.mark.parametrize(
+    ("changes", "complaint"),
+    [
+        ({"paulis": "ZZX"}, "wrong Paulis"),
+        ({"path": ((0, 2, 1), (0, 2, 3))}, "tree broken"),
+        ({"path": ((0, 2, 1), (0, 2, 2), (0, 2, 3))}, "wrong side"),
+        ({"start": 1, "stop": 2, "stalls": stalls(path=1)}, "needless stall"),
+    ],
+)
+def test_the_checker_can_fail_on_a_joint_measurement(changes, complaint):
+    circuit = QuantumCircuit(4, 1)
+    measure_product(circuit, "YZZ", [0, 1, 2])
+    circuit.h(3)
+    plan = schedule(circuit, strategy="greedy")
+    check(tampered(plan, 0), circuit)
+    with pytest.raises(AssertionError, match=complaint):
+        check(tampered(plan, 0, **changes), circuit)
