@@ -1,17 +1,24 @@
-"""What the library's gates share: a lazy definition, cheap controls and inverses, and counts."""
+"""What the library's gates share: a lazy definition, controls, inverses, powers and counts."""
 
 import copy
 import gc
+import numbers
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Protocol, Self
 
-from qiskit.circuit import Gate, QuantumCircuit
+import numpy as np
+from numpy.typing import NDArray
+from qiskit.circuit import CircuitError, Gate, Operation, QuantumCircuit
+from qiskit.quantum_info import Operator
 
 from qiskit_qstack._common.checks import check_choice, check_int
 from qiskit_qstack.library._circuits.counts import GateCounts, Tally
 from qiskit_qstack.library._circuits.lowering import STYLES, UNITARY_STYLES, Uncompute, lower
 from qiskit_qstack.library._circuits.steps import Qubits, Step, conjugated, flips, inverted, split
+
+_MAX_MATRIX_QUBITS = 13  # A matrix of 1 GiB.
+_MAX_REPEATED_STEPS = 1 << 27  # In the circuit of a power: several GiB.
 
 
 class Construction(Protocol):
@@ -48,6 +55,7 @@ class LazyGate(Gate):
     """A gate whose circuit is built from a construction when it is first needed."""
 
     label: str | None
+    _POWERS_HAVE_MATRICES = True
 
     def __init__(
         self, name: str, construction: Construction, uncompute: Uncompute, label: str | None
@@ -59,6 +67,8 @@ class LazyGate(Gate):
         self._num_controls = 0
         self._control_state = 0
         self._is_inverse = False
+        self._repetitions = 1
+        self._has_matrix = False
 
     @property
     def num_control_qubits(self) -> int:
@@ -97,7 +107,7 @@ class LazyGate(Gate):
         """
         count = check_int("num_ctrl_qubits", num_ctrl_qubits)
         gate = self._variant(label)
-        gate._control_state = self._control_state << count | _read_state(ctrl_state, count)
+        gate._control_state = self._control_state << count | read_control_state(ctrl_state, count)
         gate._num_controls += count
         gate.num_qubits += count
         gate._rename()
@@ -107,8 +117,48 @@ class LazyGate(Gate):
         """Return the inverse, which is as lazy and as cheap to control. Ignores ``annotated``."""
         gate = self._variant(None)
         gate._is_inverse = not self._is_inverse
+        gate._has_matrix = self._has_matrix
         gate._rename()
         return gate
+
+    def power(self, exponent: float, annotated: bool = False) -> Operation:
+        """Repeat the gate or its inverse a whole number of times, lazily and as cheap to control.
+
+        Other powers are Qiskit's, from the gate's matrix.
+
+        Raises:
+            ValueError: If the exponent is not whole and the gate has more than 13 qubits.
+        """
+        if isinstance(exponent, numbers.Integral) or (
+            isinstance(exponent, numbers.Real) and float(exponent).is_integer()
+        ):
+            gate = self._repeated(self._repetitions * abs(int(exponent)))
+            gate._has_matrix = self._POWERS_HAVE_MATRICES
+            return gate.inverse() if exponent < 0 else gate
+        if self.num_qubits > _MAX_MATRIX_QUBITS:
+            raise ValueError(
+                f"exponent must be a whole number for a gate on more than {_MAX_MATRIX_QUBITS} "
+                f"qubits, got {exponent!r} on {self.num_qubits:,}: any other needs the matrix"
+            )
+        return super().power(exponent, annotated)
+
+    def repeat(self, n: int) -> Operation:
+        """Return the `power` of a positive whole number."""
+        if int(n) != n or n < 1:
+            raise CircuitError(f"n must be a positive whole number, got {n!r}")
+        return self._repeated(self._repetitions * int(n))
+
+    def to_matrix(self) -> NDArray[np.complex128]:
+        """Return the matrix of a small `power`, as Qiskit's powers do.
+
+        Other gates have none, so that ``Statevector`` and ``Operator`` go by their definitions.
+        """
+        if not self._has_matrix or self.num_qubits > _MAX_MATRIX_QUBITS:
+            raise CircuitError(
+                f"{self.name} on {self.num_qubits:,} qubits is defined by a circuit, not a matrix; "
+                "for a small gate, call qiskit.quantum_info.Operator(gate)"
+            )
+        return np.linalg.matrix_power(Operator(self._repeated(1)).data, self._repetitions)
 
     def reverse_ops(self) -> Gate:
         """Return a plain gate with the definition's gates in reverse order."""
@@ -120,6 +170,13 @@ class LazyGate(Gate):
         gate = copy.copy(self)
         gate.definition = None
         gate.label = label
+        gate._has_matrix = False
+        return gate
+
+    def _repeated(self, repetitions: int) -> Self:
+        gate = self._variant(None)
+        gate._repetitions = repetitions
+        gate._rename()
         return gate
 
     def _rename(self) -> None:
@@ -129,10 +186,25 @@ class LazyGate(Gate):
         prefix = {0: "", 1: "c_"}.get(self._num_controls, f"c{self._num_controls}_")
         closed = self._control_state.bit_count() == self._num_controls
         suffix = "" if closed else f"_o{self._control_state}"
-        return f"{prefix}{self._base_name}{'_dg' * self._is_inverse}{suffix}"
+        power = "" if self._repetitions == 1 else f"_{self._repetitions}"
+        return f"{prefix}{self._base_name}{power}{'_dg' * self._is_inverse}{suffix}"
 
     def _define(self) -> None:
-        self.definition = self._build(self._construction, self._uncompute)
+        if self._repetitions == 1:
+            self.definition = self._build(self._construction, self._uncompute)
+            return
+        # One repetition, built once however often it is taken.
+        steps = self._repeat_steps([(self._repeated(1), tuple(range(self.num_qubits)))])
+        registers = {"control": self._num_controls, **self._construction.registers}
+        self.definition = lower(steps, registers, self._uncompute, self.name)
+
+    def _repeat_steps(self, steps: list[Step]) -> list[Step]:
+        if self._repetitions > 1 and len(steps) * self._repetitions > _MAX_REPEATED_STEPS:
+            raise ValueError(
+                f"a power's circuit must have at most {_MAX_REPEATED_STEPS:,} gates, got "
+                f"{self._repetitions:,} repetitions of {len(steps):,}; counts() needs no circuit"
+            )
+        return steps * self._repetitions if steps else steps
 
     @_collector_paused()
     def _build(
@@ -145,7 +217,7 @@ class LazyGate(Gate):
         steps = construction.steps(controls, *qubits)
         if self._is_inverse:
             steps = inverted(steps)
-        steps = conjugated(flips(controls, ~self._control_state), steps)
+        steps = conjugated(flips(controls, ~self._control_state), self._repeat_steps(steps))
         return lower(steps, registers, uncompute, self.name)
 
 
@@ -156,7 +228,7 @@ class CountedGate(LazyGate):
 
     def counts(self, *, uncompute: Uncompute | None = None) -> GateCounts:
         """Count the qubits and non-Clifford gates of `to_circuit` exactly, without building it."""
-        tally = self._construction.tally(self._num_controls)
+        tally = self._construction.tally(self._num_controls) * self._repetitions
         return tally.lowered(self.num_qubits, self._style(uncompute))
 
     def to_circuit(self, *, uncompute: Uncompute | None = None) -> QuantumCircuit:
@@ -191,7 +263,8 @@ def _check_unitary_style(uncompute: Uncompute) -> Uncompute:
     return check_choice("uncompute", uncompute, UNITARY_STYLES)
 
 
-def _read_state(state: int | str | None, count: int) -> int:
+def read_control_state(state: int | str | None, count: int) -> int:
+    """Return the ``ctrl_state`` of so many controls as a number."""
     if state is None:
         return (1 << count) - 1
     if isinstance(state, str):

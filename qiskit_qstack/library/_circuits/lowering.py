@@ -1,4 +1,4 @@
-"""Turns steps into a Qiskit circuit."""
+"""Turns steps into a Qiskit circuit, with each AND and its uncomputation in the chosen form."""
 
 from collections.abc import Iterable, Mapping
 from typing import Literal
@@ -40,7 +40,7 @@ _FOUR_T_AND = (  # Gidney, "Halving the cost of quantum addition".
     ("h", (2,)),
     ("s", (2,)),
 )
-_RECIPES = {
+_DECOMPOSITIONS = {
     ("unitary", "and"): _TOFFOLI,
     ("unitary", "unand"): _TOFFOLI,
     # On these inputs rccx differs from a Toffoli by a factor i when the product is one.
@@ -83,21 +83,23 @@ def lower(
         else:
             if step not in expansions:
                 qubits = tuple(map(qubit_at, positions))
-                recipe = _RECIPES.get((uncompute, operation))
+                decomposition = _DECOMPOSITIONS.get((uncompute, operation))
                 expansions[step] = (
                     [
                         CircuitInstruction(_GATES[gate], [qubits[i] for i in on])
-                        for gate, on in recipe
+                        for gate, on in decomposition
                     ]
-                    if recipe
-                    else _measure_away(qubits, outcomes[positions[2]])
+                    if decomposition
+                    else _uncompute_by_measurement(qubits, outcomes[positions[2]])
                 )
             for instruction in expansions[step]:
                 append(instruction)
     return circuit
 
 
-def _measure_away(qubits: tuple[Qubit, ...], outcome: Clbit) -> list[CircuitInstruction]:
+def _uncompute_by_measurement(
+    qubits: tuple[Qubit, ...], outcome: Clbit
+) -> list[CircuitInstruction]:
     first, second, product = qubits
     repair = QuantumCircuit([*qubits, outcome], name="repair")
     repair.cz(first, second)

@@ -1,7 +1,7 @@
 """Circuits as plain lists of steps, in which an AND is told apart from other Toffolis.
 
 ``"and"`` writes the product of two qubits to a third that is known to be zero. ``"unand"`` clears a
-qubit that is known to hold that product. Knowing this lets `_lowering` pick their cheapest form.
+qubit that is known to hold that product. Knowing this lets `lowering` pick their cheapest form.
 """
 
 from collections.abc import Iterable, Sequence

@@ -22,6 +22,7 @@ from qiskit_qstack.library._lookup.constructions import plan_lookup
 class AliasSampling:
     """Draws an index and a coin uniformly, and swaps the index for its alias if the coin is high.
 
+    The coin is a random number of ``precision_bits`` bits, compared with the index's threshold.
     The junk register holds the coin, the alias, the threshold and the look-up's own junk.
     """
 

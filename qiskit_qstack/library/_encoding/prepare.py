@@ -1,21 +1,21 @@
 """PREPARE: the state whose probabilities are a Hamiltonian's normalised magnitudes."""
 
 import math
-from typing import Literal, get_args
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from qiskit.circuit import Gate, Operation
+from qiskit.circuit import ControlledGate, Gate, Operation
 from qiskit.quantum_info import SparseObservable, SparsePauliOp
 
 from qiskit_qstack._common.checks import check_choice, check_int
-from qiskit_qstack.library._circuits.lazy_gate import CountedGate
+from qiskit_qstack.library._circuits.lazy_gate import CountedGate, read_control_state
 from qiskit_qstack.library._circuits.lowering import Uncompute
 from qiskit_qstack.library._encoding.alias import AliasSampling
 from qiskit_qstack.library._encoding.superpositions import ExactSuperposition, UniformSuperposition
 from qiskit_qstack.library._lookup.constructions import LOOKUP_METHODS
 from qiskit_qstack.library._lookup.qrom import QromMethod
-from qiskit_qstack.library._operators.reading import read_coefficients
+from qiskit_qstack.library._operators.reading import is_weighted, read_coefficients, read_operators
 from qiskit_qstack.library._select.index_tree import index_width
 
 PrepareMethod = Literal["uniform", "exact", "alias"]
@@ -24,6 +24,7 @@ Preparation = UniformSuperposition | ExactSuperposition | AliasSampling
 _DEFAULT_PRECISION_BITS = 10
 # Alias sampling rounds in doubles, which must resolve one share among all of them.
 _MAX_SHARE_BITS = 46
+_UNIFORM_TOLERANCE = 1e-14  # The relative spread of magnitudes that is rounding error alone.
 
 
 class PrepareGate(CountedGate):
@@ -34,7 +35,8 @@ class PrepareGate(CountedGate):
     and junk stays entangled with the index until the inverse gate is applied.
 
     Args:
-        coefficients: A ``SparsePauliOp`` or ``SparseObservable``, or a sequence of numbers.
+        coefficients: A ``SparsePauliOp`` or ``SparseObservable``, a sequence of numbers, or one of
+            (term, coefficient) pairs.
         method: ``"uniform"`` needs equal magnitudes, and takes at most two rotations.
             ``"exact"`` takes up to one rotation for each value of the index, and no other qubits.
             ``"alias"`` takes at most two rotations and one `QromGate`, rounds the probabilities
@@ -70,37 +72,11 @@ class PrepareGate(CountedGate):
     ) -> None:
         if isinstance(coefficients, SparsePauliOp | SparseObservable):
             coefficients = np.array(coefficients.coeffs)
-        probabilities, self._one_norm = _normalize(read_coefficients("coefficients", coefficients))
-        width = index_width(len(probabilities), num_index_qubits)
-        uniform = np.ptp(probabilities) <= 1e-14 * probabilities.max()
-        if method is None:
-            method = "uniform" if uniform else "exact"
-        self._method: PrepareMethod = check_choice("method", method, get_args(PrepareMethod))
-
-        construction: Preparation
-        if method == "alias":
-            bits = _DEFAULT_PRECISION_BITS if precision_bits is None else precision_bits
-            most = _MAX_SHARE_BITS - index_width(len(probabilities))
-            bits = check_int("precision_bits", bits, 1, most)
-            if qrom_method is not None:
-                check_choice("qrom_method", qrom_method, LOOKUP_METHODS)
-            if qrom_parallelism is not None:
-                check_int("qrom_parallelism", qrom_parallelism, 0, width)
-            construction = AliasSampling(probabilities, width, bits, qrom_method, qrom_parallelism)
-        elif (precision_bits, qrom_method, qrom_parallelism) != (None, None, None):
-            raise ValueError(
-                "precision_bits, qrom_method and qrom_parallelism need the method 'alias', "
-                f"got {method!r}"
-            )
-        elif method == "exact":
-            construction = ExactSuperposition(probabilities, width)
-        elif uniform:
-            construction = UniformSuperposition(len(probabilities), width)
-        else:
-            low, high = np.array([probabilities.min(), probabilities.max()]) * self._one_norm
-            raise ValueError(
-                f"coefficients must have equal magnitudes for 'uniform', got {low} to {high}"
-            )
+        elif isinstance(coefficients, list | tuple) and any(map(is_weighted, coefficients)):
+            coefficients = read_operators(coefficients).coefficients
+        construction, self._method, self._one_norm = plan_preparation(
+            coefficients, method, precision_bits, qrom_method, qrom_parallelism, num_index_qubits
+        )
         super().__init__("prepare", construction, uncompute, label)
 
     @property
@@ -131,7 +107,92 @@ class PrepareGate(CountedGate):
         annotated: bool | None = None,
     ) -> Operation:
         """Control each gate, as Qiskit does. Around a controlled SELECT, PREPARE needs none."""
-        return Gate.control(self, num_ctrl_qubits, label, ctrl_state, bool(annotated))
+        if annotated or not num_ctrl_qubits:
+            return Gate.control(self, num_ctrl_qubits, label, ctrl_state, bool(annotated))
+        closed = Gate.control(self, num_ctrl_qubits, annotated=False)
+        return _ControlledPrepare(
+            closed.name,
+            closed.num_qubits,
+            [],
+            label,
+            num_ctrl_qubits,
+            closed.definition,
+            ctrl_state,
+            self,
+        )
+
+
+class _ControlledPrepare(ControlledGate):
+    """Qiskit's controlled gate, except that its powers need no matrix."""
+
+    def power(self, exponent: float, annotated: bool = False) -> Operation:
+        power = self.base_gate.power(exponent, annotated)
+        return power.control(self.num_ctrl_qubits, ctrl_state=self.ctrl_state, annotated=annotated)
+
+    def control(
+        self,
+        num_ctrl_qubits: int = 1,
+        label: str | None = None,
+        ctrl_state: int | str | None = None,
+        annotated: bool | None = None,
+    ) -> Operation:
+        count = check_int("num_ctrl_qubits", num_ctrl_qubits)
+        state = self.ctrl_state << count | read_control_state(ctrl_state, count)
+        return self.base_gate.control(self.num_ctrl_qubits + count, label, state, annotated)
+
+    def repeat(self, n: int) -> Operation:
+        return self.base_gate.repeat(n).control(self.num_ctrl_qubits, ctrl_state=self.ctrl_state)
+
+
+class PreparationPlan(NamedTuple):
+    """A construction of PREPARE, its method's name, and the 1-norm of its coefficients."""
+
+    construction: Preparation
+    method: PrepareMethod
+    one_norm: float
+
+
+def plan_preparation(
+    coefficients: ArrayLike,
+    method: PrepareMethod | None,
+    precision_bits: int | None,
+    qrom_method: QromMethod | None,
+    qrom_parallelism: int | None,
+    num_index_qubits: int | None = None,
+) -> PreparationPlan:
+    """Check the arguments of `PrepareGate`, and choose its construction."""
+    probabilities, one_norm = _normalize(read_coefficients("coefficients", coefficients))
+    width = index_width(len(probabilities), num_index_qubits)
+    uniform = np.ptp(probabilities) <= _UNIFORM_TOLERANCE * probabilities.max()
+    if method is None:
+        method = "uniform" if uniform else "exact"
+    check_choice("method", method, get_args(PrepareMethod))
+
+    construction: Preparation
+    if method == "alias":
+        bits = _DEFAULT_PRECISION_BITS if precision_bits is None else precision_bits
+        most = _MAX_SHARE_BITS - index_width(len(probabilities))
+        bits = check_int("precision_bits", bits, 1, most)
+        if qrom_method is not None:
+            check_choice("qrom_method", qrom_method, LOOKUP_METHODS)
+        if qrom_parallelism is not None:
+            check_int("qrom_parallelism", qrom_parallelism, 0, width)
+        construction = AliasSampling(probabilities, width, bits, qrom_method, qrom_parallelism)
+    elif (precision_bits, qrom_method, qrom_parallelism) != (None, None, None):
+        raise ValueError(
+            "precision_bits, qrom_method and qrom_parallelism need the method 'alias', "
+            f"got {method!r}"
+        )
+    elif method == "exact":
+        construction = ExactSuperposition(probabilities, width)
+    elif uniform:
+        construction = UniformSuperposition(len(probabilities), width)
+    else:
+        low, high = np.array([probabilities.min(), probabilities.max()]) * one_norm
+        raise ValueError(
+            f"coefficients must have equal magnitudes for 'uniform', got {low} to {high}"
+        )
+    return PreparationPlan(construction, method, one_norm)
 
 
 def _normalize(coefficients: NDArray[np.complex128]) -> tuple[NDArray[np.float64], float]:

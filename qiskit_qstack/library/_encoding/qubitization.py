@@ -1,24 +1,27 @@
-"""The block encoding of a sum of Paulis, and the walk whose phases give its energies."""
+"""The block encoding of a sum of unitaries, and the walk whose phases give its energies."""
 
 import dataclasses
-import numbers
-from typing import Self, get_args
+from typing import get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from qiskit.circuit import Operation
+from qiskit.circuit import Gate
+from qiskit.quantum_info import Operator
 
 from qiskit_qstack._common.checks import check_choice
 from qiskit_qstack.library._circuits.lazy_gate import CountedGate
-from qiskit_qstack.library._circuits.lowering import Uncompute, lower
-from qiskit_qstack.library._encoding.prepare import PrepareGate, PrepareMethod
+from qiskit_qstack.library._circuits.lowering import Uncompute
+from qiskit_qstack.library._encoding.prepare import PrepareMethod, plan_preparation
 from qiskit_qstack.library._encoding.walk import BlockEncoding, Walk
 from qiskit_qstack.library._lookup.qrom import QromMethod
 from qiskit_qstack.library._operators.reading import Operators, read_operators
 from qiskit_qstack.library._operators.terms import Terms
 from qiskit_qstack.library._select.dist_select import DistSelect
 
+# What passes for rounding error: an imaginary part, over the largest coefficient, or an entry of
+# the difference between a gate and its inverse.
 _HERMITIAN_TOLERANCE = 1e-12
+_MAX_CHECKED_QUBITS = 10  # Of a gate whose matrix is built to see that it is Hermitian.
 
 
 class BlockEncodingGate(CountedGate):
@@ -65,18 +68,15 @@ class BlockEncodingGate(CountedGate):
         terms = self._accept(read_operators(operators))
         if prepare is not None:
             check_choice("prepare", prepare, get_args(PrepareMethod))
-        self._prepare = PrepareGate(
-            terms.coefficients,
-            method=prepare,
-            precision_bits=precision_bits,
-            qrom_method=qrom_method,
-            qrom_parallelism=qrom_parallelism,
+        self._prepare = plan_preparation(
+            terms.coefficients, prepare, precision_bits, qrom_method, qrom_parallelism
         )
+        preparation = self._prepare.construction
         # PREPARE gives unused indices no amplitude.
         select = DistSelect(
-            terms, self._prepare.num_index_qubits, parallelism, assume_valid_index=True
+            terms, preparation.registers["index"], parallelism, assume_valid_index=True
         )
-        encoding = BlockEncoding(self._prepare._construction, select)
+        encoding = BlockEncoding(preparation, select)
         super().__init__(self._NAME, self._complete(encoding), uncompute, label)
 
     @property
@@ -87,7 +87,7 @@ class BlockEncodingGate(CountedGate):
     @property
     def probabilities(self) -> NDArray[np.float64]:
         """The weight of each term in the block, after any rounding."""
-        return self._prepare.probabilities
+        return self._prepare.construction.probabilities.copy()
 
     def _accept(self, terms: Terms) -> Terms:
         return terms
@@ -104,8 +104,8 @@ class QubitizationWalkGate(BlockEncodingGate):
     "Hamiltonian simulation by qubitization"). `control` adds at most two ANDs and leaves PREPARE
     alone. `power` keeps that, so the gate can go straight into Qiskit's ``phase_estimation``.
 
-    The qubits and the arguments are those of `BlockEncodingGate`. The terms must be Paulis with
-    real coefficients.
+    The qubits and the arguments are those of `BlockEncodingGate`. The terms must be Paulis, or
+    Hermitian gates on at most ten qubits, with real coefficients.
 
     Examples:
         >>> from qiskit.quantum_info import SparsePauliOp
@@ -117,43 +117,22 @@ class QubitizationWalkGate(BlockEncodingGate):
     """
 
     _NAME = "qubitization_walk"
-    _construction: Walk
+    # Phase estimation takes many powers, and simulates them faster gate by gate.
+    _POWERS_HAVE_MATRICES = False
 
     def energy(self, phase: ArrayLike) -> NDArray[np.float64]:
         """Convert eigenphases of one step of the walk, as fractions of a turn, to energies."""
         cosine: NDArray[np.float64] = np.cos(2 * np.pi * np.asarray(phase, np.float64))
         return self.one_norm * cosine
 
-    def power(self, exponent: float, annotated: bool = False) -> Operation:
-        """Repeat the walk a whole number of times, lazily. Other powers are left to Qiskit."""
-        if not isinstance(exponent, numbers.Real) or not float(exponent).is_integer():
-            return super().power(exponent, annotated)
-        walk = self._repeated(self._construction.repetitions * abs(int(exponent)))
-        return walk.inverse() if exponent < 0 else walk
-
-    def _repeated(self, repetitions: int) -> Self:
-        walk = self._variant(None)
-        walk._construction = Walk(self._construction.encoding, repetitions)
-        walk._base_name = self._NAME if repetitions == 1 else f"{self._NAME}_{repetitions}"
-        walk._rename()
-        return walk
-
-    def _define(self) -> None:
-        repetitions = self._construction.repetitions
-        if repetitions == 1:
-            super()._define()
-            return
-        # One step, built once however often it is taken.
-        steps = [(self._repeated(1), tuple(range(self.num_qubits)))] * repetitions
-        registers = {"control": self.num_control_qubits, **self._construction.registers}
-        self.definition = lower(steps, registers, self._uncompute, self.name)
-
     def _accept(self, terms: Terms) -> Terms:
         # The walk needs SELECT to be its own inverse.
         for position, gate in terms.gates.items():
-            raise TypeError(
-                f"operators[{position}] must be a Pauli or a label, got the gate {gate.name!r}"
-            )
+            if gate.num_qubits > _MAX_CHECKED_QUBITS or not _is_hermitian(gate):
+                raise TypeError(
+                    f"operators[{position}] must be a Pauli, a label, or a Hermitian gate on at "
+                    f"most {_MAX_CHECKED_QUBITS} qubits, got the gate {gate.name!r}"
+                )
         coefficients = terms.coefficients
         position = int(np.abs(coefficients.imag).argmax())
         if abs(coefficients[position].imag) > _HERMITIAN_TOLERANCE * np.abs(coefficients).max():
@@ -165,3 +144,8 @@ class QubitizationWalkGate(BlockEncodingGate):
 
     def _complete(self, encoding: BlockEncoding) -> Walk:
         return Walk(encoding)
+
+
+def _is_hermitian(gate: Gate) -> bool:
+    matrix = Operator(gate).data
+    return bool(np.abs(matrix - matrix.conj().T).max() <= _HERMITIAN_TOLERANCE)

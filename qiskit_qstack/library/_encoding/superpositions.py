@@ -7,9 +7,8 @@ from numpy.typing import NDArray
 from qiskit.circuit.library import GlobalPhaseGate, PhaseGate, RYGate
 
 from qiskit_qstack.library._circuits.counts import Tally
+from qiskit_qstack.library._circuits.multiplexers import multiplexed_rotation, parity_angles
 from qiskit_qstack.library._circuits.steps import Qubits, Step, conjugated, ladder, on_each
-
-_NEGLIGIBLE_ANGLE = 1e-15
 
 
 class UniformSuperposition:
@@ -61,10 +60,7 @@ class UniformSuperposition:
 
 
 class ExactSuperposition:
-    """Turns each index qubit by an angle that depends on those above it.
-
-    Each such multiplexed rotation is a Gray-code sequence of RY and CX gates (Möttönen and others).
-    """
+    """Turns each index qubit by an angle that depends on those above it."""
 
     num_coin_qubits = 0
 
@@ -81,14 +77,7 @@ class ExactSuperposition:
         index = registers[0]
         steps: list[Step] = []
         for bit, angles in reversed(list(enumerate(self._angles()))):
-            above, parity = index[bit + 1 :], 0
-            for position in range(len(angles)):
-                code = position ^ position >> 1
-                if angles[code]:
-                    steps += _add_parity(above, parity ^ code, index[bit])
-                    steps.append((RYGate(float(angles[code])), (index[bit],)))
-                    parity = code
-            steps += _add_parity(above, parity, index[bit])
+            steps += multiplexed_rotation(RYGate, angles, index[bit + 1 :], index[bit])
         return steps
 
     def _angles(self) -> list[NDArray[np.float64]]:
@@ -98,18 +87,6 @@ class ExactSuperposition:
         levels = []
         for _ in range(num_bits):
             zero, one = weights[::2], weights[1::2]
-            angles = _walsh_average(2 * np.arctan2(np.sqrt(one), np.sqrt(zero)))
-            levels.append(np.where(np.abs(angles) > _NEGLIGIBLE_ANGLE / len(angles), angles, 0.0))
+            levels.append(parity_angles(2 * np.arctan2(np.sqrt(one), np.sqrt(zero))))
             weights = zero + one
         return levels
-
-
-def _add_parity(qubits: Qubits, mask: int, target: int) -> list[Step]:
-    return [("cx", (qubits[bit], target)) for bit in range(mask.bit_length()) if mask >> bit & 1]
-
-
-def _walsh_average(values: NDArray[np.float64]) -> NDArray[np.float64]:
-    for bit in range(len(values).bit_length() - 1):
-        pairs = values.reshape(-1, 2, 1 << bit)
-        values = np.stack([pairs[:, 0] + pairs[:, 1], pairs[:, 0] - pairs[:, 1]], 1).ravel() / 2
-    return values

@@ -47,25 +47,22 @@ class BlockEncoding:
 
 
 class Walk:
-    """A block encoding followed by the reflection about index zero, some number of times."""
+    """A block encoding followed by the reflection about index zero."""
 
-    def __init__(self, encoding: BlockEncoding, repetitions: int = 1) -> None:
-        self.encoding = encoding
-        self.repetitions = repetitions
+    def __init__(self, encoding: BlockEncoding) -> None:
+        self._encoding = encoding
         self.registers = dict(encoding.registers)
         self.registers["work"] = max(self.registers["work"], self.registers["index"])
 
     def tally(self, num_controls: int) -> Tally:
         """Count the non-Clifford steps."""
         reflection = Tally(ands=max(0, self.registers["index"] + bool(num_controls) - 2))
-        step = self.encoding.tally(num_controls) + reflection + conjunction_tally(num_controls)
-        return step * self.repetitions
+        return self._encoding.tally(num_controls) + reflection + conjunction_tally(num_controls)
 
     def steps(self, controls: Qubits, *registers: Qubits) -> list[Step]:
         """Lay the construction on the index, target and work qubits."""
         index, _, work = registers
-        step = self.encoding.steps(controls, *registers) + _reflect(controls, index, work)
-        return step * self.repetitions
+        return self._encoding.steps(controls, *registers) + _reflect(controls, index, work)
 
 
 def _reflect(controls: Qubits, index: Qubits, work: Qubits) -> list[Step]:

@@ -10,6 +10,8 @@ from qiskit.circuit import Barrier, Gate, Operation, QuantumCircuit
 from qiskit.circuit.library import MCPhaseGate, MCXGate, get_standard_gate_name_mapping
 from qiskit.transpiler.passes import HighLevelSynthesis
 
+from qiskit_qstack.library._circuits.unitaries import exact_definition
+
 _STANDARD_CLASSES = {
     **{name: gate.base_class for name, gate in get_standard_gate_name_mapping().items()},
     "mcx": MCXGate,
@@ -54,7 +56,7 @@ def _flattened(term: int, name: str, gate: Gate) -> Gate:
 
 
 def _parts(term: int, operation: Operation) -> QuantumCircuit:
-    if (definition := getattr(operation, "definition", None)) is not None:
+    if (definition := exact_definition(operation)) is not None:
         return definition
     # Permutations and annotated operations are built by plugins only.
     alone = QuantumCircuit(operation.num_qubits)

@@ -15,15 +15,16 @@ from qiskit.quantum_info import Pauli, PauliList, SparseObservable, SparsePauliO
 from qiskit_qstack._common.limits import available_cpus
 from qiskit_qstack.library._operators.terms import PAULI_X, PAULI_Y, PAULI_Z, Terms
 
+_Unitary: TypeAlias = str | Pauli | Gate | QuantumCircuit
 Operators: TypeAlias = (
-    SparsePauliOp | SparseObservable | PauliList | Iterable[str | Pauli | Gate | QuantumCircuit]
+    SparsePauliOp | SparseObservable | PauliList | Iterable[_Unitary | tuple[_Unitary, complex]]
 )
 
 _LABEL = re.compile(r"([+-]?)1?([ij]?)([IXYZ]+)")
 _LABEL_CODES = bytes.maketrans(b"IZXY", bytes([0, PAULI_Z, PAULI_X, PAULI_Y]))
 _POWERS_OF_MINUS_I = np.array([1, -1j, -1, 1j])
 _SCAN_BYTES = 1 << 20  # Stays in the cache between the two passes of a scan.
-_THREADED_SCAN_BYTES = 1 << 25
+_THREADED_SCAN_BYTES = 1 << 25  # Smaller tables take a few milliseconds on one thread.
 
 
 class _Term(NamedTuple):
@@ -145,7 +146,23 @@ def _from_items(items: list[Any]) -> Terms:
     )
 
 
-def _read_item(name: str, item: object) -> _Term:
+def is_weighted(item: object) -> bool:
+    """Whether it is a pair of a term and a coefficient, in either order."""
+    return isinstance(item, tuple | list) and len(item) == 2 and sum(map(_is_number, item)) == 1
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, numbers.Number | ParameterExpression) and not isinstance(value, bool)
+
+
+def _read_item(name: str, item: Any) -> _Term:
+    if is_weighted(item):
+        unitary, weight = sorted(item, key=_is_number)
+        _refuse_unbound(name, getattr(weight, "parameters", ()))
+        if not np.isfinite(coefficient := complex(weight)):
+            raise ValueError(f"{name} must have a finite coefficient, got {weight}")
+        term = _read_item(name, unitary)
+        return term._replace(coefficient=term.coefficient * coefficient)
     if isinstance(item, str):
         match = _LABEL.fullmatch(item)
         if match is None:
@@ -163,7 +180,10 @@ def _read_item(name: str, item: object) -> _Term:
     if isinstance(item, Gate | QuantumCircuit):
         gate = _read_gate(name, item)
         return _Term(gate.num_qubits, 1, np.empty(0, np.int64), np.empty(0, np.uint8), gate)
-    raise TypeError(f"{name} must be a Pauli, a label, a gate or a circuit, got {item!r:.80}")
+    raise TypeError(
+        f"{name} must be a Pauli, a label, a gate or a circuit, alone or paired with a "
+        f"coefficient, got {item!r:.80}"
+    )
 
 
 def _pauli_term(codes: NDArray[np.uint8], coefficient: complex) -> _Term:

@@ -10,7 +10,7 @@ from qiskit.circuit import Gate
 from qiskit.circuit.library import PhaseGate
 
 from qiskit_qstack.library._circuits.counts import Tally
-from qiskit_qstack.library._circuits.steps import Qubits, Step, on_each
+from qiskit_qstack.library._circuits.steps import Qubits, Step
 from qiskit_qstack.library._operators.gate_terms import control_term
 
 # A Pauli's code is z + 2x, as in Qiskit's SparseObservable.
@@ -19,7 +19,7 @@ _CONTROLLED_PAULIS = ("", "cz", "cx", "cy")
 
 # Gates for each multiple of pi/4. Rounding error aside, any other angle is a rotation.
 _EIGHTH_TURNS = ((), ("t",), ("s",), ("s", "t"), ("z",), ("z", "t"), ("sdg",), ("tdg",))
-_ANGLE_TOLERANCE = 1e-13
+_ANGLE_TOLERANCE = 1e-13  # In radians: a few hundred roundings of a coefficient.
 ROTATION = -1
 
 
@@ -78,8 +78,7 @@ class Terms:
         if eighths[term] == ROTATION:
             steps.append((PhaseGate(float(self.angles[term])), (flag,)))
         else:
-            for kind in _EIGHTH_TURNS[eighths[term]]:
-                steps += on_each(kind, (flag,))
+            steps += [(name, (flag,)) for name in _EIGHTH_TURNS[eighths[term]]]
         return steps
 
     def tally(self) -> Tally:

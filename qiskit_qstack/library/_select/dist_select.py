@@ -11,7 +11,8 @@ from qiskit_qstack.library._select.interleaving import interleave
 from qiskit_qstack.library._select.one_hot import OneHotDecoder
 from qiskit_qstack.library._select.sawtooth import Sawtooth
 
-# Decoding one high bit may take this fraction of a block's Toffoli depth before the bit is copied.
+# A high index bit is copied so that its ANDs take at most a block's Toffoli depth over this number.
+# A lower number saves qubits and adds depth: see `benchmarks/library.py tradeoff`.
 _BLOCK_TO_DECODER_DEPTH = 32
 
 

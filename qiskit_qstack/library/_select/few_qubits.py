@@ -12,7 +12,7 @@ from qiskit_qstack.library._circuits.steps import Qubits, Step, conjugated, flip
 from qiskit_qstack.library._operators.terms import PAULI_X, PAULI_Z, Terms
 from qiskit_qstack.library._select.sawtooth import Sawtooth
 
-_HALF_TURN = 4
+_HALF_TURN = 4  # A phase of -1, in units of π/4.
 
 
 class FewQubitSelect:

@@ -24,7 +24,8 @@ class DistSelectGate(CountedGate):
 
     Args:
         operators: A ``SparsePauliOp`` or ``SparseObservable``, or a sequence of Paulis, labels,
-            gates or circuits of one width. A coefficient's phase is applied, not its magnitude.
+            gates or circuits of one width, each alone or in a pair with its coefficient. A
+            coefficient's phase is applied, not its magnitude.
         parallelism: :math:`l`, from 0 (the sawtooth, or unary iteration) to the index width.
         num_index_qubits: The index width; by default the smallest that fits, and at least 1.
         assume_valid_index: A promise that unused indices never occur, which saves a few ANDs.

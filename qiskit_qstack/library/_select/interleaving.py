@@ -15,34 +15,34 @@ def interleave(blocks: Sequence[Sequence[Sequence[Step]]], target: Qubits) -> It
     """Give each step the first time at which its block is ready and its targets are free.
 
     Args:
-        blocks: Each block's steps, in rounds. The blocks book their times round by round, so that
-            none is starved. A step on target qubits names one control, and then those qubits.
+        blocks: Each block's steps, in rounds. The blocks reserve their times round by round, so
+            that none is starved. A step on target qubits names one control, and then those qubits.
         target: The shared qubits.
     """
     if len(blocks) == 1:
         return chain.from_iterable(blocks[0])
     # For each target qubit: a time that is taken -> a later time to try.
-    bookings: dict[int, dict[int, int]] = {qubit: {} for qubit in target}
-    clocks = [0] * len(blocks)
-    timetable: defaultdict[int, list[Step]] = defaultdict(list)
+    busy_times: dict[int, dict[int, int]] = {qubit: {} for qubit in target}
+    ready_times = [0] * len(blocks)
+    steps_at: defaultdict[int, list[Step]] = defaultdict(list)
     for rounds in zip_longest(*blocks, fillvalue=()):
         for block, steps in enumerate(rounds):
-            time = clocks[block]
+            time = ready_times[block]
             for step in steps:
                 kind, qubits = step
-                if qubits[-1] in bookings:
-                    time = _book([bookings[qubit] for qubit in qubits[1:]], time)
-                timetable[time].append(step)
+                if qubits[-1] in busy_times:
+                    time = _reserve([busy_times[qubit] for qubit in qubits[1:]], time)
+                steps_at[time].append(step)
                 time += kind != "x"  # Negating an index bit runs beside the block's next step.
-            clocks[block] = time
-    return chain.from_iterable(timetable[time] for time in sorted(timetable))
+            ready_times[block] = time
+    return chain.from_iterable(steps_at[time] for time in sorted(steps_at))
 
 
-def _book(calendars: Sequence[dict[int, int]], earliest: int) -> int:
+def _reserve(qubits: Sequence[dict[int, int]], earliest: int) -> int:
     time = earliest
-    while busy := [taken for taken in calendars if time in taken]:
+    while busy := [taken for taken in qubits if time in taken]:
         time = _next_free(busy[0], time)
-    for taken in calendars:
+    for taken in qubits:
         taken[time] = time + 1
     return time
 

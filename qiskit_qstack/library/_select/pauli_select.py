@@ -1,7 +1,14 @@
 """The SELECT gate that leaves its construction to the transpiler."""
 
-from qiskit_qstack.library._circuits.lazy_gate import LazyGate, check_flag
+from collections.abc import Callable
+from typing import NamedTuple
+
+from qiskit.circuit import QuantumCircuit
+
+from qiskit_qstack.library._circuits.lazy_gate import Construction, LazyGate, check_flag
+from qiskit_qstack.library._circuits.lowering import Uncompute
 from qiskit_qstack.library._operators.reading import Operators, read_operators
+from qiskit_qstack.library._operators.terms import Terms
 from qiskit_qstack.library._select.few_qubits import FewQubitSelect
 from qiskit_qstack.library._select.index_tree import index_width
 
@@ -59,6 +66,26 @@ class PauliSelectGate(LazyGate):
         return len(self._construction.terms)
 
     def _rename(self) -> None:
-        # Qiskit finds the plugin by the name, so only the label may tell of controls or inversion.
+        # Qiskit finds the plugin by the name, so only the label may tell its variants apart.
         if self.label is None and self._describe() != self.name:
             self.label = self._describe()
+
+
+class SynthesisRequest(NamedTuple):
+    """What the synthesis plugins need of a `PauliSelectGate`, beyond its public face.
+
+    Attributes:
+        terms: What it selects from.
+        assume_valid_index: Its promise.
+        build: Makes its circuit, with its controls and power, from another construction, a form of
+            AND and a number of work qubits.
+    """
+
+    terms: Terms
+    assume_valid_index: bool
+    build: Callable[[Construction, Uncompute, int], QuantumCircuit]
+
+    @classmethod
+    def of(cls, gate: PauliSelectGate) -> "SynthesisRequest":
+        """Read a gate."""
+        return cls(gate._construction.terms, gate._assume_valid_index, gate._build)

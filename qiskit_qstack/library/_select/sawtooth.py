@@ -12,7 +12,7 @@ from qiskit_qstack.library._select.index_tree import upper_half
 
 
 class Sawtooth:
-    """One walk over the index tree.
+    """One depth-first traversal of the index tree.
 
     Each node starts with the child that its index qubit already selects, negated or not. That
     visits the terms in Gray-code order, with one X gate a node where counting upwards needs two.

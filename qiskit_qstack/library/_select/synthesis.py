@@ -13,7 +13,7 @@ from qiskit_qstack.library._circuits.lowering import UNITARY_STYLES
 from qiskit_qstack.library._select.baselines import NaiveSelect, PredecodedSelect
 from qiskit_qstack.library._select.dist_select import DistSelect
 from qiskit_qstack.library._select.few_qubits import FewQubitSelect
-from qiskit_qstack.library._select.pauli_select import PauliSelectGate
+from qiskit_qstack.library._select.pauli_select import PauliSelectGate, SynthesisRequest
 
 _OPTIONS = ("parallelism", "max_parallelism", "max_work_qubits", "uncompute")
 
@@ -46,7 +46,7 @@ def synthesize(
     for construction in _candidates(gate, method, clean, options):
         needed = construction.work_needed(gate.num_control_qubits)
         if needed <= clean:
-            circuit = gate._build(construction, uncompute, needed)
+            circuit = SynthesisRequest.of(gate).build(construction, uncompute, needed)
             if "mcx" in basis or "mcx" not in circuit.count_ops():
                 return circuit
             circuit.add_bits([Qubit() for _ in range(min(idle - needed, gate.num_qubits))])
@@ -57,20 +57,21 @@ def synthesize(
 def _candidates(
     gate: PauliSelectGate, method: str, clean: int, options: Mapping[str, Any]
 ) -> Iterator[DistSelect | FewQubitSelect | NaiveSelect | PredecodedSelect]:
-    terms, width = gate._construction.terms, gate.num_index_qubits
+    terms, assume_valid_index, _ = SynthesisRequest.of(gate)
+    width = gate.num_index_qubits
     if method == "naive":
         yield NaiveSelect(terms, width)
         yield FewQubitSelect(terms, width, 0)
     elif method == "predecoded":
         yield PredecodedSelect(terms, width)
     elif method == "sawtooth":
-        yield DistSelect(terms, width, 0, gate._assume_valid_index)
+        yield DistSelect(terms, width, 0, assume_valid_index)
     elif "parallelism" in options:
-        yield DistSelect(terms, width, options["parallelism"], gate._assume_valid_index)
+        yield DistSelect(terms, width, options["parallelism"], assume_valid_index)
     else:
         most = check_int("max_parallelism", options.get("max_parallelism", width))
         for parallelism in range(min(most, width), -1, -1):
-            yield DistSelect(terms, width, parallelism, gate._assume_valid_index)
+            yield DistSelect(terms, width, parallelism, assume_valid_index)
         if method == "default":
             yield FewQubitSelect(terms, width, clean)
 

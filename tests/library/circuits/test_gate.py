@@ -5,8 +5,10 @@ import gc
 import io
 import pickle
 
+import numpy as np
 import pytest
 from qiskit import QuantumCircuit, qasm2, qasm3, qpy, transpile
+from qiskit.circuit import CircuitError
 from qiskit.circuit.library import HGate, RZGate, UnitaryGate
 from qiskit.quantum_info import Operator, SparsePauliOp, random_unitary
 
@@ -19,6 +21,7 @@ from qiskit_qstack.library import (
     PrepareGate,
     QromGate,
     QubitizationWalkGate,
+    heisenberg_hamiltonian,
 )
 from tests.library.oracles import assert_close, controlled_matrix
 
@@ -105,3 +108,69 @@ def test_building_leaves_the_garbage_collector_as_it_was(switch):
     DistSelectGate(COMPLEX).to_circuit()
     assert gc.isenabled() == (switch is gc.enable)
     gc.enable()
+
+
+@pytest.mark.parametrize("exponent", [0, 2, -3.0])
+def test_whole_powers_are_repetitions(gate, exponent):
+    expected = np.linalg.matrix_power(Operator(gate).data, int(exponent))
+    power = gate.power(exponent)
+    assert_close(Operator(power).data, expected)
+    assert_close(Operator(power.definition).data, expected)
+    assert_close(Operator(power.inverse()).data, expected.conj().T)
+    if not isinstance(gate, PauliSelectGate):
+        assert_close(Operator(power.to_circuit()).data, expected)
+        assert power.counts().t_gates == abs(exponent) * gate.counts().t_gates
+
+
+@pytest.mark.parametrize("make", [MAKERS["pauli"], lambda: PrepareGate([1, 2, 3])])
+def test_powers_and_controls_commute(make):
+    gate = make()
+    expected = controlled_matrix(np.linalg.matrix_power(Operator(gate).data, 3), 1, 0)
+    controlled = gate.control(ctrl_state=0)
+    assert_close(Operator(controlled.control() ** 3).data, controlled_matrix(expected))
+    for variant in (controlled**3, controlled.repeat(3), gate.repeat(3).control(ctrl_state=0)):
+        assert_close(Operator(variant).data, expected)
+        compiled = transpile(
+            holding(variant),
+            basis_gates=["u", "cx"],
+            optimization_level=0,
+            qubits_initially_zero=False,
+        )
+        assert_close(Operator(compiled).data, expected)
+
+
+def test_small_gates_have_the_powers_that_qiskit_gives():
+    gate = DistSelectGate(COMPLEX)
+    assert Operator(gate.power(2).to_matrix()) == Operator(gate) @ Operator(gate)
+    root = Operator(gate.power(0.5))
+    assert root @ root == Operator(gate)
+
+
+LATTICE = heisenberg_hamiltonian((3, 3))
+WIDE_MAKERS = {
+    "dist": lambda: DistSelectGate(LATTICE),
+    "naive": lambda: NaiveSelectGate(LATTICE),
+    "predecoded": lambda: PredecodedSelectGate(LATTICE),
+    "pauli": lambda: PauliSelectGate(LATTICE),
+    "qrom": lambda: QromGate(range(100)),
+    "prepare": lambda: PrepareGate([1, 2, 3], method="alias"),
+    "encoding": lambda: BlockEncodingGate(LATTICE),
+    "walk": lambda: QubitizationWalkGate(LATTICE),
+}
+
+
+@pytest.mark.parametrize("name", WIDE_MAKERS)
+def test_no_wide_gate_asks_for_its_matrix(name):
+    gate = WIDE_MAKERS[name]()
+    for twice in (gate.power(2), gate**2, gate.repeat(2), gate.power(-2, annotated=True).inverse()):
+        assert [item.operation for item in twice.definition] == [gate, gate]
+    assert gate.control().power(2).num_qubits == gate.num_qubits + 1
+    assert gate.repeat(2).power(3).definition.size() == 6
+    with pytest.raises(ValueError, match=r"whole number for a gate on more than 13 .* got 0\.5"):
+        gate.power(0.5)
+    with pytest.raises(CircuitError, match="defined by a circuit"):
+        gate.power(2).to_matrix()
+    with pytest.raises(CircuitError, match="positive whole number, got 0"):
+        gate.repeat(0)
+    with pytest.raises(ValueError, match="at most 134,217,728 gates"):
+        _ = gate.power(2**40).definition

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
+from qiskit.circuit import Parameter
 from qiskit.circuit.library import HGate, SGate
-from qiskit.quantum_info import SparsePauliOp
+from qiskit.quantum_info import Operator, Pauli, SparsePauliOp
 
-from qiskit_qstack.library import BlockEncodingGate, QubitizationWalkGate
+from qiskit_qstack.library import BlockEncodingGate, PrepareGate, QubitizationWalkGate
 from tests.library.oracles import (
     assert_all_counts_match,
     assert_close,
@@ -124,3 +125,43 @@ def test_the_walk_needs_hermitian_terms():
 def test_errors_name_the_option_as_it_was_given(options, name):
     with pytest.raises(ValueError, match=f"^{name} must"):
         BlockEncodingGate(["X", "Z"], **options)
+
+
+def test_terms_may_be_paired_with_coefficients():
+    terms = [(HGate(), 0.5), (SGate(), 0.2)]
+    assert BlockEncodingGate(terms).one_norm == PrepareGate(terms).one_norm == pytest.approx(0.7)
+    terms += [["-Y", 0.3j], (-1e-9, SGate().definition), Pauli("X")]
+    expected = 0.5 * Operator(HGate()) + (0.2 - 1e-9) * Operator(SGate())
+    expected += Operator(SparsePauliOp(["Y", "X"], [-0.3j, 1]))
+    gate = BlockEncodingGate(terms)
+    assert np.abs(gate_block(gate)[::8, ::8] * gate.one_norm - expected.data).max() < 1e-14
+
+
+@pytest.mark.parametrize(
+    ("term", "message"),
+    [
+        ((HGate(), np.nan), "finite coefficient, got nan"),
+        ((HGate(), Parameter("a")), "no unbound parameters, got a"),
+        ((HGate(), "0.5"), "paired with a coefficient"),
+        ((0.5, 0.5), "paired with a coefficient"),
+    ],
+)
+def test_bad_pairs(term, message):
+    with pytest.raises((TypeError, ValueError), match=rf"operators\[1\] .*{message}"):
+        BlockEncodingGate(["X", term])
+
+
+def test_the_walk_takes_hermitian_gates():
+    walk = QubitizationWalkGate([(HGate(), 0.5), ("Y", -0.2)])
+    found = walk.energy(np.angle(np.linalg.eigvals(gate_block(walk))) / (2 * np.pi))
+    assert_close(np.sort(found), np.hypot(0.5, 0.2) * np.array([-1, -1, 1, 1]))
+
+
+@pytest.mark.parametrize("small", [1e-6, 1e-9, 1e-12])
+def test_small_coefficients_and_phases_are_kept(small):
+    for coefficients in ([1, small, 0.5], [1, 1 + small, 1], [1, 1j * np.exp(1j * small), small]):
+        operator = SparsePauliOp(["X", "Y", "Z"], coefficients)
+        gate = BlockEncodingGate(operator)
+        block = gate_block(gate)[::4, ::4] * gate.one_norm
+        assert np.abs(block - operator.to_matrix()).max() < 2e-14
+        assert_all_counts_match(gate)

@@ -2,11 +2,20 @@
 
 import io
 
+import numpy as np
 import pytest
 from qiskit import QuantumCircuit, qpy
 from qiskit.circuit import AnnotatedOperation, Gate, InverseModifier
-from qiskit.circuit.library import CUGate, MCXGate, PermutationGate, TGate
-from qiskit.quantum_info import Operator
+from qiskit.circuit.library import (
+    CUGate,
+    HamiltonianGate,
+    MCXGate,
+    PermutationGate,
+    TGate,
+    UnitaryGate,
+)
+from qiskit.quantum_info import Operator, random_clifford, random_hermitian
+from scipy.linalg import expm
 
 from qiskit_qstack.library import DistSelectGate
 from tests.library.oracles import assert_close, gate_block, select_matrix
@@ -53,3 +62,24 @@ def test_a_term_acts_as_its_matrix(term):
 def test_an_opaque_term_is_named():
     with pytest.raises(ValueError, match=r"operators\[1\] .* opaque gate 'oracle'"):
         DistSelectGate(["X", Gate("oracle", 1, [])]).counts()
+
+
+@pytest.mark.parametrize("angle", [1e-5, 1e-7, 1e-9])
+@pytest.mark.parametrize("width", [1, 2])
+def test_a_matrix_near_a_simpler_one_is_not_rounded_to_it(width, angle):
+    parity, generic = np.diag([1, -1, -1, 1][: 2**width]), random_hermitian(2**width, seed=1).data
+    terms = [
+        UnitaryGate(expm(-1j * angle * parity)),
+        UnitaryGate(random_clifford(width, seed=1).to_matrix() @ expm(-1j * angle * generic)),
+        HamiltonianGate(generic, angle),
+    ]
+    if width == 1:
+        terms.append(around(terms[0].control(ctrl_state=0, annotated=False)))
+    for term in terms:
+        matrix = Operator(term).data
+        if isinstance(term, QuantumCircuit):
+            matrix = np.kron(np.diag([0, 1]), np.eye(4)) + np.kron(
+                np.diag([1, 0]), np.kron(np.eye(2), terms[0].to_matrix())
+            )
+        found = gate_block(DistSelectGate([term]))
+        assert np.abs(found - select_matrix([matrix], 1)).max() < 2e-12
