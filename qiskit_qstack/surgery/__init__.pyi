@@ -11,6 +11,7 @@ from ._machine.floorplan import Floorplan as Floorplan
 from ._machine.floorplan import Link as Link
 from ._machine.floorplan import Source as Source
 from ._reading.program import Latencies as Latencies
+from ._reading.synthesis import to_clifford_t as to_clifford_t
 from ._scheduling.instruction import Instruction as Instruction
 from ._scheduling.overview import plot_schedule as plot_schedule
 from ._scheduling.result import Schedule as Schedule

@@ -1,6 +1,7 @@
 """Unrolls a circuit into a flat list of Clifford, T and Toffoli gates and measurements."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from qiskit.circuit import (
@@ -22,18 +23,25 @@ from qiskit.circuit import (
     SwitchCaseOp,
 )
 from qiskit.circuit.classical import expr
-from qiskit.circuit.library import PauliProductMeasurement, PermutationGate
+from qiskit.circuit.library import PauliProductMeasurement, PermutationGate, UnitaryGate
 from qiskit.quantum_info import Clifford
 from qiskit.transpiler.passes import HighLevelSynthesis
 
+from qiskit_qstack.library._circuits.unitaries import exact_definition
 from qiskit_qstack.surgery._limits import MAX_GATES
-from qiskit_qstack.surgery._reading.clifford_t import ROTATIONS, rotation_word
+from qiskit_qstack.surgery._reading.clifford_t import LETTERS, normal_form
+from qiskit_qstack.surgery._reading.one_qubit_runs import (
+    OneQubitGate,
+    exact_prefix,
+    matrix_gate,
+    standard_gate,
+)
 
 JOINT_MEASUREMENT = "pauli_product_measurement"
 PAULIS = ("x", "y", "z")
 BASIS = (*PAULIS, "h", "s", "sdg", "t", "tdg", "cx", "cy", "cz", "swap", "ccx", "ccz")
 
-_SYNTHESIS = "transpile(circuit, basis_gates=['cx', 'h', 's', 'sdg', 't', 'tdg', 'x', 'y', 'z'])"
+_ADVICE = "call qiskit_qstack.surgery.to_clifford_t(circuit)"
 
 
 class FlatGate(NamedTuple):
@@ -65,6 +73,7 @@ def as_circuit(circuit: QuantumCircuit | Gate) -> QuantumCircuit:
     holder = (
         QuantumCircuit(circuit.num_qubits) if definition is None else definition.copy_empty_like()
     )
+    holder.global_phase = 0  # The gate brings its own.
     holder.append(circuit, holder.qubits, copy=False)
     return holder
 
@@ -73,7 +82,7 @@ def flatten(circuit: QuantumCircuit) -> list[FlatGate]:
     """List the gates. Every branch of a condition is included, one after the other."""
     reader = _Reader()
     reader.read(circuit, range(circuit.num_qubits), range(circuit.num_clbits), frozenset(), "")
-    return reader.gates
+    return reader.finish()
 
 
 class _Reader:
@@ -81,6 +90,59 @@ class _Reader:
         self.gates: list[FlatGate] = []
         # The measurements behind each bit, by position, and each classical variable.
         self._writers: dict[Hashable, frozenset[int]] = {}
+        # By position: the one-qubit gates that are not in `BASIS`, each with its owner. They stand
+        # in `gates` under the name "unitary" until `finish` rewrites their runs.
+        self._unitaries: dict[int, tuple[OneQubitGate, str]] = {}
+        # By position: the qubits whose runs end there, at a barrier or the edge of a block.
+        self._run_ends: defaultdict[int, list[int]] = defaultdict(list)
+
+    def finish(self) -> list[FlatGate]:
+        """Return the gates, with the fewest T gates in each run that holds a "unitary"."""
+        if not self._unitaries:
+            return self.gates
+        words: dict[int, Sequence[str]] = {}
+        for run in self._runs():
+            if not any(position in self._unitaries for position in run):
+                continue
+            letters, length = exact_prefix(
+                self._unitaries[position][0]
+                if position in self._unitaries
+                else standard_gate(self.gates[position].name)
+                for position in run
+            )
+            if length < len(run):
+                gate, owner = self._unitaries[run[length]]
+                raise _needs_synthesis(_name(gate.description, owner))
+            words |= dict.fromkeys(run, ()) | {run[0]: normal_form(letters)}
+        gates: list[FlatGate] = []
+        new_positions: list[int] = []
+        for position, (name, qubits, conditions, paulis) in enumerate(self.gates):
+            new_positions.append(len(gates))
+            if conditions:
+                conditions = frozenset(new_positions[old] for old in conditions)
+            gates += [
+                FlatGate(new, qubits, conditions, paulis) for new in words.get(position, (name,))
+            ]
+            _check_size(len(gates))
+        return gates
+
+    def _runs(self) -> Iterator[list[int]]:
+        """Yield the positions of each run of one-qubit gates on one qubit."""
+        runs: defaultdict[int, list[int]] = defaultdict(list)
+        for position, gate in enumerate(self.gates):
+            extends_run = gate.name in LETTERS or position in self._unitaries
+            for qubit in (*self._run_ends.get(position, ()), *(() if extends_run else gate.qubits)):
+                if qubit in runs:
+                    yield runs.pop(qubit)
+            if extends_run:
+                runs[gate.qubits[0]].append(position)
+        yield from runs.values()
+
+    def _add_unitary(
+        self, gate: OneQubitGate, qubits: tuple[int, ...], conditions: frozenset[int], owner: str
+    ) -> None:
+        self._unitaries[len(self.gates)] = gate, owner
+        self.gates.append(FlatGate("unitary", qubits, conditions))
 
     def read(
         self,
@@ -105,14 +167,9 @@ class _Reader:
                     f"circuit must have no unbound parameters, got one in {owner or name!r}; "
                     "call assign_parameters first"
                 )
-            elif is_standard and name in ROTATIONS:
-                angles = tuple(map(float, instruction.params))
-                word = rotation_word(name, angles)
-                if word is None:
-                    raise _needs_synthesis(
-                        f"{name}({', '.join(f'{a:.6g}' for a in angles)})", owner
-                    )
-                self.gates += [FlatGate(letter, on, conditions) for letter in word]
+            elif is_standard and len(on) == 1:
+                gate = standard_gate(name, tuple(map(float, instruction.params)))
+                self._add_unitary(gate, on, conditions, owner)
             else:
                 bits = [clbit_at[bit] for bit in instruction.clbits]
                 operation = instruction.operation
@@ -144,9 +201,17 @@ class _Reader:
             raise ValueError(
                 f"circuit must be Clifford+T or Toffoli, got {_name(repr(operation.name), owner)} "
                 f"with {operation.num_ctrl_qubits} controls, which needs synthesis first. That is "
-                f"exact if a qubit lies outside the gate: add one if need be, and call {_SYNTHESIS}"
+                f"exact if a qubit lies outside the gate: add one if need be, and {_ADVICE}"
             )
-        elif not isinstance(operation, Barrier | Delay):
+        elif isinstance(operation, Barrier | Delay):
+            self._run_ends[len(self.gates)] += qubits
+        elif is_one_qubit_matrix(operation):
+            gate = matrix_gate(operation.to_matrix(), f"the matrix of {operation.name!r}")
+            self._add_unitary(gate, qubits, conditions, owner)
+        else:
+            if isinstance(operation, Gate) and len(qubits) == 1:
+                # One gate, however it is defined: this has its run rewritten.
+                self._add_unitary(standard_gate("id"), qubits, conditions, owner)
             definition = _definition(operation)
             if definition is None:
                 raise ValueError(
@@ -165,7 +230,7 @@ class _Reader:
     ) -> None:
         if isinstance(operation, IfElseOp | SwitchCaseOp | BoxOp):
             for block in operation.blocks:
-                self.read(block, qubits, clbits, conditions, owner)
+                self._read_block(block, qubits, clbits, conditions, owner)
             return
         if not isinstance(operation, ForLoopOp) or not isinstance(operation.params[0], Sequence):
             raise ValueError(
@@ -178,28 +243,42 @@ class _Reader:
             uses_value = parameter is not None and parameter in body.parameters
             block = body.assign_parameters({parameter: value}) if uses_value else body
             before = len(self.gates)
-            self.read(block, qubits, clbits, conditions, owner)
+            self._read_block(block, qubits, clbits, conditions, owner)
             if not uses_value:
                 _check_size(len(values) * (len(self.gates) - before))
+
+    def _read_block(
+        self,
+        block: QuantumCircuit,
+        qubits: tuple[int, ...],
+        clbits: list[int],
+        conditions: frozenset[int],
+        owner: str,
+    ) -> None:
+        self._run_ends[len(self.gates)] += qubits
+        self.read(block, qubits, clbits, conditions, owner)
+        self._run_ends[len(self.gates)] += qubits
 
     def _deciding(self, operation: ControlFlowOp, clbit_at: Mapping[Clbit, int]) -> frozenset[int]:
         """Return the measurements whose outcomes a branch reads."""
         if not isinstance(operation, IfElseOp | SwitchCaseOp):
             return frozenset()
         subject = operation.condition if isinstance(operation, IfElseOp) else operation.target
-        return self._behind(subject[0] if isinstance(subject, tuple) else subject, clbit_at)
+        return self._measurements_behind(
+            subject[0] if isinstance(subject, tuple) else subject, clbit_at
+        )
 
     def _store(
         self, store: Store, clbit_at: Mapping[Clbit, int], conditions: frozenset[int]
     ) -> None:
-        writers = conditions | self._behind(store.rvalue, clbit_at)
+        writers = conditions | self._measurements_behind(store.rvalue, clbit_at)
         if conditions or not isinstance(store.lvalue, expr.Var):  # The old value may live on.
-            writers |= self._behind(store.lvalue, clbit_at)
-        self._writers |= dict.fromkeys(_places(store.lvalue, clbit_at), writers)
+            writers |= self._measurements_behind(store.lvalue, clbit_at)
+        self._writers |= dict.fromkeys(_classical_storage(store.lvalue, clbit_at), writers)
 
-    def _behind(self, value: Any, clbit_at: Mapping[Clbit, int]) -> frozenset[int]:
-        places = _places(value, clbit_at)
-        return frozenset(writer for place in places for writer in self._writers.get(place, ()))
+    def _measurements_behind(self, value: Any, clbit_at: Mapping[Clbit, int]) -> frozenset[int]:
+        storage = _classical_storage(value, clbit_at)
+        return frozenset(writer for key in storage for writer in self._writers.get(key, ()))
 
 
 def _measurement(
@@ -214,7 +293,7 @@ def _measurement(
     return FlatGate(JOINT_MEASUREMENT, support, conditions, letters.replace("I", ""))
 
 
-def _places(value: Any, clbit_at: Mapping[Clbit, int]) -> list[Hashable]:
+def _classical_storage(value: Any, clbit_at: Mapping[Clbit, int]) -> list[Hashable]:
     """List the bits' positions and the variables in a bit, a register or an expression."""
     is_expression = isinstance(value, expr.Expr)
     sources = [variable.var for variable in expr.iter_vars(value)] if is_expression else [value]
@@ -223,6 +302,16 @@ def _places(value: Any, clbit_at: Mapping[Clbit, int]) -> list[Hashable]:
         for source in sources
         for part in (source if isinstance(source, ClassicalRegister) else [source])
     ]
+
+
+def is_one_qubit_matrix(operation: Any) -> bool:
+    """Whether it is a one-qubit gate that is given by its matrix, and not by other gates."""
+    return (
+        isinstance(operation, Gate)
+        and operation.num_qubits == 1
+        and hasattr(operation, "__array__")
+        and (isinstance(operation, UnitaryGate) or operation.definition is None)
+    )
 
 
 def _is_wide_toffoli(operation: Any) -> bool:
@@ -249,15 +338,14 @@ def _definition(operation: Any) -> QuantumCircuit | None:
         holder = QuantumCircuit(operation.num_qubits)
         holder.append(operation, holder.qubits)
         return HighLevelSynthesis(qubits_initially_zero=False)(holder)
-    return getattr(operation, "definition", None)
+    return exact_definition(operation)
 
 
 def _name(gate: str, owner: str) -> str:
     return f"{gate} inside {owner!r}" if owner else gate
 
 
-def _needs_synthesis(gate: str, owner: str) -> ValueError:
+def _needs_synthesis(gate: str) -> ValueError:
     return ValueError(
-        f"circuit must be Clifford+T or Toffoli, got {_name(gate, owner)}, "
-        f"which needs synthesis first: call {_SYNTHESIS}"
+        f"circuit must be Clifford+T or Toffoli, got {gate}, which needs synthesis first: {_ADVICE}"
     )

@@ -8,6 +8,7 @@ from qiskit.circuit import library as gates
 from qiskit.circuit.classical import expr
 from qiskit.quantum_info import Operator, random_clifford
 
+import qiskit_qstack.surgery
 from qiskit_qstack.library import DistSelectGate, NaiveSelectGate, PredecodedSelectGate, QromGate
 from qiskit_qstack.surgery import Resources, count_resources, schedule
 from qiskit_qstack.surgery._reading.unrolling import flatten
@@ -20,6 +21,12 @@ def rebuilt(num_qubits, steps):
         if step.name != "correction":
             getattr(circuit, step.name)(*step.qubits)
     return Operator(circuit)
+
+
+def follow_advice(error, circuit):
+    return eval(
+        str(error).partition("call ")[2], {"qiskit_qstack": qiskit_qstack, "circuit": circuit}
+    )
 
 
 def holding(operation):
@@ -114,7 +121,7 @@ def test_the_suggested_synthesis_of_a_wide_toffoli_is_exact():
     circuit.mcx([0, 1, 2, 3], 4)
     with pytest.raises(ValueError, match=r"'mcx' with 4 controls.*outside the gate") as error:
         count_resources(circuit)
-    synthesised = eval(str(error.value).partition("call ")[2], {"transpile": transpile}, locals())
+    synthesised = follow_advice(error.value, circuit)
     assert count_resources(synthesised).magic_states < 60
 
 
@@ -123,7 +130,7 @@ def test_the_suggested_synthesis_works():
     circuit.rz(0.3, 0)
     with pytest.raises(ValueError, match=r"got rz\(0.3\), which needs synthesis") as error:
         count_resources(circuit)
-    synthesised = eval(str(error.value).partition("call ")[2], {"transpile": transpile}, locals())
+    synthesised = follow_advice(error.value, circuit)
     assert count_resources(synthesised).magic_states > 10
 
 
