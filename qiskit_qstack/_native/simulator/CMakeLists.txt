@@ -1,7 +1,13 @@
 qstack_add_module(_simulator
-  amplitudes.cpp classical.cpp density.cpp dispatch.cpp fusion.cpp gate.cpp kernels_baseline.cpp
-  module.cpp observe.cpp operations.cpp passes.cpp plan.cpp program.cpp saves.cpp
-  schedule.cpp shots.cpp state.cpp legs.cpp vector.cpp vector_observe.cpp)
+  module.cpp
+  run/density.cpp run/saves.cpp run/shots.cpp
+  program/classical.cpp program/program.cpp
+  state/amplitudes.cpp state/amplitudes_apply.cpp state/amplitudes_observe.cpp
+  state/distributed.cpp state/distributed_observe.cpp state/state.cpp
+  planning/kernel_calls.cpp planning/plan.cpp planning/rank_segments.cpp
+  planning/schedule.cpp
+  gates/fusion.cpp gates/gate.cpp
+  kernels/dispatch.cpp kernels/table_baseline.cpp)
 target_compile_options(_simulator PRIVATE -ffp-contract=fast -fno-math-errno)
 
 include(CheckCXXCompilerFlag)
@@ -10,4 +16,4 @@ if(QSTACK_HAS_LIMITED_RANGE)
   target_compile_options(_simulator PRIVATE -fcx-limited-range)
 endif()
 
-qstack_add_x86_kernels(_simulator kernels)
+qstack_add_x86_kernels(_simulator kernels/table)

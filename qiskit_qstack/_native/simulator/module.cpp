@@ -8,8 +8,8 @@
 #include <optional>
 
 #include "common/arrays.hpp"
-#include "density.hpp"
-#include "shots.hpp"
+#include "simulator/run/density.hpp"
+#include "simulator/run/shots.hpp"
 
 namespace nb = nanobind;
 using namespace nb::literals;

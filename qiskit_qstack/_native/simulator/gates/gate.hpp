@@ -1,0 +1,63 @@
+// A gate in the form that says which kernel applies it, and what that costs.
+#pragma once
+
+#include "common/bits.hpp"
+#include "simulator/gates/memory.hpp"
+
+namespace qstack::simulator {
+
+// A matrix on `targets`, applied where the bits of `controls` equal `values`. It need not be
+// unitary. The matrix is row-major, with targets[0] as its lowest bit; someone else owns it.
+struct Gate {
+  enum Kind : std::uint8_t {
+    kIdentity,
+    kDiagonal,  // `matrix` holds the diagonal alone.
+    kExchange,  // X or SWAP.
+    kDense,
+  };
+
+  const Complex* matrix = nullptr;
+  Mask controls = 0, values = 0;
+  Mask target_mask = 0;
+  Kind kind = kDense;
+  Form form = kComplex;
+  std::uint8_t width = 0;
+  std::uint8_t targets[kMaxQubits];
+
+  void add_target(int qubit) { targets[width++] = qubit, target_mask |= bit(qubit); }
+  void add_control(int qubit, bool value) {
+    controls |= bit(qubit), values |= Mask{value} << qubit;
+  }
+  std::size_t entries() const { return bit(kind <= kDiagonal ? width : 2 * width); }
+  Mask qubits() const { return controls | target_mask; }
+  // The qubits whose 0 and 1 it mixes. Only these must be inside a tile.
+  Mask mixed() const { return kind == kDiagonal ? 0 : target_mask; }
+
+  // The same gate with each qubit q replaced by `to[q]`.
+  template <class Map>
+  Gate relabelled(const Map& to) const {
+    Gate gate = *this;
+    gate.controls = spread(controls, to), gate.values = spread(values, to);
+    gate.width = 0, gate.target_mask = 0;
+    for (int i = 0; i < width; ++i) gate.add_target(to[targets[i]]);
+    return gate;
+  }
+};
+
+// Applies a gate of at most three targets to 2^bits numbers, without vectors: for small matrices.
+void apply_gate(const Gate& gate, Complex* values, int bits);
+
+// Finds the cheapest form of a gate: diagonal, real, with hidden controls or idle targets, and so
+// on. Parts as small as rounding errors become zero. Returns the global phase that it took out.
+Complex simplify(Gate& gate, Arena& arena);
+
+// If a dense two-qubit gate never flips one of its qubits, writes it as two controlled gates.
+bool split_by_control(const Gate& gate, Arena& arena, Gate (&halves)[2]);
+
+// Costs are in multiply-adds for each amplitude of the state. These are the costs of merely
+// reading and writing every amplitude, by where it is.
+constexpr double kFirstCacheSweep = 6, kSecondCacheSweep = 16;
+
+double cost(const Gate& gate, Mask lanes, double sweep = kFirstCacheSweep);
+
+}  // namespace qstack::simulator

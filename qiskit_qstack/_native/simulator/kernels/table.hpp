@@ -1,0 +1,60 @@
+// Collects the kernels of one instruction set.
+#pragma once
+
+#include "simulator/kernels/data.hpp"
+#include "simulator/kernels/gates.hpp"
+
+namespace qstack::simulator {
+namespace {
+
+template <class Real, int kCellTargets, int kLaneTargets, bool kPerLane>
+void add_forms(Kernels& kernels) {
+  Kernel* const forms = kernels.dense[kCellTargets][kLaneTargets][kPerLane];
+  forms[kComplex] = dense<Real, kCellTargets, kLaneTargets, kPerLane, kComplex>;
+  forms[kReal] = dense<Real, kCellTargets, kLaneTargets, kPerLane, kReal>;
+  if constexpr (kCellTargets + kLaneTargets == 1) {
+    forms[kRealDiagonal] = dense<Real, kCellTargets, kLaneTargets, kPerLane, kRealDiagonal>;
+    forms[kImaginaryDiagonal] =
+        dense<Real, kCellTargets, kLaneTargets, kPerLane, kImaginaryDiagonal>;
+  }
+}
+
+template <class Real, int kWidth, int kLaneTargets = 0>
+void add_dense(Kernels& kernels) {
+  if constexpr (kLaneTargets == 0) add_forms<Real, kWidth, 0, false>(kernels);
+  add_forms<Real, kWidth - kLaneTargets, kLaneTargets, true>(kernels);
+  if constexpr (kLaneTargets < kWidth && (2 << kLaneTargets) <= kLanes<Real>) {
+    add_dense<Real, kWidth, kLaneTargets + 1>(kernels);
+  } else if constexpr (kWidth < kMaxUnrolled) {
+    add_dense<Real, kWidth + 1>(kernels);
+  }
+}
+
+template <class Real>
+Kernels kernels_of(const char* name) {
+  Kernels kernels = {};
+  kernels.name = name;
+  kernels.lane_bits = __builtin_ctz(kLanes<Real>);
+  kernels.cell_shift = __builtin_ctz(kCellBytes);
+  kernels.single = sizeof(Real) == sizeof(float);
+  add_dense<Real, 1>(kernels);
+  kernels.looped[0] = looped<Real, false>;
+  kernels.looped[1] = looped<Real, true>;
+  kernels.diagonal[0] = diagonal<Real, false>;
+  kernels.diagonal[1] = diagonal<Real, true>;
+  kernels.exchange = exchange;
+  kernels.wide = wide<Real>;
+  kernels.transfer = transfer;
+  kernels.norms = norms<Real>;
+  kernels.paulis = paulis<Real>;
+  kernels.interleave = interleave<Real>;
+  kernels.spin = spin<Real>;
+  return kernels;
+}
+
+Kernels make_kernels(const char* name, bool single) {
+  return single ? kernels_of<float>(name) : kernels_of<double>(name);
+}
+
+}  // namespace
+}  // namespace qstack::simulator

@@ -1,0 +1,8 @@
+#define QSTACK_VECTOR_BYTES 32
+#include "simulator/kernels/table.hpp"
+
+namespace qstack::simulator {
+
+Kernels avx2_kernels(bool single) { return make_kernels("avx2", single); }
+
+}  // namespace qstack::simulator

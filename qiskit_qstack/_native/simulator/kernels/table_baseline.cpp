@@ -1,0 +1,8 @@
+#define QSTACK_VECTOR_BYTES 16
+#include "simulator/kernels/table.hpp"
+
+namespace qstack::simulator {
+
+Kernels baseline_kernels(bool single) { return make_kernels("baseline", single); }
+
+}  // namespace qstack::simulator

@@ -1,8 +1,0 @@
-#define QSTACK_VECTOR_BYTES 32
-#include "kernels_table.hpp"
-
-namespace qstack::simulator {
-
-Kernels avx2_kernels(bool single) { return make_kernels("avx2", single); }
-
-}  // namespace qstack::simulator

@@ -1,8 +1,0 @@
-#define QSTACK_VECTOR_BYTES 64
-#include "kernels_table.hpp"
-
-namespace qstack::simulator {
-
-Kernels avx512_kernels(bool single) { return make_kernels("avx512", single); }
-
-}  // namespace qstack::simulator

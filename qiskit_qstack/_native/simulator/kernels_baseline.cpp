@@ -1,8 +1,0 @@
-#define QSTACK_VECTOR_BYTES 16
-#include "kernels_table.hpp"
-
-namespace qstack::simulator {
-
-Kernels baseline_kernels(bool single) { return make_kernels("baseline", single); }
-
-}  // namespace qstack::simulator

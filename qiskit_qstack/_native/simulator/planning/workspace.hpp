@@ -1,0 +1,90 @@
+// How a run may use the machine, and the scratch memory of one stream of work.
+#pragma once
+
+#include <atomic>
+#include <string>
+#include <vector>
+
+#include "common/parallel.hpp"
+#include "simulator/gates/gate.hpp"
+
+namespace qstack::simulator {
+
+// The instruction sets that this processor has, fastest first.
+std::vector<std::string> available_simd();
+const Kernels& select_kernels(const std::string& simd, bool single);
+
+// log2 of the bytes of a tile that suits the first and the second level of cache.
+int first_cache_shift();
+int second_cache_shift();
+
+struct Cancellation {
+  std::atomic<bool> requested{false};
+};
+struct Cancelled : std::exception {
+  const char* what() const noexcept override { return "the job was cancelled"; }
+};
+
+struct Settings {
+  const Kernels* kernels;
+  unsigned threads;
+  int tile_qubits;       // Zero: as many as suit the cache.
+  int fusion_width;      // Zero: not even one-qubit gates are merged.
+  int fusion_threshold;  // Wider gates are fused only above this many live qubits.
+  std::size_t spare;     // Bytes that copies of the state may take.
+  bool density;          // Whether to follow the density matrix instead of the shots.
+  Interrupt* interrupt;
+  const Cancellation* cancellation;
+};
+
+class Workspace : public Settings {
+ public:
+  explicit Workspace(const Settings& settings) : Settings(settings), scratch_(threads) {}
+
+  Mask lanes() const { return low_bits(kernels->lane_bits); }
+  int amplitude_shift() const { return kernels->cell_shift - kernels->lane_bits; }
+
+  void poll() const {
+    if (cancellation->requested.load(std::memory_order_relaxed)) throw Cancelled();
+    interrupt->check();
+  }
+
+  // Runs `task(index, worker)`, on several threads if the amplitudes are many enough to pay for
+  // them.
+  template <class Task>
+  void for_each(std::size_t count, int amplitude_bits, Task&& task) const {
+    if (threads == 1 || count == 1 || amplitude_bits < kFewestParallelQubits) {
+      for (std::size_t index = 0; index < count; ++index) task(index, 0);
+    } else {
+      parallel_for(count, threads, *interrupt, task);
+    }
+  }
+
+  // A worker's own memory. A large one lies on huge pages, so that it fills the cache evenly.
+  char* scratch(unsigned worker, std::size_t bytes) {
+    if (bytes > Buffer::kHugePage / 8) bytes = std::max(bytes, Buffer::kHugePage);
+    if (scratch_[worker].size() < bytes) scratch_[worker] = Buffer(bytes);
+    return scratch_[worker].data();
+  }
+
+  // States come and go with the branches of shots; reusing their memory saves page faults.
+  Buffer borrow(std::size_t bytes) {
+    if (returned_.empty() || returned_.back().size() != bytes) returned_.clear();
+    if (returned_.empty()) return Buffer(bytes);
+    Buffer buffer = std::move(returned_.back());
+    returned_.pop_back();
+    return buffer;
+  }
+  void give_back(Buffer&& buffer) { returned_.push_back(std::move(buffer)); }
+
+  static constexpr int kFewestParallelQubits = 16;
+
+  std::vector<Gate> queue;  // Gates that the running state has accepted and not yet applied.
+  Arena matrices;           // Theirs.
+  Arena coefficients;       // Those of the pass under way.
+
+ private:
+  std::vector<Buffer> scratch_, returned_;
+};
+
+}  // namespace qstack::simulator
