@@ -22,8 +22,8 @@ from qiskit_qstack._common.simd import chosen_simd
 from qiskit_qstack._native import _exact
 from qiskit_qstack.simulator import Board, QStackSimulator, compile_program, estimate_cycles
 from qiskit_qstack.simulator._engines.exact.amplitudes import IntegerAmplitudes
-from qiskit_qstack.simulator._engines.exact.experiment import _TILE_QUBITS
 from qiskit_qstack.simulator._engines.exact.plan import Plan
+from qiskit_qstack.simulator._engines.tuning import exact_options
 from qiskit_qstack.simulator._machine.program import bytecode_of
 
 THREADS = 2
@@ -148,10 +148,10 @@ def exact(arguments: argparse.Namespace) -> None:
 
 def lengths(arguments: argparse.Namespace) -> None:
     """What exact gates cost as their integers grow, beside unfused double-precision gates."""
-    options = _exact.Options(
+    options = exact_options(
         simd=chosen_simd(),
         threads=THREADS,
-        tile_qubits=_TILE_QUBITS,
+        tile_qubits=0,
         most_bytes=2**62,
         poll=lambda: None,
     )

@@ -12,6 +12,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import random_unitary
 
+from qiskit_qstack._common.simd import available_simd
 from qiskit_qstack._native import _simulator
 from qiskit_qstack.simulator import QStackSimulator, compile_program
 from simulator_support import circuits
@@ -30,7 +31,9 @@ def peak_flops(simd: str, single: bool) -> float:
     """Of independent multiply-adds in registers."""
 
     def spin():
-        return sum(_on_each_thread(lambda _: _simulator.spin(simd, single, 20_000_000)))
+        return sum(
+            _on_each_thread(lambda _: _simulator.multiply_add_loop(simd, single, 20_000_000))
+        )
 
     return spin() / best_seconds(spin, budget=0.4)
 
@@ -76,7 +79,7 @@ def _lone_gate(circuit: QuantumCircuit) -> None:
 
 def kernel_rates() -> Iterator[dict]:
     bandwidth = memory_bandwidth()
-    for simd in _simulator.available_simd():
+    for simd in available_simd():
         for precision, amplitude_bytes in ("double", 16), ("single", 8):
             with patch.dict(os.environ, QSTACK_SIMD=simd):
                 gate = _extra_seconds(_dense_layer, 6, precision) / 8

@@ -11,6 +11,9 @@ class Options:
         simd: str,
         threads: int,
         tile_qubits: int,
+        block_qubits: int,
+        search_from_qubits: int,
+        threads_from_work: int,
         most_bytes: int,
         poll: Callable[[], None],
     ) -> None: ...

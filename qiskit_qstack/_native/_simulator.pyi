@@ -6,9 +6,6 @@ from numpy.typing import NDArray
 # A save's slot, the clbits of a conditional one, its shots, the weight of a sum, and its bytes.
 _Record = tuple[int, bytes, list[int], float, NDArray[np.uint8]]
 
-# Runs a classical expression on bits held one to a byte, in place. Tells whether a condition holds.
-def evaluate(words: NDArray[np.int64], bits: NDArray[np.uint8], is_condition: bool) -> bool: ...
-
 class Cancelled(Exception): ...
 
 class Cancellation:
@@ -25,6 +22,10 @@ class _Link(Protocol):
     inbox: NDArray[np.uint8]
     # Sends the first bytes of the outbox to the partner, and fills those of the inbox from it.
     def exchange(self, partner: int, sent: int, received: int, /) -> None: ...
+
+# A copy of a `Tuning` of simulator/_engines/tuning.py.
+class Tuning:
+    def __init__(self, source: object, /) -> None: ...
 
 class Executable:
     def __init__(
@@ -51,11 +52,29 @@ class Executable:
     def ends_with_state(self) -> bool: ...
     @property
     def has_density_form(self) -> bool: ...
+    # The most qubits that one noise channel acts on.
+    @property
+    def widest_channel(self) -> int: ...
+    @property
+    def instruction_count(self) -> int: ...
+    # For each row of `bound`, the sum over the gates (and errors) that are weaker than `weak` of
+    # their angles (and probabilities), each capped at `resolution`. Infinite if a loop repeats one.
+    def weak_gate_losses(
+        self,
+        constants: NDArray[np.complex128],
+        bound: NDArray[np.complex128],
+        *,
+        weak: float,
+        resolution: float,
+        with_noise: bool,
+    ) -> list[float]: ...
     # The fewest qubits that a rank's share of the state may have.
     def fewest_local_qubits(self, simd: str, single: bool) -> int: ...
     # Runs once for each seed and row of `bound`. Returns the clbits as little-endian bytes, of
     # shape (rows, shots, bytes), and each row's records. With a link, every rank must make the same
     # call, but for `threads`; each holds a share of the state, and all return the same.
+    # With `shot_groups` above 0, each thread has a state and `spare_bytes` of its own, and each
+    # row's shots are split into that many tasks.
     def run(
         self,
         constants: NDArray[np.complex128],
@@ -65,7 +84,9 @@ class Executable:
         shots: int,
         simd: str,
         single: bool,
+        tuning: Tuning,
         threads: int,
+        shot_groups: int,
         tile_qubits: int,
         fusion_width: int,
         fusion_threshold: int,
@@ -75,11 +96,11 @@ class Executable:
         link: _Link | None = None,
     ) -> tuple[NDArray[np.uint8], list[list[_Record]]]: ...
 
-# The instruction sets that this processor has, fastest first.
-def available_simd() -> list[str]: ...
+# Runs a classical expression on bits that take a byte each: returns a condition's value, or stores.
+def evaluate(words: NDArray[np.int64], bits: NDArray[np.uint8], is_condition: bool) -> bool: ...
 
 # Counts by hexadecimal outcome, and if asked each shot's outcome.
 def tally(memory: NDArray[np.uint8], list_shots: bool) -> tuple[dict[str, int], list[str]]: ...
 
 # Runs only multiply-adds, to measure the peak, and returns their flops.
-def spin(simd: str, single: bool, rounds: int) -> float: ...
+def multiply_add_loop(simd: str, single: bool, rounds: int) -> float: ...

@@ -1,17 +1,18 @@
-// Masks of qubits.
+// Sets of qubits, and indices of amplitudes, as 64-bit masks.
 #pragma once
 
-#include <complex>
+#include <cstdint>
 
-#include "simulator/kernels/kernels.hpp"
+namespace qstack {
 
-namespace qstack::simulator {
-
-using Complex = std::complex<double>;
+using Mask = std::uint64_t;
 
 constexpr Mask bit(int position) { return Mask{1} << position; }
 constexpr Mask low_bits(int count) { return bit(count) - 1; }
+constexpr Mask lowest_bit(Mask mask) { return mask & -mask; }
+// The position of the lowest bit of a mask that is not 0.
 inline int lowest(Mask mask) { return __builtin_ctzll(mask); }
+inline int bit_length(Mask value) { return value == 0 ? 0 : 64 - __builtin_clzll(value); }
 
 // Written out, since the builtin is a library call on the x86-64 baseline.
 constexpr int count_bits(Mask mask) {
@@ -44,11 +45,11 @@ inline Mask extract(Mask value, Mask mask) {
 
 // The inverse of `extract`.
 inline Mask deposit(Mask packed, Mask mask) {
-  const Mask first = mask & -mask;
+  const Mask first = lowest_bit(mask);
   if (((mask + first) & mask) == 0) return packed * first & mask;  // One run of bits.
   Mask value = 0;
   for (; packed != 0 && mask != 0; packed >>= 1, mask &= mask - 1) {
-    if (packed & 1) value |= mask & -mask;
+    if (packed & 1) value |= lowest_bit(mask);
   }
   return value;
 }
@@ -56,6 +57,11 @@ inline Mask deposit(Mask packed, Mask mask) {
 // The lowest `count` bits of `mask`, or all of them.
 inline Mask first_bits(Mask mask, int count) {
   return count <= 0 ? 0 : deposit(low_bits(count), mask);
+}
+
+// The highest `count` bits of `mask`, or all of them.
+inline Mask last_bits(Mask mask, int count) {
+  return mask & ~first_bits(mask, count_bits(mask) - count);
 }
 
 // Moves bit i of `packed` to `positions[i]`.
@@ -74,4 +80,4 @@ Mask collect(Mask value, const Positions& positions, int count) {
   return packed;
 }
 
-}  // namespace qstack::simulator
+}  // namespace qstack

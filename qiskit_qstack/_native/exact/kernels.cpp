@@ -1,8 +1,10 @@
+// Applies steps to amplitudes in Z[ω], with additions, negations and shuffles alone.
 #include "kernels.hpp"
 
 #include <cstring>
-#include <stdexcept>
 #include <utility>
+
+#include "common/simd.hpp"
 
 #ifdef __x86_64__
 #include <immintrin.h>
@@ -65,11 +67,11 @@ struct PortableLanes {
 // Multiplication by a power of ω, which moves each coefficient up and negates those that wrap.
 // `Shift` is the power modulo 4.
 template <class Lanes, unsigned Shift>
-class Turn {
+class OmegaPower {
  public:
   using Vector = typename Lanes::Vector;
 
-  explicit Turn(std::int64_t power) {
+  explicit OmegaPower(std::int64_t power) {
     for (unsigned lane = 0; lane < sizeof(Vector) / sizeof(Mask); ++lane) {
       signs_[lane] = (lane % 4 - power) & 4 ? ~Mask{0} : 0;
     }
@@ -85,10 +87,10 @@ class Turn {
   Vector signs_ = {};
 };
 
-// Calls `visit` with the turn by `power`, which modulo 4 must be one of `Shifts`.
+// Calls `visit` with the multiplication by ω^power, where `power` modulo 4 must be one of `Shifts`.
 template <class Lanes, unsigned... Shifts, class Visit>
-void with_turn(std::int64_t power, Visit&& visit) {
-  ((power % 4 == Shifts ? visit(Turn<Lanes, Shifts>(power)) : void()), ...);
+void with_omega_power(std::int64_t power, Visit&& visit) {
+  ((power % 4 == Shifts ? visit(OmegaPower<Lanes, Shifts>(power)) : void()), ...);
 }
 
 // Calls `visit(offset)` for every combination of the bits of `free`, in ascending order.
@@ -113,21 +115,22 @@ void apply_dense(Amplitude* data, const BlockStep& step, const Term* terms) {
   struct alignas(sizeof(Amplitude)) Slot {
     Amplitude value;
   };
-  std::vector<Slot> turned(4 * size);
-  const Turn<PortableLanes<Amplitude>, 1> omega(1);
+  std::vector<Slot> rotated(4 * size);
+  const OmegaPower<PortableLanes<Amplitude>, 1> omega(1);
   std::vector<Mask> places(size);
   for (std::size_t i = 0; i < size; ++i) places[i] = deposit(i, step.flip);
   for_each_offset(step.free, [&](Mask at) {
     for (std::size_t i = 0; i < size; ++i) {
-      turned[4 * i].value = data[at + places[i]];
-      for (std::size_t j = 4 * i; j < 4 * i + 3; ++j) turned[j + 1].value = omega(turned[j].value);
+      rotated[4 * i].value = data[at + places[i]];
+      for (std::size_t j = 4 * i; j < 4 * i + 3; ++j)
+        rotated[j + 1].value = omega(rotated[j].value);
     }
     for (const Term* term = terms; term->row >= 0;) {
       const std::int64_t row = term->row;
       Amplitude sum = {};
       for (; term->row == row; ++term) {
-        sum +=
-            turned[4 * term->column + term->power].value * static_cast<std::uint64_t>(term->factor);
+        sum += rotated[4 * term->column + term->power].value *
+               static_cast<std::uint64_t>(term->factor);
       }
       data[at + places[row]] = sum;
     }
@@ -136,7 +139,7 @@ void apply_dense(Amplitude* data, const BlockStep& step, const Term* terms) {
 
 // The amplitudes that a step visits in a block, and their partners.
 template <class Lanes>
-struct Places {
+struct Operands {
   using Vector = typename Lanes::Vector;
 
   Amplitude *own, *partner;
@@ -157,7 +160,7 @@ struct Places {
   }
 
   void rotate(Amplitude* first, std::int64_t power) const {
-    with_turn<Lanes, 0, 1, 2, 3>(power, [&](auto turn) { each(first, turn); });
+    with_omega_power<Lanes, 0, 1, 2, 3>(power, [&](auto rotation) { each(first, rotation); });
   }
 };
 
@@ -168,7 +171,7 @@ void butterfly(Vector& x, Vector& y) {
 }
 
 template <class Lanes>
-void apply_butterflies(const Places<Lanes>& places, std::int64_t powers) {
+void apply_butterflies(const Operands<Lanes>& places, std::int64_t powers) {
   using Vector = typename Lanes::Vector;
   const std::int64_t first = powers & 7, last = powers >> 3 & 7, middle = powers >> 6 & 7;
   const auto mix = [&](auto before, auto after) {
@@ -176,20 +179,21 @@ void apply_butterflies(const Places<Lanes>& places, std::int64_t powers) {
       places.each_pair([=](Vector& x, Vector& y) { y = before(y), butterfly(x, y), y = after(y); });
       return;
     }
-    with_turn<Lanes, 1, 3>(middle, [&](auto between) {
+    with_omega_power<Lanes, 1, 3>(middle, [&](auto between) {
       places.each_pair([=](Vector& x, Vector& y) {
         y = before(y), butterfly(x, y), y = between(y), butterfly(x, y), y = after(y);
       });
     });
   };
-  // Odd turns at the ends are rare, so they take a pass of their own and spare many variants.
+  // Odd powers at the ends are rare, so they take a pass of their own, which saves compiling many
+  // variants.
   if (first % 2) places.rotate(places.partner, 1);
   if (first < 2 && last < 2) {
     const auto unchanged = [](const Vector& x) { return x; };
     mix(unchanged, unchanged);
   } else {
-    with_turn<Lanes, 0, 2>(first & 6, [&](auto before) {
-      with_turn<Lanes, 0, 2>(last & 6, [&](auto after) { mix(before, after); });
+    with_omega_power<Lanes, 0, 2>(first & 6, [&](auto before) {
+      with_omega_power<Lanes, 0, 2>(last & 6, [&](auto after) { mix(before, after); });
     });
   }
   if (last % 2) places.rotate(places.partner, 1);
@@ -198,7 +202,7 @@ void apply_butterflies(const Places<Lanes>& places, std::int64_t powers) {
 template <class Lanes>
 void apply_step(const BlockStep& step, Amplitude* data, Mask free) {
   using Vector = typename Lanes::Vector;
-  const Places<Lanes> places{data + step.value, data + (step.value ^ step.flip), free};
+  const Operands<Lanes> places{data + step.value, data + (step.value ^ step.flip), free};
   if (step.kind == Kind::kRotate) {
     places.rotate(places.own, step.argument & 7);
   } else if (step.kind == Kind::kExchange) {
@@ -207,8 +211,8 @@ void apply_step(const BlockStep& step, Amplitude* data, Mask free) {
       x = y, y = old;
     });
   } else if (step.kind == Kind::kScale) {
-    const Turn<Lanes, 1> up(1);
-    const Turn<Lanes, 3> down(7);
+    const OmegaPower<Lanes, 1> up(1);
+    const OmegaPower<Lanes, 3> down(7);
     places.each(places.own, [=](const Vector& x) { return up(x) + down(x); });
   } else if (step.kind == Kind::kErase) {
     places.each(places.own, [](const Vector&) { return Vector{}; });
@@ -243,10 +247,10 @@ void scatter(Amplitude* packed, Amplitude* spread, Mask places) {
                   [&](Mask at) { store(spread + at, load<Line>(packed)), packed += 2; });
 }
 
-Survey survey(const Amplitude* data, std::size_t count) {
+BitSummary summarise(const Amplitude* data, std::size_t count) {
   Amplitude bits = {}, magnitudes = {};
   for (std::size_t i = 0; i < count; ++i) bits |= data[i], magnitudes |= data[i] ^ -(data[i] >> 63);
-  Survey found;
+  BitSummary found;
   for (int i = 0; i < 4; ++i) found.bits |= bits[i], found.magnitudes |= magnitudes[i];
   return found;
 }
@@ -279,22 +283,14 @@ const Kernels kKernels = {
     Set::template run<apply<Lanes, Wide>, const Piece&, Amplitude*, Mask, const Term*>,
     Set::template run<gather, Amplitude*, Amplitude*, Mask>,
     Set::template run<scatter, Amplitude*, Amplitude*, Mask>,
-    Set::template run<survey, const Amplitude*, std::size_t>,
+    Set::template run<summarise, const Amplitude*, std::size_t>,
     Set::template run<halve, std::int64_t*, std::size_t, int>};
 
 }  // namespace
 
 const Kernels& select_kernels(const std::string& simd) {
-  if (simd == "baseline") return kKernels<Baseline>;
-#ifdef __x86_64__
-  if (simd == "avx512" && __builtin_cpu_supports("avx512vl") &&
-      __builtin_cpu_supports("avx512dq")) {
-    return kKernels<Avx512, Avx2Lanes, true>;
-  }
-  if ((simd == "avx2" || simd == "avx512") && __builtin_cpu_supports("avx2"))
-    return kKernels<Avx2, Avx2Lanes>;
-#endif
-  throw std::invalid_argument("this processor has no kernels named " + simd);
+  return *QSTACK_SELECT_SIMD(simd, &kKernels<Baseline>, (&kKernels<Avx2, Avx2Lanes>),
+                             (&kKernels<Avx512, Avx2Lanes, true>));
 }
 
 }  // namespace qstack::exact

@@ -7,8 +7,9 @@
 
 namespace qstack::exact {
 
-// The bitwise ORs of some coefficients, and of their magnitudes.
-struct Survey {
+// The bitwise ORs of some coefficients, and of their magnitudes: these tell how many factors of two
+// they share, and how long the longest is.
+struct BitSummary {
   Mask bits = 0, magnitudes = 0;
 };
 
@@ -18,7 +19,7 @@ struct Kernels {
   // Copy the amplitudes whose indices vary in `places` to or from consecutive ones.
   void (*gather)(Amplitude* packed, Amplitude* spread, Mask places);
   void (*scatter)(Amplitude* packed, Amplitude* spread, Mask places);
-  Survey (*survey)(const Amplitude* data, std::size_t count);
+  BitSummary (*summarise)(const Amplitude* data, std::size_t count);
   // Divides signed words by two, `times` times.
   void (*halve)(std::int64_t* words, std::size_t count, int times);
 };

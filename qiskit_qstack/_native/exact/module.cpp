@@ -1,4 +1,4 @@
-// The Python interface. _exact.pyi documents it.
+// The Python interface of the exact engine. _exact.pyi documents it.
 #include <nanobind/stl/complex.h>
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/vector.h>
@@ -17,12 +17,13 @@ namespace {
 using Complex = std::complex<double>;
 using Rows = InputArray<std::int64_t, 2>;
 
-constexpr int kMostQubits = 56;
+constexpr int kMostQubits = 56;  // A plane's size in bytes must fit a word.
 
 struct Options {
   const Kernels* kernels;
   unsigned threads;
-  int tile_qubits;
+  Tiling tiling;
+  std::size_t threads_from_work;
   std::size_t most_bytes;
   nb::callable poll;
 };
@@ -42,8 +43,8 @@ void with_settings(const Options& options, Action&& action) {
     options.poll();
   };
   nb::gil_scoped_release released;
-  action(Settings{*options.kernels, options.threads, options.tile_qubits, options.most_bytes,
-                  interrupt, poll});
+  action(Settings{*options.kernels, options.threads, options.tiling, options.threads_from_work,
+                  options.most_bytes, interrupt, poll});
 }
 
 void check_terms(const Operation& step, const Term* terms, std::int64_t count) {
@@ -71,7 +72,7 @@ void apply(State& state, Rows step_rows, Rows term_rows, const Options& options)
         Mask(step->growth) <= State::kMostGrowth && Mask(step->exponent) <= 2 * Mask(step->growth),
         "a step's growth is out of range");
     require(step->kind != Kind::kButterfly || step->argument < 64 || step->argument & 64,
-            "a step has an even turn between its butterflies");
+            "a step has an even power of ω between its butterflies");
     if (step->kind == Kind::kDense) check_terms(*step, terms, term_rows.shape(0));
   }
   with_settings(options,
@@ -119,12 +120,18 @@ NB_MODULE(_exact, module) {
       .def(
           "__init__",
           [](Options* self, const std::string& simd, unsigned threads, int tile_qubits,
+             int block_qubits, int search_from_qubits, std::size_t threads_from_work,
              std::size_t most_bytes, nb::callable poll) {
             require(threads > 0, "threads must be positive");
             require(tile_qubits >= 2 && tile_qubits <= 20, "tile_qubits must be from 2 to 20");
-            new (self) Options{&select_kernels(simd), threads, tile_qubits, most_bytes, poll};
+            require(block_qubits >= 1 && block_qubits < tile_qubits,
+                    "a block must be smaller than a tile");
+            new (self) Options{
+                &select_kernels(simd), threads,    {tile_qubits, block_qubits, search_from_qubits},
+                threads_from_work,     most_bytes, poll};
           },
-          nb::kw_only(), "simd"_a, "threads"_a, "tile_qubits"_a, "most_bytes"_a, "poll"_a);
+          nb::kw_only(), "simd"_a, "threads"_a, "tile_qubits"_a, "block_qubits"_a,
+          "search_from_qubits"_a, "threads_from_work"_a, "most_bytes"_a, "poll"_a);
 
   nb::class_<State>(module, "State")
       .def("__init__",

@@ -1,11 +1,11 @@
-// The steps from which simulator/_exact/_steps.py builds every gate.
+// The steps from which simulator/_engines/exact/steps.py builds every gate.
 #pragma once
 
 #include <cstdint>
 
-namespace qstack::exact {
+#include "common/bits.hpp"
 
-using Mask = std::uint64_t;
+namespace qstack::exact {
 
 // The coefficients of 1, ω, ω² and ω³, where ω = exp(iπ/4). They are signed, and held unsigned so
 // that a partial sum may pass out of range and come back.
@@ -38,27 +38,5 @@ struct Operation {
 struct Term {
   std::int64_t row, column, power, factor;
 };
-
-inline Mask bit(int place) { return Mask{1} << place; }
-inline int count_bits(Mask mask) { return __builtin_popcountll(mask); }
-inline Mask lowest_bit(Mask mask) { return mask & -mask; }
-
-// Spreads the low bits of `value` over the places of `mask`.
-inline Mask deposit(Mask value, Mask mask) {
-  Mask result = 0;
-  for (; value != 0 && mask != 0; value >>= 1, mask &= mask - 1) {
-    if (value & 1) result |= lowest_bit(mask);
-  }
-  return result;
-}
-
-// The inverse of `deposit`.
-inline Mask extract(Mask value, Mask mask) {
-  Mask result = 0;
-  for (int place = 0; (value &= mask) != 0; ++place, mask &= mask - 1) {
-    if (value & lowest_bit(mask)) result |= bit(place);
-  }
-  return result;
-}
 
 }  // namespace qstack::exact

@@ -1,3 +1,4 @@
+// Groups steps into tiles for the second-level cache, and those into blocks for the first.
 #include "plan.hpp"
 
 #include <algorithm>
@@ -5,19 +6,17 @@
 namespace qstack::exact {
 namespace {
 
-constexpr int kBlockQubits = 10;         // 32 KiB.
-constexpr std::size_t kLookahead = 256;  // Steps that may be passed over for one piece.
-constexpr int kFewestQubitsToSearch = 17;
+// Steps that may be passed over for one piece. It keeps planning linear in the number of steps.
+constexpr std::size_t kLookahead = 256;
 
 using Steps = std::vector<const Operation*>;
 
-Mask first_bits(Mask mask, int count) { return count > 0 ? deposit(bit(count) - 1, mask) : 0; }
-
+// How to choose the pieces for one level of cache.
 struct Level {
   Mask available;
   int size;
   int contiguous;  // So many of the lowest qubits are in every piece.
-  bool thorough;   // Whether the state is large enough to pay for a search.
+  bool searches;   // Whether the state is large enough to pay for a search.
 };
 
 // Goes through the next steps, and calls `take` for those that a piece can apply and `skip` for the
@@ -57,7 +56,7 @@ Mask choose_qubits(Steps::iterator next, Steps::iterator end, const Level& level
         next, end, [&](Mask flip) { return !(flip & ~candidate); }, [&](auto) { ++taken; }, ignore);
     return taken;
   };
-  for (bool improved = level.thorough && qubits != level.available; improved;) {
+  for (bool improved = level.searches && qubits != level.available; improved;) {
     const Mask start = qubits;
     std::size_t best = worth(start);
     for (Mask leaving = start & ~required; leaving != 0; leaving &= leaving - 1) {
@@ -99,16 +98,16 @@ BlockStep within(Mask block, const Operation& step) {
 }  // namespace
 
 std::vector<Piece> plan(const Operation* first, const Operation* last, int qubit_count,
-                        int tile_qubits) {
+                        const Tiling& tiling) {
   Steps all;
   for (const Operation* step = first; step != last; ++step) all.push_back(step);
-  const int block_qubits = std::min(kBlockQubits, tile_qubits - 1);
+  const int tile_qubits = tiling.tile_qubits, block_qubits = tiling.block_qubits;
   std::vector<Piece> tiles;
-  const bool thorough = qubit_count >= kFewestQubitsToSearch;
-  const Level outer{bit(qubit_count) - 1, tile_qubits, std::max(tile_qubits / 3, 1), thorough};
+  const bool searches = qubit_count >= tiling.search_from_qubits;
+  const Level outer{bit(qubit_count) - 1, tile_qubits, std::max(tile_qubits / 3, 1), searches};
   divide(std::move(all), outer, [&](Mask tile, const Steps& of_tile) {
     std::vector<Piece>& blocks = tiles.emplace_back(Piece{tile, {}, {}}).blocks;
-    divide(of_tile, {tile, block_qubits, 1, thorough}, [&](Mask block, const Steps& own) {
+    divide(of_tile, {tile, block_qubits, 1, searches}, [&](Mask block, const Steps& own) {
       std::vector<BlockStep>& steps = blocks.emplace_back(Piece{block, {}, {}}).steps;
       for (const Operation* step : own) steps.push_back(within(block, *step));
     });

@@ -22,8 +22,13 @@ struct Piece {
   std::vector<BlockStep> steps;
 };
 
+// simulator/_engines/tuning.py sets and explains these.
+struct Tiling {
+  int tile_qubits, block_qubits, search_from_qubits;
+};
+
 // Returns the tiles that apply the steps to a state of so many qubits, one after another.
 std::vector<Piece> plan(const Operation* first, const Operation* last, int qubit_count,
-                        int tile_qubits);
+                        const Tiling& tiling);
 
 }  // namespace qstack::exact

@@ -1,3 +1,4 @@
+// Applies batches of steps, and between them keeps the integers within their words.
 #include "state.hpp"
 
 #include <sys/mman.h>
@@ -12,18 +13,16 @@ namespace {
 
 constexpr std::int64_t kLimbMask = (std::int64_t{1} << kLimbBits) - 1;
 constexpr int kWordBits = 62;  // Words stay within this, so that a carry fits beside them.
-constexpr int kMostBitsOfOnePlane = 60;
-constexpr std::size_t kChunkWords = 1 << 16;
-constexpr std::size_t kMostStepsAtOnce = 1 << 14;
-constexpr std::size_t kLeastWorkForThreads = 1 << 20;  // In amplitudes times steps.
+constexpr int kMostBitsOfOnePlane = 60;            // Leaves room for a gate or two.
+constexpr std::size_t kChunkWords = 1 << 16;       // A thread's task: 512 KiB.
+constexpr std::size_t kMostStepsAtOnce = 1 << 14;  // Bounds the memory of a plan.
+constexpr std::size_t kCopySteps = 4;              // Copying a block in and out, counted as steps.
 
-int bit_length(Mask value) { return value == 0 ? 0 : 64 - __builtin_clzll(value); }
-
-// Joins the surveys that threads make of a plane's parts.
-class SharedSurvey {
+// Joins the summaries that threads make of a plane's parts.
+class SharedSummary {
  public:
-  void add(const Survey& part) { bits_ |= part.bits, magnitudes_ |= part.magnitudes; }
-  Survey total() const { return {bits_, magnitudes_}; }
+  void add(const BitSummary& part) { bits_ |= part.bits, magnitudes_ |= part.magnitudes; }
+  BitSummary total() const { return {bits_, magnitudes_}; }
 
  private:
   std::atomic<Mask> bits_{0}, magnitudes_{0};
@@ -60,7 +59,8 @@ Plane::Plane(std::size_t count) {
 template <class Visit>
 void State::for_each_chunk(const Settings& settings, Visit&& visit) {
   const std::size_t words = 4 * size(), chunk = std::min(words, kChunkWords);
-  const unsigned threads = words * planes_.size() < kLeastWorkForThreads ? 1 : settings.threads;
+  const unsigned threads =
+      words * planes_.size() < settings.threads_from_work ? 1 : settings.threads;
   parallel_for(words / chunk, threads, settings.interrupt, [&](std::size_t index, unsigned worker) {
     if (worker == 0) settings.poll();
     visit(index * chunk, (index + 1) * chunk);
@@ -84,19 +84,24 @@ State State::copy() const {
   return other;
 }
 
-Survey State::run(const Piece& tile, const Term* terms, const Chores& chores,
-                  std::vector<Plane>& buffers, const Settings& settings) {
+// One sweep over the state. While a tile is in the cache it also takes the pending halvings, and if
+// asked is summarised: long integers need both every few gates, and sweeps of their own would take
+// longer than those gates.
+std::optional<BitSummary> State::run_pass(const Piece& tile, const Term* terms, bool summarises,
+                                          std::vector<Plane>& buffers, const Settings& settings) {
   const Kernels& kernels = settings.kernels;
   const Mask all = size() - 1, tiles = bit(count_bits(all & ~tile.qubits));
   std::size_t work = 0;
-  for (const Piece& block : tile.blocks) work += (block.steps.size() + 4) * size() * planes_.size();
-  const unsigned threads = work < kLeastWorkForThreads ? 1 : settings.threads;
-  SharedSurvey found;
+  for (const Piece& block : tile.blocks)
+    work += (block.steps.size() + kCopySteps) * size() * planes_.size();
+  const unsigned threads = work < settings.threads_from_work ? 1 : settings.threads;
+  const int halvings = std::exchange(pending_halvings_, 0);
+  SharedSummary found;
   const auto run_tile = [&](std::size_t task, unsigned worker) {
     const auto run_blocks = [&](Amplitude* of_tile, Mask tile_base) {
       const std::size_t count = bit(count_bits(tile.qubits));
-      if (chores.halvings != 0) {
-        kernels.halve(reinterpret_cast<std::int64_t*>(of_tile), 4 * count, chores.halvings);
+      if (halvings != 0) {
+        kernels.halve(reinterpret_cast<std::int64_t*>(of_tile), 4 * count, halvings);
       }
       for (const Piece& block : tile.blocks) {
         if (worker == 0) settings.poll();
@@ -107,13 +112,13 @@ Survey State::run(const Piece& tile, const Term* terms, const Chores& chores,
                      });
         }
       }
-      if (chores.survey) found.add(kernels.survey(of_tile, count));
+      if (summarises) found.add(kernels.summarise(of_tile, count));
     };
     with_piece(tile.qubits, all, planes_[task / tiles].data(), task % tiles, buffers[2 * worker],
                kernels, run_blocks);
   };
   parallel_for(tiles * planes_.size(), threads, settings.interrupt, run_tile);
-  return found.total();
+  return summarises ? std::optional(found.total()) : std::nullopt;
 }
 
 // The squares of all the coefficients add up to at most 2^exponent, which bounds each of them too.
@@ -122,55 +127,40 @@ bool State::has_room(std::int64_t exponent, std::int64_t growth) const {
          (planes_.size() == 1 && exponent_ + exponent <= 2 * kWordBits);
 }
 
-int State::common_halvings(const Survey& lowest) const {
-  const int zeros = lowest.bits == 0 ? kLimbBits : __builtin_ctzll(lowest.bits);
-  return std::min<std::int64_t>(zeros, exponent_ / 2);
-}
-
-// Settles a single plane in the bookkeeping alone, if that makes room for `growth`. Returns how
-// often the next pass must halve the words. Long integers settle every few gates, and passes of
-// their own through memory would take longer than those gates.
-int State::settle_in_passing(const Survey& found, std::int64_t growth) {
-  const int times = common_halvings(found), top = bit_length(found.magnitudes >> times);
-  if (top > kMostBitsOfOnePlane || top + growth > kWordBits) return 0;
-  exponent_ -= 2 * times, bits_ = top;
-  return times;
-}
-
 void State::apply(const Operation* first, const Operation* last, const Term* terms,
                   const Settings& settings) {
   std::vector<Plane> buffers;
   int buffer_qubits = -1;
-  Chores chores;
+  std::optional<BitSummary> summary;  // Of a single plane, from the last pass.
   while (first != last) {
-    if (!has_room(first->exponent, first->growth)) settle(settings);
+    if (!has_room(first->exponent, first->growth)) normalise(settings, summary);
     if (!has_room(first->exponent, first->growth)) widen(settings);
     const Operation* end = first;
     for (; end != last && std::size_t(end - first) < kMostStepsAtOnce; ++end) {
       if (end->growth != 0 && !has_room(end->exponent, end->growth)) break;
       exponent_ += end->exponent, bits_ += end->growth;
     }
-    // Never within a gate, whose later steps have yet to use the room that its first one took.
-    const bool must_settle = end != last && !has_room(end->exponent, end->growth);
-    const std::vector<Piece> tiles = plan(first, end, qubit_count_, settings.tile_qubits);
+    // A batch may end within a gate, but then its next step has no growth and needs no room.
+    const bool needs_room = end != last && !has_room(end->exponent, end->growth);
+    const std::vector<Piece> tiles = plan(first, end, qubit_count_, settings.tiling);
     for (const Piece& tile : tiles) {
       if (count_bits(tile.qubits) > buffer_qubits) {
         buffer_qubits = count_bits(tile.qubits), buffers.clear();
         for (unsigned i = 0; i < 2 * settings.threads; ++i)
           buffers.emplace_back(bit(buffer_qubits));
       }
-      chores.survey = must_settle && planes_.size() == 1 && &tile == &tiles.back();
-      const Survey found = run(tile, terms, chores, buffers, settings);
-      chores.halvings = chores.survey ? settle_in_passing(found, end->growth) : 0;
+      const bool summarises = needs_room && planes_.size() == 1 && &tile == &tiles.back();
+      summary = run_pass(tile, terms, summarises, buffers, settings);
     }
     first = end;
   }
 }
 
-Survey State::survey(const Plane& plane, const Settings& settings) {
-  SharedSurvey found;
+BitSummary State::summarise(const Plane& plane, const Settings& settings) {
+  finish_halving(settings);
+  SharedSummary found;
   for_each_chunk(settings, [&](auto first, auto last) {
-    found.add(settings.kernels.survey(plane.data() + first / 4, (last - first) / 4));
+    found.add(settings.kernels.summarise(plane.data() + first / 4, (last - first) / 4));
   });
   return found.total();
 }
@@ -187,7 +177,9 @@ void State::carry(const Settings& settings) {
 }
 
 // After `carry`, and at most 32 times if there are several planes.
-void State::halve(int times, const Settings& settings) {
+void State::finish_halving(const Settings& settings) {
+  const int times = std::exchange(pending_halvings_, 0);
+  if (times == 0) return;
   for_each_chunk(settings, [&](auto first, auto last) {
     for (std::size_t p = 0; p < planes_.size(); ++p) {
       std::int64_t* const low = planes_[p].words();
@@ -198,10 +190,11 @@ void State::halve(int times, const Settings& settings) {
         low[i] |= Mask(high[i]) << (kLimbBits - times) & kLimbMask;
     }
   });
-  exponent_ -= 2 * times;
 }
 
+// Moves the upper halves of the highest plane into a new one.
 void State::widen(const Settings& settings) {
+  finish_halving(settings);
   if (size() * sizeof(Amplitude) > settings.most_bytes / (planes_.size() + 1)) {
     throw std::bad_alloc();
   }
@@ -213,6 +206,7 @@ void State::widen(const Settings& settings) {
   bits_ = kLimbBits;
 }
 
+// The inverse of `widen`.
 void State::narrow(const Settings& settings) {
   std::int64_t *const low = planes_.end()[-2].words(), *const high = planes_.back().words();
   for_each_chunk(settings, [&](auto first, auto last) {
@@ -222,22 +216,27 @@ void State::narrow(const Settings& settings) {
 }
 
 // Carries, cancels the common factors of two, and fits the number of planes to what is left.
-void State::settle(const Settings& settings) {
+// A single plane's halvings stay pending. `known` is its summary, if the last pass made one.
+void State::normalise(const Settings& settings, std::optional<BitSummary> known) {
   carry(settings);
-  Survey lowest = survey(planes_[0], settings);
-  while (const int times = common_halvings(lowest)) {
-    halve(times, settings);
-    lowest = planes_.size() > 1 ? survey(planes_[0], settings)
-                                : Survey{lowest.bits >> times, lowest.magnitudes >> times};
+  BitSummary low = known ? *known : summarise(planes_[0], settings);
+  while (true) {
+    const int zeros = low.bits == 0 ? kLimbBits : lowest(low.bits);
+    const int times = std::min<std::int64_t>(zeros, exponent_ / 2);
+    if (times == 0) break;
+    finish_halving(settings);
+    pending_halvings_ = times, exponent_ -= 2 * times;
+    low = planes_.size() > 1 ? summarise(planes_[0], settings)
+                             : BitSummary{low.bits >> times, low.magnitudes >> times};
   }
   while (true) {
     const std::size_t count = planes_.size();
-    const int top = bit_length((count == 1 ? lowest : survey(planes_.back(), settings)).magnitudes);
+    const int top = bit_length((count == 1 ? low : summarise(planes_.back(), settings)).magnitudes);
     if (top > (count == 1 ? kMostBitsOfOnePlane : kLimbBits)) {
       widen(settings);
     } else if (count > 1 && top <= (count == 2 ? kMostBitsOfOnePlane - kLimbBits : 0)) {
       narrow(settings);
-      if (count == 2) lowest = survey(planes_[0], settings);
+      if (count == 2) low = summarise(planes_[0], settings);
     } else {
       bits_ = count == 1 ? top : kLimbBits;
       return;
@@ -246,7 +245,8 @@ void State::settle(const Settings& settings) {
 }
 
 void State::reduce(const Settings& settings) {
-  settle(settings);
+  normalise(settings);
+  finish_halving(settings);
   // √2 divides a + bω + cω² + dω³ if a - c and b - d are even.
   const std::int64_t* const words = planes_[0].words();
   for (std::size_t i = 0; i < 4 * size(); i += 4) {
@@ -255,7 +255,8 @@ void State::reduce(const Settings& settings) {
   if (exponent_ == 0) return;
   const Operation scale{Kind::kScale, 0, 0, 0, 0, 1, 1};
   apply(&scale, &scale + 1, nullptr, settings);
-  settle(settings);
+  normalise(settings);
+  finish_halving(settings);
 }
 
 }  // namespace qstack::exact

@@ -4,6 +4,7 @@
 #include <cstdlib>
 #include <functional>
 #include <memory>
+#include <optional>
 
 #include "common/interrupt.hpp"
 #include "kernels.hpp"
@@ -15,8 +16,9 @@ constexpr int kLimbBits = 32;
 struct Settings {
   const Kernels& kernels;
   unsigned threads;
-  int tile_qubits;
-  std::size_t most_bytes;  // Widening past this raises MemoryError.
+  Tiling tiling;
+  std::size_t threads_from_work;  // In amplitudes times steps.
+  std::size_t most_bytes;         // Widening past this raises MemoryError.
   Interrupt& interrupt;
   std::function<void()> poll;  // Called often on the calling thread. It may throw.
 };
@@ -35,7 +37,7 @@ class Plane {
 
 // A coefficient is the sum over p of plane p's word times 2^(32p). Gates are linear, so they act on
 // each plane alone, and carries wait in the words' upper halves until the room there is used up.
-// While coefficients are short there is one plane, whose words are all theirs.
+// While coefficients fit one word there is a single plane, which uses the whole of each word.
 class State {
  public:
   State(int qubit_count, const Settings& settings);
@@ -51,33 +53,27 @@ class State {
   std::int64_t exponent() const { return exponent_; }
   const std::vector<Plane>& planes() const { return planes_; }
 
-  static constexpr int kMostGrowth = 28;  // Of one gate.
+  static constexpr int kMostGrowth = 28;  // In bits, for one gate.
 
  private:
-  // What a pass also does to each tile while a cache holds it.
-  struct Chores {
-    int halvings = 0;     // Before the steps.
-    bool survey = false;  // After them.
-  };
-
   template <class Visit>
   void for_each_chunk(const Settings& settings, Visit&& visit);
-  Survey run(const Piece& tile, const Term* terms, const Chores& chores,
-             std::vector<Plane>& buffers, const Settings& settings);
-  Survey survey(const Plane& plane, const Settings& settings);
+  std::optional<BitSummary> run_pass(const Piece& tile, const Term* terms, bool summarises,
+                                     std::vector<Plane>& buffers, const Settings& settings);
+  BitSummary summarise(const Plane& plane, const Settings& settings);
   void carry(const Settings& settings);
-  void halve(int times, const Settings& settings);
+  void finish_halving(const Settings& settings);
   void widen(const Settings& settings);
   void narrow(const Settings& settings);
-  void settle(const Settings& settings);
-  int settle_in_passing(const Survey& found, std::int64_t growth);
-  int common_halvings(const Survey& lowest) const;
+  void normalise(const Settings& settings, std::optional<BitSummary> known = {});
   bool has_room(std::int64_t exponent, std::int64_t growth) const;
 
   int qubit_count_;
   std::vector<Plane> planes_;
   std::int64_t exponent_ = 0;  // Of √2 in the denominator.
-  std::int64_t bits_ = 1;      // No word's magnitude exceeds 2 to this power.
+  // Factors of two that have left `exponent_` and `bits_`, but not yet the words.
+  int pending_halvings_ = 0;
+  std::int64_t bits_ = 1;  // No word's magnitude exceeds 2 to this power.
 };
 
 }  // namespace qstack::exact

@@ -1,6 +1,6 @@
 qstack_add_module(_simulator
   module.cpp
-  run/density.cpp run/saves.cpp run/shots.cpp
+  run/channels.cpp run/density.cpp run/saves.cpp run/shots.cpp
   program/classical.cpp program/program.cpp
   state/amplitudes.cpp state/amplitudes_apply.cpp state/amplitudes_observe.cpp
   state/distributed.cpp state/distributed_observe.cpp state/state.cpp

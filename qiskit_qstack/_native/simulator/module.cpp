@@ -1,13 +1,20 @@
-// The Python interface. _simulator.pyi documents it.
+// The Python interface of the statevector engine. _simulator.pyi documents it.
+//
+// Each folder includes only those below it:
+//   run/       shots and their branches, density matrices, saves
+//   program/   instructions, decoded and checked, and their constants
+//   state/     amplitudes in one process or over ranks, and the queue of gates
+//   planning/  which gates run together on which tile or rank
+//   gates/     classification, costs and fusion
+//   kernels/   the vector loops
 #include <nanobind/stl/complex.h>
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/vector.h>
 
-#include <cstring>
-#include <numeric>
 #include <optional>
 
 #include "common/arrays.hpp"
+#include "simulator/program/weak_gates.hpp"
 #include "simulator/run/density.hpp"
 #include "simulator/run/shots.hpp"
 
@@ -49,20 +56,75 @@ Ranks connect(nb::handle link) {
           }};
 }
 
-nb::tuple run(const Program& program, InputArray<Complex> constants, InputArray<Complex, 2> bound,
-              InputArray<std::uint64_t> seeds, Shot shots, const std::string& simd, bool single,
-              unsigned threads, int tile_qubits, int fusion_width, int fusion_threshold,
-              std::size_t spare_bytes, bool density, const Cancellation& cancellation,
-              nb::handle link) {
-  const std::size_t count = seeds.size(), row = bound.shape(1);
-  require(bound.shape(0) == count, "bound must have one row for each seed");
+// Copies the attributes of a `Tuning` of simulator/_engines/tuning.py.
+Tuning read_tuning(nb::handle source) {
+  const auto cost = [costs = nb::object(source.attr("costs"))](const char* name) {
+    const double value = nb::cast<double>(costs.attr(name));
+    require(value > 0 && std::isfinite(value), "costs must be positive");
+    return value;
+  };
+  const auto size = [&](const char* name, int least = 0, int most = kMaxQubits) {
+    const int value = nb::cast<int>(source.attr(name));
+    require(value >= least && value <= most, (name + std::string(" is out of range")).c_str());
+    return value;
+  };
+  return {{cost("call"), cost("phase"), cost("table"), cost("permutation_share"), cost("dense"),
+           cost("real_column"), cost("complex_column"), cost("gauss_column"), cost("lane_target"),
+           cost("register_spill"), cost("l1_sweep"), cost("l2_sweep"), cost("memory_pass"),
+           cost("tile_copy"), cost("send")},
+          size("block_log2_bytes", 10, 16),
+          size("tile_log2_bytes", 17, 24),
+          size("run_log2_bytes", 7, 12),
+          size("uncached_log2_bytes"),
+          size("threads_from_qubits"),
+          size("tables_from_qubits"),
+          size("triples_from_qubits"),
+          size("greedy_tiles_from_qubits"),
+          size("refined_tiles_from_qubits"),
+          size("segment_search_from_qubits", 6),
+          size("widest_table", 0, 16),
+          size("table_margin_qubits"),
+          size("longest_queue", 1, 1 << 24)};
+}
+
+std::vector<Table> tables(const Program& program, const InputArray<Complex>& constants,
+                          const InputArray<Complex, 2>& bound) {
+  const std::size_t row = bound.shape(1);
   require(static_cast<std::int64_t>(constants.size()) == program.sizes.fixed_constants &&
               static_cast<std::int64_t>(constants.size() + row) == program.sizes.constants,
           "the tables must have the sizes that the program was loaded with");
+  std::vector<Table> all;
+  for (std::size_t i = 0; i < bound.shape(0); ++i) {
+    all.push_back({constants.data(), program.sizes.fixed_constants, bound.data() + i * row});
+  }
+  return all;
+}
+
+std::vector<double> weak_gate_losses(const Program& program, InputArray<Complex> constants,
+                                     InputArray<Complex, 2> bound, double weak, double resolution,
+                                     bool with_noise) {
+  std::vector<double> losses;
+  for (const Table& table : tables(program, constants, bound)) {
+    losses.push_back(WeakGateCounter(program, table, weak, resolution).total(with_noise));
+  }
+  return losses;
+}
+
+nb::tuple run(const Program& program, InputArray<Complex> constants, InputArray<Complex, 2> bound,
+              InputArray<std::uint64_t> seeds, Shot shots, const std::string& simd, bool single,
+              const Tuning& tuning, unsigned threads, std::size_t shot_groups, int tile_qubits,
+              int fusion_width, int fusion_threshold, std::size_t spare_bytes, bool density,
+              const Cancellation& cancellation, nb::handle link) {
+  const std::vector<Table> bindings = tables(program, constants, bound);
+  const std::size_t count = seeds.size();
+  require(bindings.size() == count, "bound must have one row for each seed");
+  require(shot_groups <= (density ? 1 : shots) && (shot_groups == 0 || link.is_none()),
+          "the shots cannot be split into so many groups");
+  require(fusion_width <= kMaxUnrolled, "fusion_width must be at most 3");
   require(shots > 0 && threads > 0, "shots and threads must be positive");
   require(program.qubit_count() < kMaxQubits, "the program has too many qubits");
   require(!density || has_density_form(program), "the program needs trajectories");
-  const Kernels& kernels = select_kernels(simd, single);
+  const Kernels& kernels = select_kernels(simd.c_str(), single);
   std::optional<Ranks> ranks;
   if (!link.is_none()) {
     ranks = connect(link);
@@ -75,17 +137,16 @@ nb::tuple run(const Program& program, InputArray<Complex> constants, InputArray<
   std::vector<std::uint8_t> memory(count * shots * shot_bytes);
   std::vector<Experiment> experiments(count);
   for (std::size_t i = 0; i < count; ++i) {
-    experiments[i].table = {constants.data(), program.sizes.fixed_constants,
-                            bound.data() + i * row};
+    experiments[i].table = bindings[i];
     experiments[i].seed = seeds.data()[i];
     experiments[i].memory = memory.data() + i * shots * shot_bytes;
   }
   Interrupt interrupt;
-  const Settings settings{&kernels,    threads, tile_qubits, fusion_width, fusion_threshold,
-                          spare_bytes, density, &interrupt,  &cancellation};
+  const Settings settings{&kernels,         &tuning,     threads, tile_qubits, fusion_width,
+                          fusion_threshold, spare_bytes, density, &interrupt,  &cancellation};
   {
     nb::gil_scoped_release released;
-    run_experiments(program, experiments, shots, settings, ranks ? &*ranks : nullptr);
+    run_experiments(program, experiments, shots, shot_groups, settings, ranks ? &*ranks : nullptr);
   }
   nb::list all_records;
   for (Experiment& experiment : experiments) {
@@ -94,18 +155,6 @@ nb::tuple run(const Program& program, InputArray<Complex> constants, InputArray<
     all_records.append(records);
   }
   return nb::make_tuple(to_numpy(std::move(memory), {count, shots, shot_bytes}), all_records);
-}
-
-bool evaluate(Words words, nb::ndarray<std::uint8_t, nb::ndim<1>, nb::c_contig> unpacked,
-              bool is_condition) {
-  const Expression expression({words.data(), words.data() + words.size()}, unpacked.size(),
-                              is_condition);
-  Bits bits(unpacked.size());
-  for (const auto index : expression.used_bits()) bits.set(index, unpacked(index));
-  std::vector<Mask> stack;
-  const bool holds = expression.run(bits, stack);
-  for (const auto index : expression.used_bits()) unpacked(index) = bits.get(index);
-  return holds;
 }
 
 nb::str to_hex(const std::uint8_t* bytes, std::size_t count) {
@@ -118,6 +167,7 @@ nb::str to_hex(const std::uint8_t* bytes, std::size_t count) {
   return nb::str(text.data(), text.size());
 }
 
+// Counts equal rows in a hash table with linear probing, which is at most half full.
 nb::tuple tally(Memory memory, bool list_shots) {
   const std::size_t shots = memory.shape(0), width = memory.shape(1);
   const auto row = [&](std::size_t shot) { return memory.data() + shot * width; };
@@ -127,12 +177,13 @@ nb::tuple tally(Memory memory, bool list_shots) {
   };
   std::vector<Outcome> outcomes;
   const std::size_t most = width < 4 ? std::min<std::size_t>(shots, bit(8 * width)) : shots;
-  const int slot_bits = 65 - __builtin_clzll(most | 1);
+  const int slot_bits = bit_length(most | 1) + 1;
   std::vector<std::uint32_t> slots(bit(slot_bits));  // An outcome's number plus one.
   nb::list listed;
   for (std::size_t shot = 0; shot < shots; ++shot) {
+    constexpr Mask kGoldenRatio = 0x9E3779B97F4A7C15;  // Fibonacci hashing.
     Mask hash = 0;
-    for (std::size_t i = 0; i < width; ++i) hash = (hash ^ row(shot)[i]) * 0x9E3779B97F4A7C15;
+    for (std::size_t i = 0; i < width; ++i) hash = (hash ^ row(shot)[i]) * kGoldenRatio;
     std::size_t slot = hash >> (64 - slot_bits);
     while (slots[slot] != 0 &&
            !std::equal(row(shot), row(shot + 1), row(outcomes[slots[slot] - 1].first_shot))) {
@@ -151,9 +202,22 @@ nb::tuple tally(Memory memory, bool list_shots) {
   return nb::make_tuple(counts, listed);
 }
 
-double spin(const std::string& simd, bool single, std::size_t rounds) {
+bool evaluate(Words words,
+              nb::ndarray<std::uint8_t, nb::ndim<1>, nb::c_contig, nb::device::cpu> bits,
+              bool is_condition) {
+  const Expression expression({words.data(), words.data() + words.size()}, bits.size(),
+                              is_condition);
+  Bits packed(bits.size());
+  for (const std::int64_t index : expression.used_bits()) packed.set(index, bits(index) != 0);
+  std::vector<Mask> stack;
+  const bool holds = expression.run(packed, stack);
+  for (const std::int64_t index : expression.used_bits()) bits(index) = packed.get(index);
+  return holds;
+}
+
+double multiply_add_loop(const std::string& simd, bool single, std::size_t rounds) {
   double sink = 0.5;
-  return select_kernels(simd, single).spin(rounds, &sink);
+  return select_kernels(simd.c_str(), single).multiply_add_loop(rounds, &sink);
 }
 
 }  // namespace
@@ -165,7 +229,9 @@ NB_MODULE(_simulator, module) {
       .def("request", [](Cancellation& self) { self.requested = true; })
       .def_prop_ro("requested", [](const Cancellation& self) { return self.requested.load(); });
 
-  module.def("evaluate", evaluate, "words"_a, "bits"_a.noconvert(), "is_condition"_a);
+  nb::class_<Tuning>(module, "Tuning").def("__init__", [](Tuning* self, nb::handle source) {
+    new (self) Tuning(read_tuning(source));
+  });
 
   nb::class_<Program>(module, "Executable")
       .def(
@@ -185,20 +251,25 @@ NB_MODULE(_simulator, module) {
       .def_ro("used_qubits", &Program::used_qubits)
       .def_ro("is_static_in_aer", &Program::is_static_in_aer)
       .def_ro("ends_with_state", &Program::ends_with_state)
+      .def_ro("instruction_count", &Program::main_length)
       .def_prop_ro("has_density_form", has_density_form)
+      .def_prop_ro("widest_channel", widest_channel)
+      .def("weak_gate_losses", weak_gate_losses, "constants"_a, "bound"_a, nb::kw_only(), "weak"_a,
+           "resolution"_a, "with_noise"_a)
       .def(
           "fewest_local_qubits",
           [](const Program& self, const std::string& simd, bool single) {
-            return fewest_local_qubits(self, select_kernels(simd, single));
+            return fewest_local_qubits(self, select_kernels(simd.c_str(), single));
           },
           "simd"_a, "single"_a)
       .def("run", run, "constants"_a, "bound"_a, "seeds"_a, nb::kw_only(), "shots"_a, "simd"_a,
-           "single"_a, "threads"_a, "tile_qubits"_a, "fusion_width"_a, "fusion_threshold"_a,
-           "spare_bytes"_a, "density"_a, "cancellation"_a, "link"_a = nb::none());
+           "single"_a, "tuning"_a, "threads"_a, "shot_groups"_a, "tile_qubits"_a, "fusion_width"_a,
+           "fusion_threshold"_a, "spare_bytes"_a, "density"_a, "cancellation"_a,
+           "link"_a = nb::none());
 
-  module.def("available_simd", available_simd);
+  module.def("evaluate", evaluate, "words"_a, "bits"_a.noconvert(), "is_condition"_a);
   module.def("tally", tally, "memory"_a, "list_shots"_a);
-  module.def("spin", spin, "simd"_a, "single"_a, "rounds"_a,
+  module.def("multiply_add_loop", multiply_add_loop, "simd"_a, "single"_a, "rounds"_a,
              nb::call_guard<nb::gil_scoped_release>());
 }
 

@@ -10,6 +10,7 @@ from qiskit_aer import AerError
 from qiskit_qstack._common.limits import MEBIBYTE
 from qiskit_qstack._native import _simulator
 from qiskit_qstack.simulator._engines.agreement import digest
+from qiskit_qstack.simulator._engines.native_run import run_bindings
 from qiskit_qstack.simulator._engines.protocol import SimulationError
 from qiskit_qstack.simulator._engines.saved_data import Record
 from qiskit_qstack.simulator._engines.workload import Workload
@@ -54,17 +55,11 @@ def run_on_kernels(
         if ranks is not None:
             ranks.require_same(parameter_binds=digest(bound))
         try:
-            memory, records = workload.executable.run(
-                program.constants,
+            memory, records = run_bindings(
+                workload,
                 bound,
                 np.array([seed % 2**64 for seed in own_seeds], dtype=np.uint64),
-                shots=shots,
-                simd=options.simd,
-                single=options.single,
                 threads=threads,
-                tile_qubits=options.tile_qubits,
-                fusion_width=options.fusion_width,
-                fusion_threshold=options.fusion_threshold,
                 spare_bytes=copy_bytes,
                 density=density,
                 cancellation=cancellation,

@@ -15,6 +15,7 @@ from qiskit_qstack.simulator._engines.kernels import (
 from qiskit_qstack.simulator._engines.memory import amplitude_bytes, result_bytes
 from qiskit_qstack.simulator._engines.protocol import Outcome, UnsuitableError
 from qiskit_qstack.simulator._engines.saved_data import SaveReader
+from qiskit_qstack.simulator._engines.tuning import MOST_QUBITS_FOR_OWN_STATE
 from qiskit_qstack.simulator._engines.workload import Workload
 
 # A shot's gate costs a fixed part, in updates of an amplitude, and a share of the vector: shots
@@ -23,7 +24,6 @@ _FIXED_COST_OF_A_SHOT = 40
 _SHOTS_SHARING_A_VECTOR = 8
 
 _BYTES_PER_DIVIDED_SHOT = 12  # For sampling a state that ranks share.
-_MOST_QUBITS_FOR_PARALLEL_SHOTS = 18  # Above this, threads divide the amplitudes instead.
 
 
 class StatevectorEngine:
@@ -60,7 +60,7 @@ class StatevectorEngine:
         # The Kraus operator that a branch draws joins the queue of gates.
         fused = "kraus" if workload.program.has_kraus else "unitary"
         metadata: dict[str, Any] = {"fusion": fusion_metadata(workload, workload.num_qubits, fused)}
-        is_small = workload.num_qubits <= _MOST_QUBITS_FOR_PARALLEL_SHOTS
+        is_small = workload.num_qubits <= MOST_QUBITS_FOR_OWN_STATE
         if is_small and not workload.is_static and not self._global_qubits:
             metadata.update(parallel_shots=options.threads, parallel_state_update=1)
         if options.ranks is not None:

@@ -28,7 +28,7 @@ from qiskit.quantum_info import (
 from qiskit_aer import AerError
 from qiskit_aer.noise import NoiseModel, ReadoutError, amplitude_damping_error, depolarizing_error
 
-from qiskit_qstack._native import _simulator
+from qiskit_qstack._common.simd import available_simd
 from qiskit_qstack.simulator import EstimatorV2, QStackSimulator, SamplerV2, compile_program
 from qiskit_qstack.simulator._backend.options import ranks_of
 from tests.simulator.distributed.launching import ROOT
@@ -93,7 +93,7 @@ def traffic(comm, circuit):
 def states_match_qiskit(comm):
     for seed, (qubits, length) in enumerate([(9, 12), (9, 60), (10, 30), (12, 70)]):
         circuit, expected = random_pair(qubits, length, seed, NARROW)
-        for simd in _simulator.available_simd():
+        for simd in available_simd():
             with mock.patch.dict("os.environ", QSTACK_SIMD=simd), short_messages(comm):
                 assert_state(circuit, expected, comm=comm, blocking_qubits=6 * (seed % 2))
                 assert_state(circuit, expected, "single", comm=comm)

@@ -1,3 +1,4 @@
+// Gate fusion: greedy blocks of up to three qubits, and tables of diagonal gates.
 #include "simulator/gates/fusion.hpp"
 
 #include <array>
@@ -14,6 +15,7 @@ class Product {
 
   void append(const Gate& gate) {
     for_each_bit(gate.qubits() & ~qubits(), [&](int qubit) { widen(qubit); });
+    shape_.has_weak_entry |= gate.has_weak_entry;
     std::uint8_t row_bits[kMaxQubits];
     for (int i = 0; i < shape_.width; ++i) row_bits[shape_.targets[i]] = shape_.width + i;
     apply_gate(gate.relabelled(row_bits), matrix_, 2 * shape_.width);
@@ -48,16 +50,16 @@ struct Replacement {
   Gate gates[2];
   int count = 1;
   Complex phase = 1;
-  double price = 0;
+  double cost = 0;
 
-  Replacement(const Gate& product, Mask lanes, Arena& arena) {
+  Replacement(const Gate& product, const CostModel& costs, Arena& arena) {
     Gate whole = product;
     phase = simplify(whole, arena);
-    price = cost(whole, lanes);
+    cost = costs.of(whole);
     if (split_by_control(whole, arena, gates)) {
-      const double split_price = cost(gates[0], lanes) + cost(gates[1], lanes);
-      if (split_price < price) {
-        count = 2, price = split_price;
+      const double split_cost = costs.of(gates[0]) + costs.of(gates[1]);
+      if (split_cost < cost) {
+        count = 2, cost = split_cost;
         return;
       }
     }
@@ -69,10 +71,10 @@ struct Replacement {
 // of that block which saves most.
 class BlockFuser {
  public:
-  BlockFuser(const std::vector<Gate>& gates, int max_width, Mask lanes, Arena& arena)
+  BlockFuser(const std::vector<Gate>& gates, int max_width, const CostModel& costs, Arena& arena)
       : gates_(gates),
         max_width_(max_width),
-        lanes_(lanes),
+        costs_(costs),
         arena_(arena),
         first_link_(gates.size()) {
     heads_.fill(kNone);
@@ -93,7 +95,7 @@ class BlockFuser {
       const int width = count_bits(qubits);
       if (width < narrowest_seed || width > max_width_ || !fuse_from(seed, phase)) {
         fused_.push_back(gates_[seed]);
-        pass_over(seed, heads_);
+        advance_past(seed, heads_);
       }
     }
     return std::move(fused_);
@@ -101,16 +103,16 @@ class BlockFuser {
 
  private:
   static constexpr int kNone = -1;
-  static constexpr int kLongestBlock = 32;
+  static constexpr int kLongestBlock = 32;    // In gates. It bounds the time spent on each seed.
   using Heads = std::array<int, kMaxQubits>;  // Each wire's first gate that is still to come.
 
-  void pass_over(int index, Heads& heads) const {
+  void advance_past(int index, Heads& heads) const {
     int link = first_link_[index];
     for_each_bit(gates_[index].qubits(), [&](int qubit) { heads[qubit] = links_[link++]; });
   }
 
-  // The next gate for a block: best one that adds no qubit. Before a gate that adds a qubit comes
-  // the one-qubit gate, if any, that stands in its way.
+  // The next gate to add to a block: of those that are ready, the one that widens it least. If only
+  // a one-qubit gate on another wire keeps a gate from being ready, that one is added first.
   int next_member(Mask block, const Heads& heads) const {
     int best = kNone, best_width = max_width_ + 1;
     for_each_bit(block, [&](int wire) {
@@ -133,23 +135,23 @@ class BlockFuser {
 
   bool fuse_from(int seed, Complex& phase) {
     Heads heads = heads_;
-    pass_over(seed, heads);
+    advance_past(seed, heads);
     int member = next_member(gates_[seed].qubits(), heads);
     if (member == kNone) return false;
 
     Product product;
     product.append(gates_[seed]);
-    double separate = cost(gates_[seed], lanes_), best_saving = 0;
-    trials_.clear();
+    double separate = costs_.of(gates_[seed]), best_saving = 0;
+    scratch_.clear();
     Replacement* best = nullptr;
     for (int length = 1; member != kNone && length < kLongestBlock; ++length) {
       product.append(gates_[member]);
-      separate += cost(gates_[member], lanes_);
-      pass_over(member, heads);
-      auto* const trial = trials_.allocate<Replacement>(1);
-      new (trial) Replacement(product.gate(), lanes_, trials_);
-      if (separate - trial->price > best_saving) {
-        best = trial, best_saving = separate - trial->price, heads_ = heads;
+      separate += costs_.of(gates_[member]);
+      advance_past(member, heads);
+      auto* const candidate = scratch_.allocate<Replacement>(1);
+      new (candidate) Replacement(product.gate(), costs_, scratch_);
+      if (separate - candidate->cost > best_saving) {
+        best = candidate, best_saving = separate - candidate->cost, heads_ = heads;
       }
       member = next_member(product.qubits(), heads);
     }
@@ -165,11 +167,11 @@ class BlockFuser {
 
   const std::vector<Gate>& gates_;
   const int max_width_;
-  const Mask lanes_;
+  const CostModel& costs_;
   Arena& arena_;
-  Arena trials_;
-  std::vector<int> first_link_,
-      links_;  // For each gate and each of its wires, the next gate there.
+  Arena scratch_;
+  // links_[first_link_[g] + i] is the gate that follows gate g on its i-th wire.
+  std::vector<int> first_link_, links_;
   Heads heads_;
   std::vector<Gate> fused_;
 };
@@ -200,39 +202,40 @@ void multiply_into(Complex* table, const Gate& shape, const Gate& factor) {
 
 }  // namespace
 
-Complex fuse_blocks(std::vector<Gate>& gates, int max_width, Mask lanes, Arena& arena) {
+Complex fuse_blocks(std::vector<Gate>& gates, int max_width, const CostModel& costs, Arena& arena) {
   Complex phase = 1;
   // Blocks that begin with a two-qubit gate go first: CX RZ CX should become a diagonal before
   // a neighbouring H can make it dense.
-  gates = BlockFuser(gates, 2, lanes, arena).run(2, phase);
+  gates = BlockFuser(gates, 2, costs, arena).run(2, phase);
   for (int width = 2; width <= max_width; ++width) {
-    gates = BlockFuser(gates, width, lanes, arena).run(1, phase);
+    gates = BlockFuser(gates, width, costs, arena).run(1, phase);
   }
   return phase;
 }
 
-void merge_diagonals(std::vector<Gate>& gates, int max_width, Mask lanes, Arena& arena) {
-  constexpr int kLookBack = 32;
+void merge_diagonals(std::vector<Gate>& gates, int max_width, const CostModel& costs,
+                     Arena& arena) {
+  constexpr int kLookBack = 32;       // In gates. It keeps the search linear.
+  constexpr double kTieBreak = 0.01;  // For each qubit that a table gains; far below any real cost.
   std::vector<Gate> merged;
-  std::vector<int> home(gates.size());  // Where each gate went.
+  std::vector<int> destination(gates.size());  // Each gate's index in `merged`.
   std::vector<bool> is_table;
   for (std::size_t index = 0; index < gates.size(); ++index) {
     const Gate& gate = gates[index];
     const int count = merged.size();
     int best = count;
-    double best_price = cost(gate, lanes);
+    double best_cost = costs.of(gate);
     for (int at = count - 1; gate.kind == Gate::kDiagonal && at >= std::max(0, count - kLookBack);
          --at) {
       if (merged[at].mixed() & gate.qubits()) break;
       if (merged[at].kind != Gate::kDiagonal) continue;
       const Gate shape = merged_shape(merged[at], gate);
       if (shape.width > max_width) continue;
-      // Of two tables that can take the gate for nothing, the one that grows less is better.
-      const double price =
-          cost(shape, lanes) - cost(merged[at], lanes) + 0.01 * (shape.width - merged[at].width);
-      if (price < best_price) best = at, best_price = price;
+      const double cost =
+          costs.of(shape) - costs.of(merged[at]) + kTieBreak * (shape.width - merged[at].width);
+      if (cost < best_cost) best = at, best_cost = cost;
     }
-    home[index] = best;
+    destination[index] = best;
     if (best == count) {
       merged.push_back(gate), is_table.push_back(false);
     } else {
@@ -240,8 +243,8 @@ void merge_diagonals(std::vector<Gate>& gates, int max_width, Mask lanes, Arena&
     }
   }
   for (std::size_t index = 0; index < gates.size(); ++index) {
-    if (!is_table[home[index]]) continue;
-    Gate& shape = merged[home[index]];
+    if (!is_table[destination[index]]) continue;
+    Gate& shape = merged[destination[index]];
     if (shape.matrix == nullptr) {
       Complex* const ones = arena.allocate<Complex>(bit(shape.width));
       std::fill_n(ones, bit(shape.width), 1);

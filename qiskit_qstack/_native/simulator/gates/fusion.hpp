@@ -3,15 +3,15 @@
 
 #include <vector>
 
-#include "simulator/gates/gate.hpp"
+#include "simulator/gates/cost.hpp"
 
 namespace qstack::simulator {
 
 // Fuses neighbours into matrices of at most `max_width` (2 or 3) qubits. Returns a global phase.
-Complex fuse_blocks(std::vector<Gate>& gates, int max_width, Mask lanes, Arena& arena);
+Complex fuse_blocks(std::vector<Gate>& gates, int max_width, const CostModel& costs, Arena& arena);
 
 // Merges diagonal gates, past whatever they commute with, into tables of at most `max_width`
 // qubits.
-void merge_diagonals(std::vector<Gate>& gates, int max_width, Mask lanes, Arena& arena);
+void merge_diagonals(std::vector<Gate>& gates, int max_width, const CostModel& costs, Arena& arena);
 
 }  // namespace qstack::simulator

@@ -1,15 +1,21 @@
+// Classifies a matrix by its zeros and ones, and applies small ones without vectors.
 #include "simulator/gates/gate.hpp"
 
 #include <cmath>
+#include <type_traits>
 
 namespace qstack::simulator {
 namespace {
 
-constexpr double kRounding = 8e-16;
+constexpr double kRounding = 8e-16;  // Under four units in the last place of 1.
+// In targets. A wider gate is applied as it is given.
 constexpr int kWidestSimplifiedMatrix = 4, kWidestSimplifiedDiagonal = 10;
 
-double snap(double value) { return std::abs(value) < kRounding ? 0 : value; }
-bool near(Complex a, Complex b) { return std::norm(a - b) < kRounding * kRounding; }
+double tolerance(const Gate& gate) { return gate.has_weak_entry ? 0 : kRounding; }
+
+bool near(const Gate& gate, Complex a, Complex b) {
+  return std::max(std::abs(a.real() - b.real()), std::abs(a.imag() - b.imag())) <= tolerance(gate);
+}
 
 // The index with `value` inserted as its bit `at`.
 std::size_t insert_bit(std::size_t index, int at, bool value) {
@@ -55,9 +61,9 @@ void reduce_target(Gate& gate, Complex* matrix, int at) {
       for (const bool value : {false, true}) {
         const std::size_t start = diagonal ? 0 : insert_bit(row, at, value) * 2 * half;
         entries[value] = matrix[start + insert_bit(column, at, value)];
-        identity[value] &= near(entries[value], diagonal || row == column ? 1 : 0);
+        identity[value] &= near(gate, entries[value], diagonal || row == column ? 1 : 0);
       }
-      idle &= near(entries[0], entries[1]);
+      idle &= near(gate, entries[0], entries[1]);
       if (!idle && !identity[0] && !identity[1]) return;
     }
   }
@@ -73,10 +79,10 @@ void classify_dense(Gate& gate) {
     const std::size_t partner = gate.width == 1 || row == 1 || row == 2 ? size - 1 - row : row;
     for (std::size_t column = 0; column < size; ++column) {
       real &= m[row * size + column].imag() == 0;
-      exchange &= near(m[row * size + column], column == partner ? 1 : 0);
+      exchange &= near(gate, m[row * size + column], column == partner ? 1 : 0);
     }
   }
-  gate.kind = real && exchange ? Gate::kExchange : Gate::kDense;
+  gate.kind = real && exchange ? Gate::kPermutation : Gate::kDense;
   gate.form = real ? kReal : kComplex;
   if (real || gate.width != 1) return;
   if (m[0].imag() == 0 && m[3].imag() == 0 && m[1].real() == 0 && m[2].real() == 0) {
@@ -88,29 +94,33 @@ void classify_dense(Gate& gate) {
 
 // The phase of the first entry that is large enough to have an accurate one.
 Complex leading_phase(const Complex* entries, std::size_t count) {
+  constexpr double kLeastWeight = 0.05;  // A unitary row of 16 entries has one of at least 1/16.
   for (std::size_t i = 0; i < count; ++i) {
     const double weight = std::norm(entries[i]);
-    if (weight < 0.05) continue;
+    if (weight < kLeastWeight) continue;
     if (entries[i].imag() == 0) return entries[i].real() < 0 ? -1 : 1;
     return entries[i] / std::sqrt(weight);
   }
   return 1;
 }
 
+// A `kWidth` of -1 stands for the gate's own; the others let the loops unroll.
 template <int kWidth>
 void apply_of_width(const Gate& gate, Complex* values, int bits) {
-  constexpr int kSize = 1 << kWidth;
-  Mask offsets[kSize];
-  for (int row = 0; row < kSize; ++row) offsets[row] = spread(row, gate.targets) | gate.values;
+  constexpr int kSize = 1 << std::max(kWidth, 0);
+  const int size = kWidth < 0 ? bit(gate.width) : kSize;
+  std::conditional_t<(kWidth < 0), std::vector<Mask>, Mask[kSize]> offsets;
+  std::conditional_t<(kWidth < 0), std::vector<Complex>, Complex[kSize]> old;
+  if constexpr (kWidth < 0) offsets.resize(size), old.resize(size);
+  for (int row = 0; row < size; ++row) offsets[row] = spread(row, gate.targets) | gate.values;
   for_each_subset(low_bits(bits) & ~gate.qubits(), [&](Mask rest) {
-    Complex old[kSize];
-    for (int row = 0; row < kSize; ++row) old[row] = values[rest | offsets[row]];
-    for (int row = 0; row < kSize; ++row) {
+    for (int row = 0; row < size; ++row) old[row] = values[rest | offsets[row]];
+    for (int row = 0; row < size; ++row) {
       Complex sum = 0;
       if (gate.kind <= Gate::kDiagonal) {
         sum = gate.matrix[row] * old[row];
       } else {
-        for (int i = 0; i < kSize; ++i) sum += gate.matrix[row * kSize + i] * old[i];
+        for (int i = 0; i < size; ++i) sum += gate.matrix[Mask(row) * size + i] * old[i];
       }
       values[rest | offsets[row]] = sum;
     }
@@ -122,7 +132,7 @@ void apply_of_width(const Gate& gate, Complex* values, int bits) {
 void apply_gate(const Gate& gate, Complex* values, int bits) {
   constexpr void (*kByWidth[])(const Gate&, Complex*, int) = {apply_of_width<0>, apply_of_width<1>,
                                                               apply_of_width<2>, apply_of_width<3>};
-  kByWidth[gate.width](gate, values, bits);
+  (gate.width <= 3 ? kByWidth[gate.width] : apply_of_width<-1>)(gate, values, bits);
 }
 
 Complex simplify(Gate& gate, Arena& arena) {
@@ -131,6 +141,11 @@ Complex simplify(Gate& gate, Arena& arena) {
   const std::size_t size = bit(gate.width), count = given_diagonal ? size : size * size;
   const Complex phase = gate.controls == 0 ? leading_phase(gate.matrix, size) : 1;
   Complex* const matrix = arena.allocate<Complex>(count);
+  for (std::size_t i = 0; i < count; ++i) {
+    const double weight = std::norm(gate.matrix[i]);
+    gate.has_weak_entry |= weight < kWeakEntry * kWeakEntry && weight > 2 * kRounding * kRounding;
+  }
+  const auto snap = [limit = tolerance(gate)](double x) { return std::abs(x) <= limit ? 0 : x; };
   for (std::size_t i = 0; i < count; ++i) {
     const Complex entry = gate.matrix[i] * std::conj(phase);
     matrix[i] = {snap(entry.real()), snap(entry.imag())};
@@ -147,7 +162,7 @@ Complex simplify(Gate& gate, Arena& arena) {
   }
   if (flipped != 0) {
     classify_dense(gate);
-  } else if (gate.width == 0 && near(matrix[0], 1)) {
+  } else if (gate.width == 0 && near(gate, matrix[0], 1)) {
     gate.kind = Gate::kIdentity;
   }
   return phase;
@@ -165,24 +180,6 @@ bool split_by_control(const Gate& gate, Arena& arena, Gate (&halves)[2]) {
     simplify(half, arena);
   }
   return true;
-}
-
-double cost(const Gate& gate, Mask lanes, double sweep) {
-  constexpr double kCall = 0.5, kLaneFlips = 2, kSpills = 4;
-  if (gate.kind == Gate::kIdentity) return 0;
-  double share = 1.0 / bit(count_bits(gate.controls & ~lanes)), arithmetic = 0;
-  if (gate.kind == Gate::kDiagonal) {
-    arithmetic = gate.width == 0 ? 4 : 8;
-  } else if (gate.kind == Gate::kExchange && !(gate.qubits() & lanes)) {
-    share *= 0.8 / gate.width;
-  } else {
-    const int lane_width = count_bits(gate.target_mask & lanes), size = 1 << gate.width;
-    const int parts =
-        parts_of(gate.width > kMaxUnrolled ? kComplex : gate.form, size >> lane_width, size);
-    arithmetic = 1 + (parts == 1 ? 2.2 : parts == 2 ? 4.2 : 3.3) * size + kLaneFlips * lane_width;
-    if (gate.width == kMaxUnrolled) arithmetic += kSpills;
-  }
-  return kCall + share * std::max(sweep, arithmetic);
 }
 
 }  // namespace qstack::simulator

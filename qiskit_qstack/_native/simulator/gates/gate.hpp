@@ -1,18 +1,23 @@
-// A gate in the form that says which kernel applies it, and what that costs.
+// A gate, and its classification (identity, diagonal, permutation, real), which selects its kernel.
 #pragma once
+
+#include <complex>
 
 #include "common/bits.hpp"
 #include "simulator/gates/memory.hpp"
+#include "simulator/kernels/kernels.hpp"
 
 namespace qstack::simulator {
+
+using Complex = std::complex<double>;
 
 // A matrix on `targets`, applied where the bits of `controls` equal `values`. It need not be
 // unitary. The matrix is row-major, with targets[0] as its lowest bit; someone else owns it.
 struct Gate {
   enum Kind : std::uint8_t {
     kIdentity,
-    kDiagonal,  // `matrix` holds the diagonal alone.
-    kExchange,  // X or SWAP.
+    kDiagonal,     // `matrix` holds the diagonal alone.
+    kPermutation,  // X or SWAP.
     kDense,
   };
 
@@ -21,6 +26,9 @@ struct Gate {
   Mask target_mask = 0;
   Kind kind = kDense;
   Form form = kComplex;
+  // Whether it has an entry so small that its products with others are as small as rounding errors.
+  // Such a gate, and whatever it is fused into, is never rounded.
+  bool has_weak_entry = false;
   std::uint8_t width = 0;
   std::uint8_t targets[kMaxQubits];
 
@@ -44,20 +52,18 @@ struct Gate {
   }
 };
 
-// Applies a gate of at most three targets to 2^bits numbers, without vectors: for small matrices.
+// Applies a gate to 2^bits ordinary complex numbers, without vectors: for multiplying matrices.
 void apply_gate(const Gate& gate, Complex* values, int bits);
 
+// The magnitude below which an entry is weak: a product of three would pass for a rounding error.
+constexpr double kWeakEntry = 1e-5;
+
 // Finds the cheapest form of a gate: diagonal, real, with hidden controls or idle targets, and so
-// on. Parts as small as rounding errors become zero. Returns the global phase that it took out.
+// on. Rounding errors, such as cos(π/2) = 6e-17, become zero. Returns the global phase that it took
+// out. A gate that is too wide to examine keeps its matrix; others get a copy in the arena.
 Complex simplify(Gate& gate, Arena& arena);
 
 // If a dense two-qubit gate never flips one of its qubits, writes it as two controlled gates.
 bool split_by_control(const Gate& gate, Arena& arena, Gate (&halves)[2]);
-
-// Costs are in multiply-adds for each amplitude of the state. These are the costs of merely
-// reading and writing every amplitude, by where it is.
-constexpr double kFirstCacheSweep = 6, kSecondCacheSweep = 16;
-
-double cost(const Gate& gate, Mask lanes, double sweep = kFirstCacheSweep);
 
 }  // namespace qstack::simulator

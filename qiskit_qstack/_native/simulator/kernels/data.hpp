@@ -6,6 +6,11 @@
 namespace qstack::simulator {
 namespace {
 
+// How far ahead to prefetch: a page when gathering a tile, and two when reading in order.
+constexpr int kGatherPrefetchBytes = 4096, kStreamPrefetchBytes = 8192;
+// Cells summed in the kernel's precision before the sum goes into a double.
+constexpr int kCellsPerPartialSum = 64;
+
 QSTACK_INLINE void copy_cell(char* to, const char* from) {
   cell_at<float>(to).re = cell_at<float>(from).re;
   cell_at<float>(to).im = cell_at<float>(from).im;
@@ -21,13 +26,13 @@ QSTACK_INLINE void prefetch_cell(const char* cell) {
 }
 
 void transfer(const Transfer& given) {
-  constexpr int kPrefetchedCells = 4096 / kCellBytes;
+  constexpr int kPrefetchedCells = kGatherPrefetchBytes / kCellBytes;
   const Transfer t = given;
   char* cell = t.tile;
   Mask offset = 0, ahead = 0;
   for (int i = 0; i < kPrefetchedCells; ++i) ahead = advance(ahead, t.mask);
   while (true) {
-    if (t.source != nullptr && !(ahead & t.fresh)) prefetch_cell(t.source + ahead);
+    if (t.source != nullptr && !(ahead & t.zero_bits)) prefetch_cell(t.source + ahead);
     if (t.sink != nullptr && t.bypass_cache) {
       store_past_cache(t.sink + offset, (Words)cell_at<float>(cell).re);
       store_past_cache(t.sink + offset + kVectorBytes, (Words)cell_at<float>(cell).im);
@@ -36,7 +41,7 @@ void transfer(const Transfer& given) {
       copy_cell(t.sink + offset, cell);
     }
     if (t.source != nullptr)
-      offset & t.fresh ? clear_cell(cell) : copy_cell(cell, t.source + offset);
+      offset & t.zero_bits ? clear_cell(cell) : copy_cell(cell, t.source + offset);
     if ((offset = advance(offset, t.mask)) == 0) break;
     ahead = advance(ahead, t.mask);
     cell += t.steps[__builtin_ctzll(offset)];
@@ -48,10 +53,10 @@ template <class Real>
 void norms(const char* cells, Mask mask, double* sums) {
   Mask offset = 0;
   do {
-    Vector<Real> sum = {};  // Short runs, so that single precision loses little.
-    int left = 64;
+    Vector<Real> sum = {};
+    int left = kCellsPerPartialSum;
     do {
-      prefetch_cell(cells + offset + 8192);
+      prefetch_cell(cells + offset + kStreamPrefetchBytes);
       const Cell<Real>& cell = cell_at<Real>(cells + offset);
       Vector<Real> squares = cell.re * cell.re;
       squares += cell.im * cell.im;
@@ -98,8 +103,9 @@ void paulis(const char* cells, Mask base, Mask mask, Mask partner, unsigned flip
     products[1][size++] = x * own.im - y * own.re;
   } while ((offset = advance(offset, mask)) != 0);
 
-  // A transform gives every signed sum at once, for the price of about eight.
-  const bool transformed = count > 8;
+  // A Walsh-Hadamard transform gives every signed sum at once, for the cost of about eight.
+  constexpr std::size_t kSumsPerTransform = 8;
+  const bool transformed = count > kSumsPerTransform;
   if (transformed) walsh_transform<Real>(products[0], size);
   if (transformed && (partner != 0 || flip != 0)) walsh_transform<Real>(products[1], size);
   for (std::size_t i = 0; i < count; ++i) {
@@ -123,7 +129,7 @@ void interleave(char* out, const char* cells, Mask begin, Mask end, Mask dead, d
       clear_cell(out + offset);
       continue;
     }
-    prefetch_cell(cells + offset + 8192);
+    prefetch_cell(cells + offset + kStreamPrefetchBytes);
     const Cell<Real>& cell = cell_at<Real>(cells + offset);
     const Vector<Real> re = a * cell.re - b * cell.im, im = a * cell.im + b * cell.re;
     Vector<Real> low, high;
@@ -138,7 +144,7 @@ void interleave(char* out, const char* cells, Mask begin, Mask end, Mask dead, d
 }
 
 template <class Real>
-double spin(std::size_t rounds, double* sink) {
+double multiply_add_loop(std::size_t rounds, double* sink) {
   constexpr int kChains = 12;  // Enough to hide the latency of two multiply-add units.
   Vector<Real> chains[kChains];
   const Vector<Real> factor = splat<Real>(*sink), addend = splat<Real>(*sink + 1);

@@ -15,14 +15,14 @@ QSTACK_INLINE Vector<Real> coefficient(const void* table, std::size_t index) {
   }
 }
 
-// Stops the compiler from keeping what it has loaded in registers that are needed for sums.
-QSTACK_INLINE void read_again() { asm volatile("" ::: "memory"); }
+// Makes the compiler load values again, and not hold them in registers that the sums need.
+QSTACK_INLINE void force_reload() { asm volatile("" ::: "memory"); }
 
 template <class V>
 QSTACK_INLINE void accumulate(V& sum, V term, bool is_first) {
   sum = is_first ? term : sum + term;
 #ifdef __SSE2__
-  asm volatile("" : "+x"(sum));  // Or GCC puts the arithmetic off, and spills its operands.
+  asm volatile("" : "+x"(sum));  // Keeps GCC from delaying the sum and spilling its operands.
 #endif
 }
 
@@ -72,7 +72,7 @@ QSTACK_INLINE void multiply_by_groups(V (&re)[kRows], V (&im)[kRows], Column&& r
     V shared[kGroup];
     QSTACK_UNROLL
     for (int column = 0; column < kColumns; ++column) {
-      read_again();
+      force_reload();
       const auto [x, y] = read(column);
       QSTACK_UNROLL
       for (int row = first; row < first + kGroup; ++row) {
@@ -103,7 +103,7 @@ QSTACK_INLINE void multiply_twice(char* const (&rows)[4], const Mask (&offsets)[
   QSTACK_UNROLL
   for (int step = 0; step < 3 * 4; ++step) {
     const int part = step / 4, column = step % 4;
-    read_again();
+    force_reload();
     Vector<Real> inputs[2];
     QSTACK_UNROLL
     for (int set = 0; set < 2; ++set) {
@@ -129,13 +129,13 @@ QSTACK_INLINE void multiply_twice(char* const (&rows)[4], const Mask (&offsets)[
 // `cell * kFlips + flip` multiplies that cell with its lanes flipped, so lanes cost no extra
 // arithmetic. Coefficients that differ by lane also express controls on lanes.
 template <class Real, int kCellTargets, int kLaneTargets, bool kPerLane, Form kForm>
-void dense(char* cells, const Op& op, Mask) {
+void dense(char* cells, const KernelCall& call, Mask) {
   using V = Vector<Real>;
   constexpr int kRows = 1 << kCellTargets, kFlips = 1 << kLaneTargets, kColumns = kRows * kFlips;
   constexpr int kCount = kRows * kColumns * parts_of(kForm, kRows, kColumns);
   constexpr bool kInRegisters = kCount <= kRegisters / 2;
 
-  const void* const table = op.coefficients;
+  const void* const table = call.coefficients;
   V held[kInRegisters ? kCount : 1];
   if constexpr (kInRegisters) {
     QSTACK_UNROLL
@@ -150,23 +150,23 @@ void dense(char* cells, const Op& op, Mask) {
   };
   char* rows[kRows];
   QSTACK_UNROLL
-  for (int row = 0; row < kRows; ++row) rows[row] = cells + op.base + op.offsets[row];
+  for (int row = 0; row < kRows; ++row) rows[row] = cells + call.base + call.offsets[row];
   LaneFlip<Real> flips[kFlips];
   QSTACK_UNROLL
-  for (int flip = 1; flip < kFlips; ++flip) flips[flip] = LaneFlip<Real>(op.flips[flip]);
+  for (int flip = 1; flip < kFlips; ++flip) flips[flip] = LaneFlip<Real>(call.flips[flip]);
 
-  const Mask free = op.free, *const places = op.places;
+  const Mask free = call.free, *const cell_offsets = call.cell_offsets;
   Mask number = 0;
   if constexpr (kRegisters == 16 && kCellTargets == 2 && !kPerLane && kForm == kComplex) {
     if (const Mask partner = free & -free; partner != 0) {
       do {
-        multiply_twice<Real>(rows, {places[number], places[number | partner]}, entry);
+        multiply_twice<Real>(rows, {cell_offsets[number], cell_offsets[number | partner]}, entry);
       } while ((number = advance(number, free ^ partner)) != 0);
       return;
     }
   }
   do {
-    const Mask offset = places[number];
+    const Mask offset = cell_offsets[number];
     const auto read = [&](int column) __attribute__((always_inline)) {
       const Cell<Real>& source = cell_at<Real>(rows[column / kFlips] + offset);
       const LaneFlip<Real>& flipped = flips[column % kFlips];
@@ -194,17 +194,17 @@ void dense(char* cells, const Op& op, Mask) {
 
 // The same for up to kMaxLooped targets, two rows at a time, with loops in place of unrolling.
 template <class Real, bool kPerLane>
-void looped(char* cells, const Op& op, Mask) {
+void looped(char* cells, const KernelCall& call, Mask) {
   using V = Vector<Real>;
   constexpr int kGroup = 2, kChunk = 8;
-  const auto& layout = *static_cast<const WideLayout*>(op.layout);
+  const auto& layout = *static_cast<const WideLayout*>(call.layout);
   const std::size_t rows = layout.size, flips = layout.flip_count, columns = rows * flips;
   Mask number = 0;
   do {
-    char* const start = cells + op.base + op.places[number];
+    char* const start = cells + call.base + call.cell_offsets[number];
     V x[1 << kMaxLooped], y[1 << kMaxLooped];
     for (std::size_t flip = 0; flip < flips; ++flip) {
-      const LaneFlip<Real> flipped(op.flips[flip]);
+      const LaneFlip<Real> flipped(call.flips[flip]);
       for (std::size_t row = 0; row < rows; ++row) {
         const Cell<Real>& source = cell_at<Real>(start + layout.offsets[row]);
         x[row * flips + flip] = kPerLane ? flipped(source.re) : source.re;
@@ -218,8 +218,8 @@ void looped(char* cells, const Op& op, Mask) {
         for (int step = 0; step < kChunk * kGroup; ++step) {
           const std::size_t column = chunk + step / kGroup, part = step % kGroup;
           const std::size_t index = 2 * ((row + part) * columns + column);
-          const V a = coefficient<Real, kPerLane>(op.coefficients, index);
-          const V b = coefficient<Real, kPerLane>(op.coefficients, index + 1);
+          const V a = coefficient<Real, kPerLane>(call.coefficients, index);
+          const V b = coefficient<Real, kPerLane>(call.coefficients, index + 1);
           sums[part][0] += a * x[column], sums[part][1] += b * y[column];
           sums[part][2] += a * y[column], sums[part][3] += b * x[column];
         }
@@ -230,7 +230,7 @@ void looped(char* cells, const Op& op, Mask) {
         target.re = sums[part][0] - sums[part][1], target.im = sums[part][2] + sums[part][3];
       }
     }
-  } while ((number = advance(number, op.free)) != 0);
+  } while ((number = advance(number, call.free)) != 0);
 }
 
 template <class Real>
@@ -241,16 +241,16 @@ QSTACK_INLINE void multiply(Cell<Real>& cell, Vector<Real> a, Vector<Real> b) {
 }
 
 template <class Real, bool kPerLane>
-void diagonal(char* cells, const Op& op, Mask outer) {
-  const char* const table = static_cast<const char*>(op.coefficients);
-  const auto* const walk = static_cast<const TableWalk*>(op.layout);
-  const Mask free = op.free, *const places = op.places;
-  cells += op.base;
+void diagonal(char* cells, const KernelCall& call, Mask outer) {
+  const char* const table = static_cast<const char*>(call.coefficients);
+  const auto* const walk = static_cast<const TableWalk*>(call.layout);
+  const Mask free = call.free, *const cell_offsets = call.cell_offsets;
+  cells += call.base;
   Mask number = 0, entry = 0;
   if (walk == nullptr) {
     const auto a = coefficient<Real, kPerLane>(table, 0), b = coefficient<Real, kPerLane>(table, 1);
     do {
-      multiply(cell_at<Real>(cells + places[number]), a, b);
+      multiply(cell_at<Real>(cells + cell_offsets[number]), a, b);
     } while ((number = advance(number, free)) != 0);
     return;
   }
@@ -258,7 +258,8 @@ void diagonal(char* cells, const Op& op, Mask outer) {
     entry |= (outer >> walk->outer_positions[i] & 1) << walk->outer_shifts[i];
   }
   while (true) {
-    multiply(cell_at<Real>(cells + places[number]), coefficient<Real, kPerLane>(table + entry, 0),
+    multiply(cell_at<Real>(cells + cell_offsets[number]),
+             coefficient<Real, kPerLane>(table + entry, 0),
              coefficient<Real, kPerLane>(table + entry, 1));
     if ((number = advance(number, free)) == 0) return;
     entry ^= walk->steps[__builtin_ctzll(number)];
@@ -266,13 +267,13 @@ void diagonal(char* cells, const Op& op, Mask outer) {
 }
 
 // X, SWAP and their controlled forms, when no lane is involved.
-void exchange(char* cells, const Op& op, Mask) {
-  char* const first = cells + op.base + op.offsets[0];
-  char* const second = cells + op.base + op.offsets[1];
-  const Mask free = op.free, *const places = op.places;
+void permutation(char* cells, const KernelCall& call, Mask) {
+  char* const first = cells + call.base + call.offsets[0];
+  char* const second = cells + call.base + call.offsets[1];
+  const Mask free = call.free, *const cell_offsets = call.cell_offsets;
   Mask number = 0;
   do {
-    const Mask offset = places[number];
+    const Mask offset = cell_offsets[number];
     Cell<float>&a = cell_at<float>(first + offset), &b = cell_at<float>(second + offset);
     const Vector<float> a_re = a.re, a_im = a.im, b_re = b.re, b_im = b.im;
     a.re = b_re, a.im = b_im, b.re = a_re, b.im = a_im;
@@ -282,21 +283,21 @@ void exchange(char* cells, const Op& op, Mask) {
 // A matrix of any width: one matrix-vector product at a time, with its rows across the lanes.
 // The coefficients are cells, column by column for each group of rows.
 template <class Real>
-void wide(char* cells, const Op& op, Mask) {
+void wide(char* cells, const KernelCall& call, Mask) {
   constexpr int kGroup = kLanes<Real> >= 16 ? 1 : kLanes<Real> == 8 ? 2 : 4;
-  const auto& layout = *static_cast<const WideLayout*>(op.layout);
+  const auto& layout = *static_cast<const WideLayout*>(call.layout);
   const std::size_t size = layout.size;
   Real* const input = new Real[2 * size];
   Mask number = 0;
   do {
     Real* const reals =
-        reinterpret_cast<Real*>(cells + op.base + op.places[number / kLanes<Real>]) +
+        reinterpret_cast<Real*>(cells + call.base + call.cell_offsets[number / kLanes<Real>]) +
         number % kLanes<Real>;
     for (std::size_t i = 0; i < size; ++i) {
       input[2 * i] = reals[layout.offsets[i]];
       input[2 * i + 1] = reals[layout.offsets[i] + kLanes<Real>];
     }
-    const auto* matrix = static_cast<const Cell<Real>*>(op.coefficients);
+    const auto* matrix = static_cast<const Cell<Real>*>(call.coefficients);
     for (std::size_t row = 0; row < size; row += kGroup * kLanes<Real>, matrix += kGroup * size) {
       Vector<Real> sums[kGroup][4] = {};
       for (std::size_t column = 0; column < size; ++column) {
@@ -318,7 +319,7 @@ void wide(char* cells, const Op& op, Mask) {
         }
       }
     }
-  } while ((number = advance(number, op.free)) != 0);
+  } while ((number = advance(number, call.free)) != 0);
   delete[] input;
 }
 

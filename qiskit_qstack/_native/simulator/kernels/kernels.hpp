@@ -1,8 +1,8 @@
 // The interface of the vector kernels, which are compiled once for each instruction set.
 //
 // Amplitudes are stored in cells: one vector of real parts, then one of imaginary parts. The lowest
-// bits of an amplitude's index select a lane of the cell, and the others select the cell. Kernels
-// visit every number, or byte offset, whose bits lie within a mask.
+// bits of an amplitude's index select a lane of the cell, and the others select the cell. A kernel
+// loops over the cell numbers (or byte offsets) that are subsets of a mask's bits.
 #pragma once
 
 #include <cstddef>
@@ -18,7 +18,8 @@ constexpr int kMaxUnrolled = 3;     // The widest matrix for the `dense` kernels
 constexpr int kMaxLooped = 6;       // And for `looped`.
 constexpr int kPauliBlockBits = 7;  // `paulis` reads at most 2^7 cells a call.
 
-// Which parts of a matrix can be nonzero. The last two describe 2x2 matrices only.
+// Which parts of a matrix can be nonzero. The last two are for 2x2 matrices: a real diagonal with
+// imaginary entries off it, as in RX, and the reverse.
 enum Form : std::uint8_t { kComplex, kReal, kRealDiagonal, kImaginaryDiagonal, kForms };
 
 // How many reals stand for an entry a + ib in a kernel's table. Two are a and b. Three are a, a + b
@@ -29,8 +30,8 @@ static constexpr int parts_of(Form form, int rows, int columns) {
   return rows >= 2 && columns >= 4 && columns <= 1 << kMaxUnrolled ? 3 : 2;
 }
 
-struct Op;
-using Kernel = void (*)(char* cells, const Op& op, Mask outer);
+struct KernelCall;
+using Kernel = void (*)(char* cells, const KernelCall& call, Mask outer);
 
 // How `diagonal` finds each cell's entry in its table.
 struct TableWalk {
@@ -40,17 +41,18 @@ struct TableWalk {
   std::uint8_t outer_shifts[kMaxQubits];
 };
 
-// What `looped` and `wide` mix: cells by their bytes, and real parts counted in reals.
+// The offsets of the amplitudes that a wide matrix mixes: for `looped` those of cells, in bytes,
+// and for `wide` those of real parts, in reals.
 struct WideLayout {
   std::size_t size, flip_count;
   const Mask* offsets;
 };
 
-// A gate, made ready for one block of cells.
-struct Op {
+// A gate as the arguments of one kernel, for one block of cells.
+struct KernelCall {
   Kernel kernel;
   Mask outer_mask, outer_value;     // Controls outside the block, as bits of the amplitude's index.
-  const Mask* places;               // The byte offset of each of the block's cells.
+  const Mask* cell_offsets;         // The byte offset of each of the block's cells.
   Mask free;                        // The numbers of the cells to visit.
   Mask base;                        // Added to each offset: the controls inside the block.
   Mask offsets[1 << kMaxUnrolled];  // The cells that the matrix mixes.
@@ -73,14 +75,13 @@ struct Transfer {
   const char* source;
   char* sink;
   Mask mask;          // The tile's offsets in the source and the sink.
-  Mask fresh;         // Cells with one of these bits are zero, and are not read.
+  Mask zero_bits;     // Cells with one of these bits are zero, and are not read.
   const Mask* steps;  // How far to move in `tile` when a carry reaches that bit of the mask.
   bool bypass_cache;
 };
 
 struct Kernels {
-  const char* name;
-  int lane_bits;
+  int lane_bits;   // log2 of the amplitudes in a cell.
   int cell_shift;  // log2 of a cell's bytes.
   bool single;
 
@@ -88,7 +89,7 @@ struct Kernels {
   Kernel dense[kMaxUnrolled + 1][kMaxUnrolled + 1][2][kForms];
   Kernel diagonal[2];  // [one coefficient per lane?]
   Kernel looped[2];    // Likewise.
-  Kernel exchange;
+  Kernel permutation;
   Kernel wide;
 
   void (*transfer)(const Transfer& transfer);
@@ -97,12 +98,16 @@ struct Kernels {
   // For each term, the signed sum of conj(partner's amplitude, lanes flipped) * amplitude.
   void (*paulis)(const char* cells, Mask base, Mask mask, Mask partner, unsigned flip,
                  const PauliSigns* terms, std::size_t count, double* sums);
-  // Writes ordinary complex numbers, times a factor. `out` may be `cells`.
+  // Writes ordinary complex numbers, times a factor. `out` may be `cells`. Cells whose offset has
+  // a bit of `dead` become zero.
   void (*interleave)(char* out, const char* cells, Mask begin, Mask end, Mask dead, double real,
                      double imaginary);
   // Runs nothing but multiply-adds, to measure the peak. Returns how many flops that was.
-  double (*spin)(std::size_t rounds, double* sink);
+  double (*multiply_add_loop)(std::size_t rounds, double* sink);
 };
+
+// Raises ValueError if the processor lacks the instruction set.
+const Kernels& select_kernels(const char* simd, bool single);
 
 Kernels baseline_kernels(bool single);
 Kernels avx2_kernels(bool single);

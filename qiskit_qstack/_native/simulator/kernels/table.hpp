@@ -31,9 +31,8 @@ void add_dense(Kernels& kernels) {
 }
 
 template <class Real>
-Kernels kernels_of(const char* name) {
+Kernels kernels_of() {
   Kernels kernels = {};
-  kernels.name = name;
   kernels.lane_bits = __builtin_ctz(kLanes<Real>);
   kernels.cell_shift = __builtin_ctz(kCellBytes);
   kernels.single = sizeof(Real) == sizeof(float);
@@ -42,19 +41,17 @@ Kernels kernels_of(const char* name) {
   kernels.looped[1] = looped<Real, true>;
   kernels.diagonal[0] = diagonal<Real, false>;
   kernels.diagonal[1] = diagonal<Real, true>;
-  kernels.exchange = exchange;
+  kernels.permutation = permutation;
   kernels.wide = wide<Real>;
   kernels.transfer = transfer;
   kernels.norms = norms<Real>;
   kernels.paulis = paulis<Real>;
   kernels.interleave = interleave<Real>;
-  kernels.spin = spin<Real>;
+  kernels.multiply_add_loop = multiply_add_loop<Real>;
   return kernels;
 }
 
-Kernels make_kernels(const char* name, bool single) {
-  return single ? kernels_of<float>(name) : kernels_of<double>(name);
-}
+Kernels make_kernels(bool single) { return single ? kernels_of<float>() : kernels_of<double>(); }
 
 }  // namespace
 }  // namespace qstack::simulator

@@ -1,16 +1,17 @@
+// Lays a gate's matrix out as the table that its kernel reads, and pads the strides of tiles.
 #include "simulator/planning/kernel_calls.hpp"
 
 namespace qstack::simulator {
 namespace {
 
 template <class Real>
-class OpBuilder {
+class CallBuilder {
  public:
-  OpBuilder(const Gate& gate, const Block& block, const Kernels& kernels, Arena& arena)
+  CallBuilder(const Gate& gate, const Block& block, const Kernels& kernels, Arena& arena)
       : gate_(gate),
         block_(block.qubits),
         layout_(block.layout),
-        places_(block.places),
+        cell_offsets_(block.cell_offsets),
         free_(block.qubits & block.live & ~gate.controls & ~gate.mixed()),
         kernels_(kernels),
         arena_(arena),
@@ -27,25 +28,25 @@ class OpBuilder {
     }
   }
 
-  Op build() {
-    op_.outer_mask = gate_.controls & ~block_;
-    op_.outer_value = gate_.values & ~block_;
-    op_.places = places_;
-    op_.free = number(free_);
-    op_.base = offset(gate_.values);
-    op_.layout = nullptr;
+  KernelCall build() {
+    call_.outer_mask = gate_.controls & ~block_;
+    call_.outer_value = gate_.values & ~block_;
+    call_.cell_offsets = cell_offsets_;
+    call_.free = number(free_);
+    call_.base = offset(gate_.values);
+    call_.layout = nullptr;
     if (gate_.kind == Gate::kDiagonal) {
       build_diagonal();
-    } else if (gate_.kind == Gate::kExchange && !per_lane_) {
-      op_.kernel = kernels_.exchange;
-      op_.offsets[0] = offset(bit(gate_.targets[0]));
-      op_.offsets[1] = gate_.width == 1 ? 0 : offset(bit(gate_.targets[1]));
+    } else if (gate_.kind == Gate::kPermutation && !per_lane_) {
+      call_.kernel = kernels_.permutation;
+      call_.offsets[0] = offset(bit(gate_.targets[0]));
+      call_.offsets[1] = gate_.width == 1 ? 0 : offset(bit(gate_.targets[1]));
     } else if (gate_.width <= kMaxUnrolled || (gate_.width <= kMaxLooped && cell_width_ > 0)) {
       build_dense();
     } else {
       build_wide();
     }
-    return op_;
+    return call_;
   }
 
  private:
@@ -53,9 +54,9 @@ class OpBuilder {
   Mask number(Mask index) const { return extract(index, block_) >> kernels_.lane_bits; }
 
   void build_diagonal() {
-    op_.kernel = kernels_.diagonal[per_lane_];
+    call_.kernel = kernels_.diagonal[per_lane_];
     Real* out = arena_.allocate<Real>(2 * lanes_ * bit(cell_width_));
-    op_.coefficients = out;
+    call_.coefficients = out;
     for_each_subset(spread(low_bits(cell_width_), cell_targets_), [&](Mask entry) {
       for (int lane = 0; lane < lanes_; ++lane) {
         const Complex value = lane_enabled_[lane] ? gate_.matrix[entry | lane_entry_[lane]] : 1;
@@ -66,7 +67,7 @@ class OpBuilder {
     if (cell_width_ == 0) return;
 
     TableWalk& walk = *arena_.allocate<TableWalk>(1);
-    op_.layout = &walk;
+    call_.layout = &walk;
     walk.outer_count = 0;
     Mask steps[kMaxQubits] = {};
     for (int i = 0; i < cell_width_; ++i) {
@@ -91,14 +92,15 @@ class OpBuilder {
     // Lanes that a control disables hold the identity, whose diagonal is real.
     if (form == kImaginaryDiagonal && gate_.controls & lane_mask_) form = kComplex;
     int flips = 0;
-    for_each_subset(gate_.target_mask & lane_mask_, [&](Mask flip) { op_.flips[flips++] = flip; });
-    Mask* offsets = op_.offsets;
+    for_each_subset(gate_.target_mask & lane_mask_,
+                    [&](Mask flip) { call_.flips[flips++] = flip; });
+    Mask* offsets = call_.offsets;
     if (gate_.width <= kMaxUnrolled) {
-      op_.kernel = kernels_.dense[cell_width_][lane_width][per_lane_][form];
+      call_.kernel = kernels_.dense[cell_width_][lane_width][per_lane_][form];
     } else {
-      op_.kernel = kernels_.looped[per_lane_], form = kComplex;
+      call_.kernel = kernels_.looped[per_lane_], form = kComplex;
       offsets = arena_.allocate<Mask>(rows);
-      op_.layout = new (arena_.allocate<WideLayout>(1))
+      call_.layout = new (arena_.allocate<WideLayout>(1))
           WideLayout{bit(cell_width_), bit(lane_width), offsets};
     }
     Mask row_entries[1 << kMaxLooped];
@@ -109,13 +111,13 @@ class OpBuilder {
 
     const int parts = parts_of(form, rows, rows * flips);
     Real* out = arena_.allocate<Real>(rows * rows * flips * parts * lanes_);
-    op_.coefficients = out;
+    call_.coefficients = out;
     for (int row = 0; row < rows; ++row) {
       for (int source = 0; source < rows; ++source) {
         for (int flip = 0; flip < flips; ++flip, out += parts * lanes_) {
           for (int lane = 0; lane < lanes_; ++lane) {
             const Mask to = row_entries[row] | lane_entry_[lane];
-            const Mask from = row_entries[source] | lane_entry_[lane ^ op_.flips[flip]];
+            const Mask from = row_entries[source] | lane_entry_[lane ^ call_.flips[flip]];
             const Complex value =
                 lane_enabled_[lane] ? gate_.matrix[to << gate_.width | from] : Complex(to == from);
             const double a = value.real(), b = value.imag();
@@ -131,14 +133,14 @@ class OpBuilder {
   void build_wide() {
     const auto in_reals = [&](Mask index) { return layout_.offset(index & block_) / sizeof(Real); };
     const std::size_t size = bit(gate_.width), lanes = bit(kernels_.lane_bits);
-    op_.kernel = kernels_.wide;
-    op_.free = extract(free_, block_);
-    op_.base = in_reals(gate_.values) * sizeof(Real);
+    call_.kernel = kernels_.wide;
+    call_.free = extract(free_, block_);
+    call_.base = in_reals(gate_.values) * sizeof(Real);
     Mask* const offsets = arena_.allocate<Mask>(size);
     for (Mask row = 0; row < size; ++row) offsets[row] = in_reals(spread(row, gate_.targets));
-    op_.layout = new (arena_.allocate<WideLayout>(1)) WideLayout{size, 1, offsets};
+    call_.layout = new (arena_.allocate<WideLayout>(1)) WideLayout{size, 1, offsets};
     Real* out = arena_.allocate<Real>(2 * size * size);
-    op_.coefficients = out;
+    call_.coefficients = out;
     for (std::size_t row = 0; row < size; row += lanes) {
       for (std::size_t column = 0; column < size; ++column, out += 2 * lanes) {
         for (std::size_t lane = 0; lane < lanes; ++lane) {
@@ -152,7 +154,7 @@ class OpBuilder {
   const Gate& gate_;
   const Mask block_;
   const Layout& layout_;
-  const Mask* const places_;
+  const Mask* const cell_offsets_;
   const Mask free_;
   const Kernels& kernels_;
   Arena& arena_;
@@ -163,7 +165,7 @@ class OpBuilder {
   std::uint8_t cell_targets_[kMaxQubits];  // The bits of the matrix's index that select cells.
   Mask lane_entry_[kMaxLanes];             // Each lane's bits of the matrix's index.
   bool lane_enabled_[kMaxLanes];
-  Op op_;
+  KernelCall call_;
 };
 
 }  // namespace
@@ -177,7 +179,9 @@ Layout Layout::natural(const Kernels& kernels) {
 }
 
 Layout Layout::padded(Mask tile, const Kernels& kernels) {
-  // Past the first way of the cache, each stride is a different odd number of units modulo a way.
+  // Addresses that differ by a multiple of 4 KiB share a set of the first-level cache. So each
+  // stride from there up is padded to its own odd multiple of 128 bytes, modulo 4 KiB and up to
+  // sign.
   constexpr Mask kWay = 4096, kUnit = 128, kUnitsInWay = kWay / kUnit, kOddResidues = 0xAAAA;
   Layout layout = natural(kernels);
   Mask span = bit(kernels.cell_shift), unused = kOddResidues;
@@ -195,22 +199,22 @@ Layout Layout::padded(Mask tile, const Kernels& kernels) {
   return layout;
 }
 
-const Mask* Layout::places(Mask block, const Kernels& kernels, Arena& arena) const {
+const Mask* Layout::cell_offsets(Mask block, const Kernels& kernels, Arena& arena) const {
   const Mask cells = block & ~low_bits(kernels.lane_bits);
-  Mask* const places = arena.allocate<Mask>(bit(count_bits(cells)));
+  Mask* const cell_offsets = arena.allocate<Mask>(bit(count_bits(cells)));
   std::size_t count = 1;
-  places[0] = 0;
+  cell_offsets[0] = 0;
   for_each_bit(cells, [&](int qubit) {
     const Mask stride = strides_[qubit];
-    for (std::size_t i = 0; i < count; ++i) places[count + i] = places[i] + stride;
+    for (std::size_t i = 0; i < count; ++i) cell_offsets[count + i] = cell_offsets[i] + stride;
     count *= 2;
   });
-  return places;
+  return cell_offsets;
 }
 
-Op make_op(const Gate& gate, const Block& block, const Kernels& kernels, Arena& arena) {
-  if (kernels.single) return OpBuilder<float>(gate, block, kernels, arena).build();
-  return OpBuilder<double>(gate, block, kernels, arena).build();
+KernelCall make_call(const Gate& gate, const Block& block, const Kernels& kernels, Arena& arena) {
+  if (kernels.single) return CallBuilder<float>(gate, block, kernels, arena).build();
+  return CallBuilder<double>(gate, block, kernels, arena).build();
 }
 
 }  // namespace qstack::simulator

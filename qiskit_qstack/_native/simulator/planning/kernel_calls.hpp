@@ -20,7 +20,7 @@ class Layout {
     return sum;
   }
   // The offset of each cell of a block.
-  const Mask* places(Mask block, const Kernels& kernels, Arena& arena) const;
+  const Mask* cell_offsets(Mask block, const Kernels& kernels, Arena& arena) const;
 
  private:
   Mask strides_[kMaxQubits];
@@ -31,13 +31,13 @@ struct Block {
   Mask qubits;  // Those that vary among the cells.
   Mask live;    // Those that can be 1 in a nonzero amplitude.
   const Layout& layout;
-  const Mask* places;
+  const Mask* cell_offsets;
 };
 
-Op make_op(const Gate& gate, const Block& block, const Kernels& kernels, Arena& arena);
+KernelCall make_call(const Gate& gate, const Block& block, const Kernels& kernels, Arena& arena);
 
-inline void run_op(const Op& op, char* cells, Mask outer) {
-  if ((outer & op.outer_mask) == op.outer_value) op.kernel(cells, op, outer);
+inline void run_call(const KernelCall& call, char* cells, Mask outer) {
+  if ((outer & call.outer_mask) == call.outer_value) call.kernel(cells, call, outer);
 }
 
 // The byte offset of the cell that holds an amplitude.

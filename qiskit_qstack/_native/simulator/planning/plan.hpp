@@ -11,14 +11,13 @@
 
 namespace qstack::simulator {
 
-// Below these numbers of live qubits, the planning would take longer than it saves.
-constexpr int kFewestForTables = 13, kFewestForTriples = 19;
-
+// The gates that run on one block before the next block is read.
 struct Stage {
   Mask outer;  // The tile's qubits that are not in the block, and can be 1.
-  std::vector<Op> ops;
+  std::vector<KernelCall> calls;
 };
 
+// One sweep over the state.
 struct Pass {
   Mask tile;
   bool in_place;  // Whether there is too little to do for copying the tile to pay.
@@ -38,10 +37,13 @@ class Planner {
   Pass plan_pass(Mask tile, const std::vector<Gate>& gates, Mask live) const;
 
  private:
-  Tile choose_tile(const Schedule& schedule, Mask live, int leap) const;
+  Search search_for(int qubits) const;
+  Tile choose_tile(const Schedule& schedule, Mask live, int margin) const;
   Stage plan_stage(const Pass& pass, Mask block, std::vector<Gate>& gates, Mask& live) const;
 
   Workspace& workspace_;
+  const Tuning& tuning_;
+  const CostModel& costs_;
   const Mask lanes_;
   const int final_qubits_;
   int tile_qubits_, block_qubits_, run_qubits_;

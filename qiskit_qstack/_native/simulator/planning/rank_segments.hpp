@@ -3,17 +3,13 @@
 
 #include <vector>
 
-#include "simulator/gates/gate.hpp"
+#include "simulator/planning/tuning.hpp"
 
 namespace qstack::simulator {
 
-// The highest `count` bits of `mask`, or all of them.
-inline Mask last_bits(Mask mask, int count) {
-  return mask & ~first_bits(mask, count_bits(mask) - count);
-}
-
-// Masks of qubits. The values of the global ones select a rank; lanes are never global.
-struct Division {
+// Which qubits are global, and which local to a rank. The values of the global ones select a rank;
+// lanes are never global.
+struct QubitPartition {
   Mask all, lanes, live, global;
 
   // Another set of as many global qubits, with none of `needed`. They are taken one at a time, each
@@ -23,7 +19,8 @@ struct Division {
     Mask chosen = 0;
     while (count_bits(chosen) < count_bits(global)) {
       const Mask free = all & ~lanes & ~needed & ~chosen;
-      // Of equals, one that is global already costs nothing, and a high one moves in long runs.
+      // Ties go to a qubit that is global already, and then to the highest, whose amplitudes are
+      // sent in the longest contiguous runs.
       std::pair<double, bool> best_score;
       Mask best = 0;
       for_each_bit(free & live ? free & live : free, [&](int qubit) {
@@ -37,11 +34,12 @@ struct Division {
 };
 
 // Gates that run between two exchanges. None of them mixes a global qubit.
-struct Leg {
+struct RankSegment {
   Mask global;
   std::vector<Gate> gates;
 };
 
-std::vector<Leg> plan_legs(const std::vector<Gate>& gates, const Division& start);
+std::vector<RankSegment> plan_rank_segments(const std::vector<Gate>& gates,
+                                            const QubitPartition& start, const Tuning& tuning);
 
 }  // namespace qstack::simulator

@@ -1,18 +1,23 @@
+// Searches for the set of qubits on which most of the waiting gates can run.
 #include "simulator/planning/schedule.hpp"
 
 namespace qstack::simulator {
 namespace {
 
-constexpr int kMostSkipped = 600;  // How far to look past gates that must wait.
+// How many waiting gates a scan looks past. It keeps planning linear in the number of gates.
+constexpr int kMostSkipped = 600;
+// A diagonal gate can run on any tile sooner or later, so it should hardly sway the choice of one.
+constexpr double kDiagonalWork = 0.25;
+// Less than any gate's work, and more than the rounding of a sum.
+constexpr double kLeastImprovement = 0.1;
 
 }  // namespace
 
-Schedule::Schedule(const std::vector<Gate>& gates, Mask lanes) : gates_(gates) {
+Schedule::Schedule(const std::vector<Gate>& gates, const CostModel& costs) : gates_(gates) {
   waiting_.reserve(gates.size());
   for (std::uint32_t index = 0; index < gates.size(); ++index) {
     const Gate& gate = gates[index];
-    // Diagonals can run on any tile sooner or later, so they should hardly sway the choice.
-    const float work = gate.kind == Gate::kDiagonal ? 0.25 : cost(gate, lanes, kFirstCacheSweep);
+    const float work = gate.kind == Gate::kDiagonal ? kDiagonalWork : costs.of(gate);
     waiting_.push_back({gate.mixed(), gate.qubits() & ~gate.mixed(), work, index});
     all_mixed_ |= gate.mixed();
   }
@@ -42,7 +47,7 @@ Mask Schedule::next_growth(Mask live) const {
 }
 
 Tile Schedule::evaluate(Mask tile) const {
-  return fill_in_order(tile, {tile, tile, count_bits(tile), 0});
+  return fill_in_order(tile, {tile, tile, count_bits(tile)});
 }
 
 Tile Schedule::fill_in_order(Mask qubits, const TileRequest& request) const {
@@ -99,7 +104,7 @@ Tile Schedule::improve(Tile tile, const TileRequest& request) const {
         return true;
       });
       const Tile trial = grow_by_gain(retry);
-      if (trial.work > tile.work + 0.1) tile = trial, improved = true;
+      if (trial.work > tile.work + kLeastImprovement) tile = trial, improved = true;
     });
   }
   return tile;
@@ -107,9 +112,10 @@ Tile Schedule::improve(Tile tile, const TileRequest& request) const {
 
 Tile Schedule::choose(const TileRequest& request) const {
   Tile tile = fill_in_order(request.required, request);
-  if (request.effort == 0) return tile;
+  if (request.search == Search::kInOrder) return tile;
   Tile grown = grow_by_gain(request);
-  if (request.effort > 1) tile = improve(tile, request), grown = improve(grown, request);
+  if (request.search == Search::kRefined)
+    tile = improve(tile, request), grown = improve(grown, request);
   return grown.work > tile.work ? grown : tile;
 }
 
@@ -119,7 +125,7 @@ void Schedule::take(Mask tile, std::vector<Gate>* taken) {
     if (entry.mixed & ~tile) return false;
     if (taken != nullptr) taken->push_back(gates_[entry.index]);
     end = &entry - waiting_.data();
-    waiting_[end++].work = -1;
+    waiting_[end++].work = -1;  // Marks it as taken.
     return true;
   });
   // Close the gaps towards the back, so that the cost does not depend on how many gates follow.

@@ -3,15 +3,22 @@
 
 #include <vector>
 
-#include "simulator/gates/gate.hpp"
+#include "simulator/gates/cost.hpp"
 
 namespace qstack::simulator {
+
+// How hard to search for a tile. Each level also tries those before it.
+enum class Search {
+  kInOrder,  // Add qubits as the gates ask for them.
+  kGreedy,   // Add the qubits that let most work run.
+  kRefined,  // Then replace qubits, one at a time.
+};
 
 struct TileRequest {
   Mask required = 0;  // In the tile whatever the gates are.
   Mask allowed = ~Mask{0};
   int capacity = 0;
-  int effort = 0;  // 0: first come, first served. 1: also grow by gain. 2: also exchange qubits.
+  Search search = Search::kInOrder;
 };
 
 struct Tile {
@@ -23,7 +30,7 @@ struct Tile {
 // its controls and diagonal qubits may lie outside the tile.
 class Schedule {
  public:
-  Schedule(const std::vector<Gate>& gates, Mask lanes);
+  Schedule(const std::vector<Gate>& gates, const CostModel& costs);
 
   bool done() const { return start_ == waiting_.size(); }
   // The qubits that the first waiting gate needs.
@@ -36,7 +43,7 @@ class Schedule {
 
  private:
   struct Entry {
-    Mask mixed, read;
+    Mask mixed, read;  // `read` holds its controls and diagonal qubits.
     float work;
     std::uint32_t index;
   };

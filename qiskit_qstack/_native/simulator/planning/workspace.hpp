@@ -2,21 +2,12 @@
 #pragma once
 
 #include <atomic>
-#include <string>
 #include <vector>
 
 #include "common/parallel.hpp"
-#include "simulator/gates/gate.hpp"
+#include "simulator/planning/tuning.hpp"
 
 namespace qstack::simulator {
-
-// The instruction sets that this processor has, fastest first.
-std::vector<std::string> available_simd();
-const Kernels& select_kernels(const std::string& simd, bool single);
-
-// log2 of the bytes of a tile that suits the first and the second level of cache.
-int first_cache_shift();
-int second_cache_shift();
 
 struct Cancellation {
   std::atomic<bool> requested{false};
@@ -27,11 +18,12 @@ struct Cancelled : std::exception {
 
 struct Settings {
   const Kernels* kernels;
+  const Tuning* tuning;
   unsigned threads;
   int tile_qubits;       // Zero: as many as suit the cache.
   int fusion_width;      // Zero: not even one-qubit gates are merged.
   int fusion_threshold;  // Wider gates are fused only above this many live qubits.
-  std::size_t spare;     // Bytes that copies of the state may take.
+  std::size_t spare;     // Bytes for copies of the state, for each thread that has its own.
   bool density;          // Whether to follow the density matrix instead of the shots.
   Interrupt* interrupt;
   const Cancellation* cancellation;
@@ -39,21 +31,23 @@ struct Settings {
 
 class Workspace : public Settings {
  public:
-  explicit Workspace(const Settings& settings) : Settings(settings), scratch_(threads) {}
+  explicit Workspace(const Settings& settings)
+      : Settings(settings), costs{tuning->costs, lanes()}, scratch_(threads) {}
 
   Mask lanes() const { return low_bits(kernels->lane_bits); }
+  // log2 of the bytes of one amplitude.
   int amplitude_shift() const { return kernels->cell_shift - kernels->lane_bits; }
 
+  // Throws if the job was cancelled or interrupted.
   void poll() const {
     if (cancellation->requested.load(std::memory_order_relaxed)) throw Cancelled();
     interrupt->check();
   }
 
-  // Runs `task(index, worker)`, on several threads if the amplitudes are many enough to pay for
-  // them.
+  // Runs `task(index, worker)`, on several threads if 2^amplitude_bits amplitudes are worth them.
   template <class Task>
   void for_each(std::size_t count, int amplitude_bits, Task&& task) const {
-    if (threads == 1 || count == 1 || amplitude_bits < kFewestParallelQubits) {
+    if (threads == 1 || count == 1 || amplitude_bits < tuning->threads_from_qubits) {
       for (std::size_t index = 0; index < count; ++index) task(index, 0);
     } else {
       parallel_for(count, threads, *interrupt, task);
@@ -77,11 +71,11 @@ class Workspace : public Settings {
   }
   void give_back(Buffer&& buffer) { returned_.push_back(std::move(buffer)); }
 
-  static constexpr int kFewestParallelQubits = 16;
+  const CostModel costs;
 
   std::vector<Gate> queue;  // Gates that the running state has accepted and not yet applied.
-  Arena matrices;           // Theirs.
-  Arena coefficients;       // Those of the pass under way.
+  Arena matrices;           // The matrices of those gates.
+  Arena coefficients;       // The kernels' tables for the pass under way.
 
  private:
   std::vector<Buffer> scratch_, returned_;

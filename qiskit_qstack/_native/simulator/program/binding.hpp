@@ -39,6 +39,7 @@ struct KrausChannel {
   bool has_diagonal_effects;
 };
 
+// `gate` and `kraus` take an index into the program's instructions.
 class Binding {
  public:
   explicit Binding(const Program& program)
@@ -103,8 +104,10 @@ class Binding {
     return {gate, phase};
   }
 
-  // The bounds on the eigenvalues are Gershgorin's.
+  // Bounds the eigenvalues by Gershgorin's circles. Clears `diagonal` if K†K is not.
   static KrausOperator analysed(Gate gate, Arena& arena, bool& diagonal) {
+    constexpr double kRounding = 1e-15;  // Draws come in steps of 1e-16.
+    constexpr double kLeastShare = 1e-6;
     const std::size_t size = bit(gate.width);
     Complex* const effect = arena.allocate<Complex>(size * size);
     double least = INFINITY, greatest = 0;
@@ -119,13 +122,14 @@ class Binding {
       }
       const double centre = effect[row * size + row].real();
       least = std::min(least, centre - radius), greatest = std::max(greatest, centre + radius);
-      diagonal &= radius < 1e-15;
+      diagonal &= radius < kRounding;
     }
     Complex* const scaled = arena.copy(gate.matrix, size * size);
     for (std::size_t i = 0; greatest > 0 && i < size * size; ++i) scaled[i] /= std::sqrt(greatest);
     gate.matrix = scaled;
-    // An operator that could all but annihilate the state is always decided by reading it.
-    return {simplified(gate, arena), effect, least < 1e-6 * greatest ? 0 : least, greatest};
+    // An operator that could leave less than kLeastShare of the norm is never chosen without
+    // reading the state. That costs time, and changes no probability.
+    return {simplified(gate, arena), effect, least < kLeastShare * greatest ? 0 : least, greatest};
   }
 
   const Program& program_;

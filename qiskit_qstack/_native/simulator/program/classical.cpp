@@ -1,3 +1,4 @@
+// A stack machine for classical expressions, on unsigned integers of any width and on doubles.
 #include "simulator/program/classical.hpp"
 
 #include <algorithm>

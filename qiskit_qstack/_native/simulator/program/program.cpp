@@ -1,9 +1,12 @@
+// Decodes and checks a program, drops unused qubits, and defers final measurements.
 #include "simulator/program/program.hpp"
 
 #include <algorithm>
 #include <stdexcept>
 #include <string>
 #include <unordered_map>
+
+#include "simulator/kernels/kernels.hpp"
 
 namespace qstack::simulator {
 namespace {
@@ -18,6 +21,8 @@ bool is_jump(const Instruction& instruction) {
   return instruction.opcode == Opcode::kJump || instruction.opcode == Opcode::kJumpUnless;
 }
 
+// Checks that the table holds `count` arrays of 2^size_bits from `start`. The limits on those two
+// keep their product within 63 bits.
 void check_constants(std::int64_t start, std::size_t size_bits, std::int64_t count, Sizes sizes) {
   check(size_bits < 40 && count >= 0 && count < 1 << 23, "an operand is too wide");
   const std::int64_t end = start < sizes.fixed_constants ? sizes.fixed_constants : sizes.constants;
@@ -113,7 +118,7 @@ std::unordered_map<std::int64_t, std::size_t> find_labels(const Instructions& in
   return labels;
 }
 
-// Returns whether there is a loop.
+// Marks the instructions that a jump can skip or repeat. Returns whether there is a loop.
 bool mark_guarded(Instructions& instructions) {
   const auto labels = find_labels(instructions);
   std::vector<int> opened(instructions.size() + 1);
@@ -158,6 +163,7 @@ std::vector<bool> prune(Instructions& instructions, std::size_t qubit_count, boo
   return needed;
 }
 
+// Removes and returns the measurements and readout errors that can wait until the end.
 Instructions take_deferred(Instructions& instructions, Sizes sizes) {
   std::vector<bool> busy_qubits(sizes.qubits), busy_bits(sizes.bits);
   std::vector<bool> kept(instructions.size(), true);
@@ -184,8 +190,8 @@ Instructions take_deferred(Instructions& instructions, Sizes sizes) {
   return deferred;
 }
 
-// A reset makes no difference between shots while its qubit cannot be entangled. Aer relies on
-// this only where an initialize begins the qubit's life.
+// Whether all shots take the same steps. A reset of a qubit that cannot be entangled yet is the
+// same for all. Aer counts on that only for the resets of an `initialize` on unused qubits.
 bool has_one_history(const Instructions& instructions, std::size_t qubit_count, bool as_in_aer) {
   std::vector<bool> involved(qubit_count);
   for (const Instruction& instruction : instructions) {
@@ -241,9 +247,9 @@ Program::Program(const std::int64_t* code, std::size_t length, const std::int64_
     : sizes(sizes) {
   check(sizes.qubits >= 0 && sizes.clbits >= 0 && sizes.bits >= sizes.clbits, "bad sizes");
   instructions = decode(code, length, sizes);
-  const bool loops = mark_guarded(instructions);
-  const std::vector<bool> needed =
-      truncate ? prune(instructions, sizes.qubits, loops) : std::vector<bool>(sizes.qubits, true);
+  has_loop = mark_guarded(instructions);
+  const std::vector<bool> needed = truncate ? prune(instructions, sizes.qubits, has_loop)
+                                            : std::vector<bool>(sizes.qubits, true);
   std::vector<int> renumbered(sizes.qubits);
   for (int qubit = 0; qubit < sizes.qubits; ++qubit) {
     renumbered[qubit] = active_qubits.size();

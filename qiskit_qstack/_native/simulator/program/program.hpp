@@ -1,4 +1,4 @@
-// A program, decoded and checked. simulator/_isa.py describes each instruction's words.
+// A program, decoded and checked. simulator/_compiler/isa.py describes each instruction's words.
 #pragma once
 
 #include <cstdint>
@@ -42,6 +42,8 @@ enum class SaveKind : std::int64_t {
 
 enum class SaveMode : std::int64_t { kLastShot, kEachShot, kSum, kCount };
 
+enum class PrepareMode : std::int64_t { kAfterReset, kReplace, kReplaceWithPhase };
+
 struct Instruction {
   Opcode opcode;
   std::int64_t argument;
@@ -52,6 +54,8 @@ struct Instruction {
 
   bool is_gate() const { return opcode <= Opcode::kDiagonal; }
   int control_count() const { return extra.empty() ? 0 : extra[0]; }
+
+  PrepareMode prepare_mode() const { return PrepareMode{extra[0]}; }
 
   static constexpr std::size_t kSaveHeader = 4;
   SaveKind save_kind() const { return SaveKind{extra[0]}; }
@@ -86,6 +90,7 @@ struct Program {
   std::vector<std::vector<Case>> channels;
   // Measurements and readout errors on which nothing depends. They are sampled at the end.
   std::vector<Instruction> deferred;
+  bool has_loop = false;
   bool is_static = true;         // Whether every shot has the same history until then.
   bool is_static_in_aer = true;  // Whether Aer would know that; its saves then count one shot.
   // Whether the main part ends by saving the state, which then needs no copy.

@@ -1,3 +1,4 @@
+// Reads what a SAVE asks for, and keeps it by shot or as a sum over shots.
 #include "simulator/run/saves.hpp"
 
 namespace qstack::simulator {
@@ -27,11 +28,11 @@ std::array<double, 2> mean_and_variance(const std::vector<double>& paulis,
   return {sum.real(), sum.imag()};
 }
 
-void Recorder::get_ready(const Instruction& save, State& state) {
+void Recorder::prepare_layout(const Instruction& save, State& state) {
   if (save.save_kind() == SaveKind::kState) {
     state.put_in_order(save.qubits);
   } else {
-    state.attach(spread(low_bits(save.qubits.size()), save.qubits));
+    state.add_to_vector(spread(low_bits(save.qubits.size()), save.qubits));
   }
 }
 

@@ -39,9 +39,9 @@ class Recorder {
   Recorder(const Program& program, const Kernels& kernels, Shot shot_count)
       : program_(program), kernels_(kernels), shot_count_(shot_count) {}
 
-  // Does to the state what reading it would, so that later draws do not depend on whether it is
-  // read.
-  static void get_ready(const Instruction& save, State& state);
+  // Changes the state's layout as reading it would. A replay skips the reading, and must still make
+  // the same draws.
+  static void prepare_layout(const Instruction& save, State& state);
   // With `in_place`, the state's own memory may be taken.
   void record(const Instruction& save, State& state, const Bits& bits, Shots shots,
               const Binding& binding, bool in_place);

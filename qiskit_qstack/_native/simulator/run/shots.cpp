@@ -1,3 +1,4 @@
+// Interprets a program for a group of shots, and splits the group at each random outcome.
 #include "simulator/run/shots.hpp"
 
 #include <memory>
@@ -8,17 +9,12 @@
 namespace qstack::simulator {
 namespace {
 
-// SplitMix64's output at a place in the stream that `key` starts.
-Mask mix(Mask key, Mask place) {
-  Mask value = key + (place + 1) * 0x9E3779B97F4A7C15;
-  value = (value ^ value >> 30) * 0xBF58476D1CE4E5B9;
-  value = (value ^ value >> 27) * 0x94D049BB133111EB;
-  return value ^ value >> 31;
-}
+// How often to look for a cancellation.
+constexpr std::size_t kStepsPerPoll = 1024, kShotsPerPoll = 4096;
 
 // The outcome whose share of the unit interval holds `point`; past them all, the last possible one.
 template <class Weight>
-int pick(double point, int count, Weight&& weight) {
+int outcome_at(double point, int count, Weight&& weight) {
   int last_possible = 0;
   for (int outcome = 0; outcome < count; ++outcome) {
     const double share = weight(outcome);
@@ -35,6 +31,7 @@ struct Replay {
   Mask draws;  // What they saved before this many draws is already recorded.
 };
 
+// Some shots that have drawn the same outcomes so far, and their state.
 struct Branch {
   State state;
   Bits bits;
@@ -59,7 +56,8 @@ class ShotRunner {
 
   std::vector<Record> run(const Experiment& experiment, Shot first, Shot last) {
     Recorder recorder(program_, *workspace_.kernels, shot_count_);
-    recorder_ = &recorder, memory_ = experiment.memory, key_ = mix(mix(0, experiment.seed), 0);
+    recorder_ = &recorder, memory_ = experiment.memory,
+    key_ = random_at(random_at(0, experiment.seed), 0);
     binding_.bind(experiment.table);
     std::vector<Shot> shots(last - first);
     std::iota(shots.begin(), shots.end(), first);
@@ -76,14 +74,16 @@ class ShotRunner {
       branch.state.prepare(qubits, amplitudes.data());
       finish(branch);
     } else {
-      explore(all, 0, start, [](Branch&) {});
+      run_subtree(all, 0, start, [](Branch&) {});
     }
     return std::move(recorder.records);
   }
 
  private:
-  template <class Start, class Settle>
-  void explore(Shots shots, Mask recorded_draws, Start&& start, Settle&& settle) {
+  // Runs the shots to the end from the branch that `start` makes, and again for those that had to
+  // wait for memory.
+  template <class Start, class ApplyOutcome>
+  void run_subtree(Shots shots, Mask recorded_draws, Start&& start, ApplyOutcome&& apply_outcome) {
     std::vector<Replay> replays{{shots, recorded_draws}};
     while (!replays.empty()) {
       // The last shot's state may be saved and kept, so it runs when no other needs the memory.
@@ -92,36 +92,39 @@ class ShotRunner {
       replays.pop_back();
       Branch branch = start();
       branch.shots = replay.shots, branch.recorded_draws = replay.draws, branch.replays = &replays;
-      settle(branch);
+      apply_outcome(branch);
       run_to_end(branch);
       workspace_.queue.clear();
     }
   }
 
   // Each shot draws a point of the unit interval, and `choose` turns it into an outcome. Then
-  // `settle(branch, outcome)` is applied to a branch for each outcome; one of them is `branch`.
-  template <class Choose, class Settle>
-  void split(Branch& branch, Choose&& choose, Settle&& settle) {
-    const Mask key = mix(key_, branch.draws++);
+  // `apply_outcome(branch, outcome)` is applied to a branch for each outcome; one of them is
+  // `branch`.
+  template <class Choose, class ApplyOutcome>
+  void split(Branch& branch, Choose&& choose, ApplyOutcome&& apply_outcome) {
+    const Mask key = random_at(key_, branch.draws++);
     const Shots shots = branch.shots;
     outcomes_.resize(shots.size());
     int least = INT32_MAX, greatest = 0;
     for (std::size_t i = 0; i < shots.size(); ++i) {
-      const int outcome = outcomes_[i] = choose(to_unit_interval(mix(key, shots.first[i])));
+      const int outcome = outcomes_[i] = choose(to_unit_interval(random_at(key, shots.first[i])));
       least = std::min(least, outcome), greatest = std::max(greatest, outcome);
     }
-    if (least == greatest) return settle(branch, least);
+    if (least == greatest) return apply_outcome(branch, least);
 
     const std::vector<Shots> groups = group_by_outcome(shots, greatest + 1);
     const bool copying = copies_left_ > 0;
-    // The largest group stays, which bounds the depth of the recursion.
-    const auto claim = [&](Shots group) {
+    // The largest group keeps this state, which bounds the depth of the recursion. Without copies,
+    // the group of the last shot does not, since it must run last.
+    const auto priority = [&](Shots group) {
       return group.size() == 0 || (!copying && group.highest() + 1 == shot_count_) ? 0
                                                                                    : group.size();
     };
-    const int staying = std::max_element(groups.begin(), groups.end(),
-                                         [&](Shots a, Shots b) { return claim(a) < claim(b); }) -
-                        groups.begin();
+    const int staying =
+        std::max_element(groups.begin(), groups.end(),
+                         [&](Shots a, Shots b) { return priority(a) < priority(b); }) -
+        groups.begin();
     if (copying) branch.state.flush();
     for (int outcome = least; outcome <= greatest; ++outcome) {
       if (outcome == staying || groups[outcome].size() == 0) continue;
@@ -131,13 +134,13 @@ class ShotRunner {
         continue;
       }
       --copies_left_;
-      explore(
+      run_subtree(
           groups[outcome], recorded, [&] { return branch; },
-          [&](Branch& copy) { settle(copy, outcome); });
+          [&](Branch& copy) { apply_outcome(copy, outcome); });
       ++copies_left_;
     }
     branch.shots = groups[staying];
-    settle(branch, staying);
+    apply_outcome(branch, staying);
   }
 
   std::vector<Shots> group_by_outcome(Shots shots, int count) {
@@ -153,7 +156,7 @@ class ShotRunner {
 
   void run_to_end(Branch& branch) {
     while (true) {
-      if (++steps_ % 1024 == 0) workspace_.poll();
+      if (++steps_ % kStepsPerPoll == 0) workspace_.poll();
       if (branch.case_next < branch.case_end) {
         step(branch, branch.case_next++, &program_.instructions[branch.next - 1].qubits);
       } else if (branch.next + program_.ends_with_state < program_.main_length) {
@@ -164,7 +167,7 @@ class ShotRunner {
     }
     if (!program_.ends_with_state) return finish(branch);
     const Instruction& save = program_.instructions[branch.next];
-    Recorder::get_ready(save, branch.state);
+    Recorder::prepare_layout(save, branch.state);
     finish(branch);
     recorder_->record(save, branch.state, branch.bits, branch.shots, binding_, true);
   }
@@ -194,7 +197,9 @@ class ShotRunner {
       case Opcode::kReset:
         return reset(branch, qubits_of(instruction, operands)[0]);
       case Opcode::kPrepare:
-        if (instruction.extra[0] != 0) state.restart(instruction.extra[0] == 1);
+        if (const PrepareMode mode = instruction.prepare_mode(); mode != PrepareMode::kAfterReset) {
+          state.restart(mode == PrepareMode::kReplace);
+        }
         return state.prepare(qubits_of(instruction, operands),
                              binding_.constants(instruction.argument));
       case Opcode::kKraus:
@@ -202,9 +207,9 @@ class ShotRunner {
       case Opcode::kNoise:
         return choose_case(branch, program_.channels[instruction.argument]);
       case Opcode::kReadout:
-        return misread(branch, instruction);
+        return apply_readout_error(branch, instruction);
       case Opcode::kSave:
-        Recorder::get_ready(instruction, state);
+        Recorder::prepare_layout(instruction, state);
         if (branch.draws < branch.recorded_draws) return;
         return recorder_->record(instruction, state, branch.bits, branch.shots, binding_, false);
       case Opcode::kJumpUnless:
@@ -225,38 +230,38 @@ class ShotRunner {
     const double one = branch.state.probability_of_one(qubit);
     split(
         branch, [&](double point) { return point < one; },
-        [&](Branch& settled, int outcome) {
-          settled.state.collapse(qubit, outcome);
-          settled.bits.set(clbit, outcome);
+        [&](Branch& child, int outcome) {
+          child.state.collapse(qubit, outcome);
+          child.bits.set(clbit, outcome);
         });
   }
 
   void reset(Branch& branch, int qubit) {
-    if (branch.state.is_detached(qubit)) return branch.state.reset_detached(qubit);
+    if (branch.state.is_factored_out(qubit)) return branch.state.reset_factored_out(qubit);
     const double one = branch.state.probability_of_one(qubit);
     split(
         branch, [&](double point) { return point < one; },
-        [&](Branch& settled, int outcome) {
-          settled.state.collapse(qubit, outcome);
-          settled.state.reset_detached(qubit);
+        [&](Branch& child, int outcome) {
+          child.state.collapse(qubit, outcome);
+          child.state.reset_factored_out(qubit);
         });
   }
 
   void choose_case(Branch& branch, const std::vector<Case>& cases) {
     const auto weight = [&](int i) { return binding_.constants(cases[i].probability)->real(); };
-    const auto enter = [&](Branch& settled, int i) {
-      settled.case_next = cases[i].begin, settled.case_end = cases[i].end;
+    const auto enter = [&](Branch& child, int i) {
+      child.case_next = cases[i].begin, child.case_end = cases[i].end;
     };
     if (cases.size() == 1) return enter(branch, 0);
-    split(branch, [&](double point) { return pick(point, cases.size(), weight); }, enter);
+    split(branch, [&](double point) { return outcome_at(point, cases.size(), weight); }, enter);
   }
 
   static std::vector<double> kraus_probabilities(State& state, const KrausChannel& channel,
                                                  const std::vector<int>& qubits) {
     const std::size_t size = bit(qubits.size());
     std::vector<Complex> density(size * size);
-    if (qubits.size() == 1 && state.is_detached(qubits[0])) {
-      state.detached_density_matrix(qubits[0], density.data());
+    if (qubits.size() == 1 && state.is_factored_out(qubits[0])) {
+      state.factored_density_matrix(qubits[0], density.data());
     } else if (channel.has_diagonal_effects) {
       std::vector<double> diagonal(size);
       state.probabilities(qubits, diagonal.data());
@@ -277,7 +282,7 @@ class ShotRunner {
     const Instruction& instruction = program_.instructions[at];
     const KrausChannel& channel = binding_.kraus(at);
     if (const int width = instruction.qubits.size(); width > 1) {
-      branch.state.attach(spread(low_bits(width), qubits_of(instruction, operands)));
+      branch.state.add_to_vector(spread(low_bits(width), qubits_of(instruction, operands)));
     }
     std::vector<double> actual;
     const auto choose = [&](double point) {
@@ -287,32 +292,32 @@ class ShotRunner {
       if (actual.empty()) {
         actual = kraus_probabilities(branch.state, channel, qubits_of(instruction, operands));
       }
-      return pick(point, channel.count,
-                  [&](int k) { return actual[k] - channel.operators[k].least; });
+      return outcome_at(point, channel.count,
+                        [&](int k) { return actual[k] - channel.operators[k].least; });
     };
-    split(branch, choose, [&](Branch& settled, int k) {
+    split(branch, choose, [&](Branch& child, int k) {
       const KrausOperator& chosen = channel.operators[k];
-      apply(settled.state, chosen.scaled, operands);
-      settled.state.note_shrinkage((actual.empty() ? chosen.least : actual[k]) / chosen.greatest);
+      apply(child.state, chosen.scaled, operands);
+      child.state.note_shrinkage((actual.empty() ? chosen.least : actual[k]) / chosen.greatest);
     });
   }
 
   template <class Get>
-  int misreading(const Instruction& readout, double point, Get&& get) const {
+  int noisy_reading(const Instruction& readout, double point, Get&& get) const {
     const int width = readout.extra.size();
     Mask value = 0;
     for (int i = 0; i < width; ++i) value |= Mask{get(readout.extra[i])} << i;
     const Complex* const row = binding_.constants(readout.argument) + (value << width);
-    return pick(point, bit(width), [&](int read) { return row[read].real(); });
+    return outcome_at(point, bit(width), [&](int read) { return row[read].real(); });
   }
 
-  void misread(Branch& branch, const Instruction& readout) {
+  void apply_readout_error(Branch& branch, const Instruction& readout) {
     const auto get = [&](std::size_t clbit) { return branch.bits.get(clbit); };
     split(
-        branch, [&](double point) { return misreading(readout, point, get); },
-        [&](Branch& settled, int read) {
+        branch, [&](double point) { return noisy_reading(readout, point, get); },
+        [&](Branch& child, int read) {
           for (std::size_t i = 0; i < readout.extra.size(); ++i) {
-            settled.bits.set(readout.extra[i], read >> i & 1);
+            child.bits.set(readout.extra[i], read >> i & 1);
           }
         });
   }
@@ -326,31 +331,32 @@ class ShotRunner {
       std::copy(common.begin(), common.end(), clbits(i));
 
     State& state = branch.state;
-    const auto draw = [&](Mask key, std::size_t i) { return mix(key, shots.first[i]); };
-    const Mask qubit_keys = mix(key_, branch.draws), readout_keys = mix(key_, branch.draws + 1);
+    const auto draw = [&](Mask key, std::size_t i) { return random_at(key, shots.first[i]); };
+    const Mask qubit_keys = random_at(key_, branch.draws),
+               readout_keys = random_at(key_, branch.draws + 1);
     indices_.clear();
     for (std::size_t at = 0; at < program_.deferred.size(); ++at) {
       const Instruction& instruction = program_.deferred[at];
-      if (shots.size() > 4096) workspace_.poll();
+      if (shots.size() > kShotsPerPoll) workspace_.poll();
       if (instruction.opcode == Opcode::kReadout) {
-        const Mask key = mix(readout_keys, at);
+        const Mask key = random_at(readout_keys, at);
         for (std::size_t i = 0; i < shots.size(); ++i) {
           const int read =
-              misreading(instruction, to_unit_interval(draw(key, i)),
-                         [&](std::size_t clbit) { return Bits::get(clbits(i), clbit); });
+              noisy_reading(instruction, to_unit_interval(draw(key, i)),
+                            [&](std::size_t clbit) { return Bits::get(clbits(i), clbit); });
           for (std::size_t j = 0; j < instruction.extra.size(); ++j) {
             Bits::set(clbits(i), instruction.extra[j], read >> j & 1);
           }
         }
-      } else if (const int qubit = instruction.qubits[0]; state.is_detached(qubit)) {
+      } else if (const int qubit = instruction.qubits[0]; state.is_factored_out(qubit)) {
         const double one = state.probability_of_one(qubit);
-        const Mask key = mix(qubit_keys, qubit);
+        const Mask key = random_at(qubit_keys, qubit);
         for (std::size_t i = 0; i < shots.size(); ++i) {
           Bits::set(clbits(i), instruction.argument, to_unit_interval(draw(key, i)) < one);
         }
       } else {
         if (indices_.empty()) {
-          const Mask key = mix(qubit_keys, kMaxQubits);
+          const Mask key = random_at(qubit_keys, kMaxQubits);
           for (std::size_t i = 0; i < shots.size(); ++i) indices_.push_back(draw(key, i));
           state.sample(indices_);
         }
@@ -395,24 +401,8 @@ int fewest_local_qubits(const Program& program, const Kernels& kernels) {
 }
 
 void run_experiments(const Program& program, std::vector<Experiment>& experiments, Shot shot_count,
-                     const Settings& settings, const Ranks* ranks) {
-  // Small states go one to a thread; large ones take all the threads, one after another.
-  constexpr int kMostQubitsForOwnState = 18;
-  constexpr std::size_t kFewestStepsForThreads = 1 << 13, kFewestShotsForThread = 16;
-  const int qubits = program.qubit_count() * (settings.density ? 2 : 1);
-  const bool one_history = program.is_static || settings.density;
-  const std::size_t state_bytes = Amplitudes::bytes(qubits, *settings.kernels);
-  const std::size_t threads = settings.threads, count = experiments.size();
-  const std::size_t parts =  // Of each experiment's shots.
-      one_history || count >= threads
-          ? 1
-          : std::clamp<std::size_t>(shot_count / kFewestShotsForThread, 1, threads);
-  const double steps_each = program.main_length * (one_history ? 1.0 : shot_count) *
-                            std::max<std::size_t>(1, state_bytes >> 12);
-  const bool apart =
-      count * parts > 1 && count * (steps_each + shot_count) >= kFewestStepsForThreads &&
-      qubits <= kMostQubitsForOwnState && settings.spare >= 2 * threads * state_bytes;
-  if (threads == 1 || !apart || ranks != nullptr) {
+                     std::size_t shot_groups, const Settings& settings, const Ranks* ranks) {
+  if (shot_groups == 0) {
     ShotRunner runner(program, settings, shot_count, ranks);
     for (Experiment& experiment : experiments) {
       experiment.records = runner.run(experiment, 0, shot_count);
@@ -420,8 +410,9 @@ void run_experiments(const Program& program, std::vector<Experiment>& experiment
     return;
   }
 
+  const std::size_t threads = settings.threads, count = experiments.size(), parts = shot_groups;
   Settings each = settings;
-  each.threads = 1, each.spare = settings.spare / threads - state_bytes;
+  each.threads = 1;
   std::vector<std::unique_ptr<ShotRunner>> runners(threads);
   std::vector<std::vector<Record>> records(count * parts);
   parallel_for(count * parts, threads, *settings.interrupt, [&](std::size_t task, unsigned worker) {

@@ -1,3 +1,4 @@
+// Allocates, copies, initialises and exports one process's amplitudes.
 #include "simulator/state/amplitudes.hpp"
 
 #include <cstring>

@@ -3,11 +3,13 @@
 
 #include <vector>
 
+#include "common/random.hpp"
 #include "simulator/planning/plan.hpp"
 #include "simulator/planning/workspace.hpp"
 
 namespace qstack::simulator {
 
+// The qubits with X or Y, and those with Z or Y.
 struct Pauli {
   Mask x, z;
 };
@@ -25,7 +27,6 @@ class Amplitudes {
     return cell_offset(bit(std::max(qubits, kernels.lane_bits)), kernels);
   }
 
-  Mask live() const { return live_; }
   Complex get(Mask index) const;
 
   void restart();
@@ -56,12 +57,14 @@ class Amplitudes {
   void run_directly(const std::vector<Gate>& gates, Mask block);
   void run_pass(const Pass& pass);
 
-  // Calls `task(outer, inner, part)` for parts of `mask`: `outer` is fixed, and `inner` is the
-  // mask to run through. The parts do not depend on the number of threads, so neither do sums.
+  // Sums are split into up to 2^8 parts of at least 2^14 amplitudes. The parts do not depend on the
+  // number of threads, so neither does the rounding.
   static constexpr int kPartBits = 14, kMostPartsBits = 8;
   static int parts_bits(Mask mask) {
     return std::clamp(count_bits(mask) - kPartBits, 0, kMostPartsBits);
   }
+  // Calls `task(outer, inner, part)` for each value `outer` of the highest `outer_bits` bits of
+  // `mask`. `inner` holds its other bits.
   template <class Task>
   void for_each_part(Mask mask, int outer_bits, Task&& task) const {
     const Mask inner = outer_bits == 0 ? mask : first_bits(mask, count_bits(mask) - outer_bits);
@@ -77,9 +80,5 @@ class Amplitudes {
   Mask live_;
   Buffer buffer_;
 };
-
-inline double to_unit_interval(Mask draw) {
-  return static_cast<std::int64_t>(draw >> 11) * 0x1p-53;
-}
 
 }  // namespace qstack::simulator

@@ -5,7 +5,6 @@
 namespace qstack::simulator {
 namespace {
 
-constexpr int kUncachedShift = 26;  // A state of 2^26 bytes is taken to stay in no cache.
 constexpr Mask kNoTile = ~Mask{0};
 
 // Hands out the tiles of a pass. Neighbours share pages, so a thread takes several at a time.
@@ -14,7 +13,7 @@ class TileCursor {
   TileCursor(Mask outer, std::atomic<Mask>& taken)
       : outer_(outer),
         count_(bit(count_bits(outer))),
-        batch_(std::clamp<Mask>(count_ / 64, 1, 16)),
+        batch_(std::clamp<Mask>(count_ / kFewestBatches, 1, kLargestBatch)),
         taken_(taken) {}
 
   // The bits of the index that the tile's amplitudes share.
@@ -24,6 +23,8 @@ class TileCursor {
   }
 
  private:
+  static constexpr Mask kFewestBatches = 64, kLargestBatch = 16;  // So that threads end together.
+
   const Mask outer_, count_, batch_;
   std::atomic<Mask>& taken_;
   Mask at_ = 0;
@@ -33,7 +34,7 @@ void run_stages(const Pass& pass, char* cells, Mask outer) {
   for (const Stage& stage : pass.stages) {
     for_each_subset(stage.outer, [&](Mask index) {
       char* const block = cells + pass.layout.offset(index);
-      for (const Op& op : stage.ops) run_op(op, block, outer | index);
+      for (const KernelCall& call : stage.calls) run_call(call, block, outer | index);
     });
   }
 }
@@ -49,11 +50,12 @@ void Amplitudes::run_pass(const Pass& pass) {
     steps[lowest(cell_offset(bit(qubit), kernels_))] =
         pass.layout.offset(bit(qubit)) - pass.layout.offset(cells & low_bits(qubit));
   });
-  const auto exchange = [&](char* tile, Mask incoming, Mask outgoing) {
-    kernels_.transfer({tile, incoming == kNoTile ? nullptr : cell(incoming),
-                       outgoing == kNoTile ? nullptr : cell(outgoing), cell_offset(cells, kernels_),
-                       cell_offset(cells & ~live_, kernels_), steps,
-                       size + workspace_.amplitude_shift() >= kUncachedShift});
+  const auto swap_tile = [&](char* tile, Mask incoming, Mask outgoing) {
+    kernels_.transfer(
+        {tile, incoming == kNoTile ? nullptr : cell(incoming),
+         outgoing == kNoTile ? nullptr : cell(outgoing), cell_offset(cells, kernels_),
+         cell_offset(cells & ~live_, kernels_), steps,
+         size + workspace_.amplitude_shift() >= workspace_.tuning->uncached_log2_bytes});
   };
 
   std::atomic<Mask> taken{0};
@@ -67,22 +69,23 @@ void Amplitudes::run_pass(const Pass& pass) {
     Mask previous = kNoTile;
     for (Mask current; (current = cursor.next()) != kNoTile; previous = current) {
       workspace_.poll();
-      if (!pass.in_place) exchange(tile, current, previous);
+      if (!pass.in_place) swap_tile(tile, current, previous);
       run_stages(pass, pass.in_place ? cell(current) : tile, current);
     }
-    if (!pass.in_place && previous != kNoTile) exchange(tile, kNoTile, previous);
+    if (!pass.in_place && previous != kNoTile) swap_tile(tile, kNoTile, previous);
   });
   live_ |= pass.tile;
 }
 
 void Amplitudes::run_directly(const std::vector<Gate>& gates, Mask block) {
   const Layout layout = Layout::natural(kernels_);
-  const Mask* const places = layout.places(block, kernels_, workspace_.matrices);
+  const Mask* const cell_offsets = layout.cell_offsets(block, kernels_, workspace_.matrices);
   for (const Gate& gate : gates) {
     make_live(gate.mixed());
     workspace_.coefficients.clear();
-    run_op(make_op(gate, {block, live_, layout, places}, kernels_, workspace_.coefficients),
-           cell(0), 0);
+    run_call(
+        make_call(gate, {block, live_, layout, cell_offsets}, kernels_, workspace_.coefficients),
+        cell(0), 0);
     if (gate.width > kMaxUnrolled) workspace_.poll();
   }
 }
@@ -95,10 +98,11 @@ Complex Amplitudes::apply(std::vector<Gate>& gates) {
   };
   // A tile size that the user chose is a request to plan as for a large state.
   const int size = workspace_.tile_qubits != 0 ? kMaxQubits : count_bits(live_afterwards());
-  const int width = std::min(workspace_.fusion_width, size >= kFewestForTriples ? 3 : 2);
+  const int width =
+      std::min(workspace_.fusion_width, size >= workspace_.tuning->triples_from_qubits ? 3 : 2);
   Complex phase = 1;
   if (width >= 2 && size > workspace_.fusion_threshold && gates.size() > 1) {
-    phase = fuse_blocks(gates, width, workspace_.lanes(), workspace_.matrices);
+    phase = fuse_blocks(gates, width, workspace_.costs, workspace_.matrices);
   }
 
   const Mask final_live = live_afterwards();  // A fused matrix mixes all its qubits.
@@ -106,7 +110,7 @@ Complex Amplitudes::apply(std::vector<Gate>& gates) {
   if (planner.fits_one_block()) {
     run_directly(gates, final_live);
   } else {
-    Schedule schedule(gates, workspace_.lanes());
+    Schedule schedule(gates, workspace_.costs);
     std::vector<Gate> members;
     for (const Mask tile : planner.choose_tiles(schedule, live_)) {
       members.clear();

@@ -4,6 +4,16 @@
 #include "simulator/state/amplitudes.hpp"
 
 namespace qstack::simulator {
+namespace {
+
+// These bound the scratch memory of a read-out, as log2 of its entries.
+constexpr int kWidestCopiedMarginal = 12;  // Each part sums into a copy of its own.
+constexpr int kDensityCopiesBits = 20;     // Likewise, for all the copies together.
+constexpr int kRunningTotalsBits = 22;
+// Sampling scans blocks of up to 2^6 cells: smaller ones if the draws are many.
+constexpr int kScannedCellsBits = 6;
+
+}  // namespace
 
 void Amplitudes::marginals(const std::vector<int>& qubits, double* out) const {
   const int width = qubits.size(), lanes = bit(kernels_.lane_bits);
@@ -19,7 +29,7 @@ void Amplitudes::marginals(const std::vector<int>& qubits, double* out) const {
   };
 
   const int outer_bits = parts_bits(live_);
-  if (width > 12 || outer_bits == 0) {  // Each part writes entries of its own.
+  if (width > kWidestCopiedMarginal || outer_bits == 0) {  // Each part writes entries of its own.
     for_each_part(kept, std::min(count_bits(kept), outer_bits), [&](Mask outer, Mask inner, auto) {
       for_each_subset(inner, [&](Mask index) { add(outer | index, live_ & ~kept, out); });
     });
@@ -39,7 +49,7 @@ void Amplitudes::density_matrix(const std::vector<int>& qubits, Complex* out) co
   const Mask traced = live_ & ~spread(size - 1, qubits);
   std::vector<Mask> offsets(size);
   for (Mask row = 0; row < size; ++row) offsets[row] = spread(row, qubits);
-  const int outer_bits = std::clamp(20 - 2 * width, 0, parts_bits(traced));
+  const int outer_bits = std::clamp(kDensityCopiesBits - 2 * width, 0, parts_bits(traced));
   std::vector<Complex> parts(entries * low_bits(outer_bits));  // Part 0 sums into `out`.
   std::fill_n(out, entries, 0);
   for_each_part(traced, outer_bits, [&](Mask outer, Mask inner, std::size_t part) {
@@ -77,7 +87,7 @@ std::vector<double> Amplitudes::expectations(const std::vector<Pauli>& paulis) c
     if (x & ~live_) continue;
     const auto term = [&](std::size_t i) { return paulis[order[first + i]]; };
     // A cell and its partner contribute equally, so only one of each pair is visited.
-    const Mask halved = x & ~lanes ? bit(63 - __builtin_clzll(x)) : 0, visited = live_ & ~halved;
+    const Mask halved = x & ~lanes ? bit(bit_length(x) - 1) : 0, visited = live_ & ~halved;
     const Mask block = first_bits(visited & ~lanes, kPauliBlockBits);
     signs.clear();
     for (std::size_t i = 0; i < count; ++i) {
@@ -111,9 +121,10 @@ std::vector<double> Amplitudes::expectations(const std::vector<Pauli>& paulis) c
 void Amplitudes::sample(std::vector<Mask>& draws) const {
   // Running totals over blocks of cells find a draw's block, and a scan finds the place in it.
   const Mask cells = live_ & ~workspace_.lanes();
-  const int lanes = bit(kernels_.lane_bits), draw_bits = 64 - __builtin_clzll(draws.size() | 1);
+  const int lanes = bit(kernels_.lane_bits), draw_bits = bit_length(draws.size());
   const int cell_bits = count_bits(cells);
-  const int block_bits = std::max(std::clamp(cell_bits - draw_bits - 2, 0, 6), cell_bits - 22);
+  const int block_bits = std::max(std::clamp(cell_bits - draw_bits - 2, 0, kScannedCellsBits),
+                                  cell_bits - kRunningTotalsBits);
   const Mask block = first_bits(cells, block_bits), blocks = cells & ~block;
   std::vector<double> totals(bit(cell_bits - block_bits));
   const int outer_bits = std::min(parts_bits(live_), count_bits(blocks));

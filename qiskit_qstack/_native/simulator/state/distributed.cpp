@@ -1,4 +1,4 @@
-// Changes a divided vector: gates, and the exchanges that they need.
+// Applies gates to a vector that is divided among ranks, with the exchanges that they need.
 #include "simulator/state/distributed.hpp"
 
 #include <cstring>
@@ -27,20 +27,20 @@ StateVector::StateVector(int qubits, Workspace& workspace, const Ranks* ranks)
       ranks_(ranks),
       local_qubits_(local_qubits(qubits, ranks)),
       share_(local_qubits_, workspace),
-      division_{low_bits(qubits), workspace.lanes(), workspace.lanes(),
-                low_bits(qubits) & ~low_bits(local_qubits_)} {
+      partition_{low_bits(qubits), workspace.lanes(), workspace.lanes(),
+                 low_bits(qubits) & ~low_bits(local_qubits_)} {
   std::iota(slots_.begin(), slots_.end(), 0);
 }
 
 void StateVector::restart() {
   share_.restart();
-  division_.live = division_.lanes;
+  partition_.live = partition_.lanes;
   phase_ = 1;
 }
 
 void StateVector::retire(int qubit) {
   share_.retire(slots_[qubit]);
-  division_.live &= ~bit(qubit) | division_.lanes;
+  partition_.live &= ~bit(qubit) | partition_.lanes;
 }
 
 std::vector<int> StateVector::slots_of(std::vector<int> qubits) const {
@@ -54,7 +54,7 @@ Mask StateVector::first_message(Mask cells) const {
 }
 
 void StateVector::pack(Mask start, Mask cells, char* out) const {
-  const Mask amplitudes = cells | division_.lanes, run = amplitudes & ~(amplitudes + 1);
+  const Mask amplitudes = cells | partition_.lanes, run = amplitudes & ~(amplitudes + 1);
   const std::size_t bytes = cell_offset(run + 1, *workspace_.kernels);
   for_each_subset(cells & ~run, [&](Mask index) {
     std::memcpy(out, share_.cell(start | index), bytes);
@@ -70,7 +70,7 @@ void StateVector::copy_cell(char* to, const char* from, Complex factor) const {
 }
 
 // Sends some cells to the partner, and overwrites them with those that it sends.
-void StateVector::trade(Mask partner, Mask start, Mask cells, bool sends, bool receives) {
+void StateVector::exchange_cells(Mask partner, Mask start, Mask cells, bool sends, bool receives) {
   if (!sends && !receives) return;
   const Complex ratio = ranks_->exchange_number(partner, phase_) / phase_;
   const Mask inner = first_message(cells);
@@ -95,22 +95,22 @@ void StateVector::exchange_slots(const std::vector<int>& local, const std::vecto
                                  Mask live) {
   const int count = local.size();
   const Mask cells =
-      live & low_bits(local_qubits_) & ~division_.lanes & ~spread(low_bits(count), local);
+      live & low_bits(local_qubits_) & ~partition_.lanes & ~spread(low_bits(count), local);
   const Mask own = own_slots(), own_value = collect(own, global, count);
   for (Mask difference = 1; difference < bit(count); ++difference) {
     const Mask other = own ^ spread(difference, global);
     const Mask ours = spread(own_value ^ difference, local), theirs = spread(own_value, local);
-    trade(other >> local_qubits_, ours, cells, !((own | ours) & ~live),
-          !((other | theirs) & ~live));
+    exchange_cells(other >> local_qubits_, ours, cells, !((own | ours) & ~live),
+                   !((other | theirs) & ~live));
   }
 }
 
 void StateVector::make_global(Mask qubits) {
-  const Mask live = division_.live, live_slots = in_slots(live);
-  Mask leaving = qubits & ~division_.global, arriving = division_.global & ~qubits;
+  const Mask live = partition_.live, live_slots = in_slots(live);
+  Mask leaving = qubits & ~partition_.global, arriving = partition_.global & ~qubits;
   std::vector<int> local, global;
   while (leaving != 0) {
-    // Two qubits that are both 0 change places for nothing.
+    // Two qubits that are both 0 change places without a message.
     const bool free = leaving & ~live && arriving & ~live;
     const Mask allowed = free ? ~live : ~Mask{0};
     const int out = lowest(leaving & allowed), in = lowest(arriving & allowed);
@@ -118,7 +118,7 @@ void StateVector::make_global(Mask qubits) {
     std::swap(slots_[out], slots_[in]);
     leaving &= ~bit(out), arriving &= ~bit(in);
   }
-  division_.global = qubits;
+  partition_.global = qubits;
   exchange_slots(local, global, live_slots);
   share_.declare_live(live_share());
 }
@@ -146,11 +146,11 @@ bool StateVector::localise(Gate& gate) {
 
 Complex StateVector::apply(std::vector<Gate>& gates) {
   if (ranks_ == nullptr) return share_.apply(gates);
-  for (Leg& leg : plan_legs(gates, division_)) {
-    make_global(leg.global);
+  for (RankSegment& segment : plan_rank_segments(gates, partition_, *workspace_.tuning)) {
+    make_global(segment.global);
     gates.clear();
-    for (Gate& gate : leg.gates) {
-      division_.live |= gate.mixed();
+    for (Gate& gate : segment.gates) {
+      partition_.live |= gate.mixed();
       if (localise(gate)) gates.push_back(gate);
     }
     if (is_idle()) continue;
@@ -165,13 +165,13 @@ void StateVector::prepare(const std::vector<int>& qubits, const Complex* values)
   if (ranks_ == nullptr) return share_.prepare(qubits, values);
   // Each rank takes a copy of the other qubits' state, and multiplies it by its part of the values.
   const Mask prepared = spread(low_bits(qubits.size()), qubits);
-  for_each_bit(prepared & division_.global & ~division_.live, [&](int qubit) {
+  for_each_bit(prepared & partition_.global & ~partition_.live, [&](int qubit) {
     const Mask partner = ranks_->rank ^ bit(slots_[qubit] - local_qubits_);
-    trade(partner, 0, live_share() & ~division_.lanes, !is_idle(), !is_idle(partner));
-    division_.live |= bit(qubit);
+    exchange_cells(partner, 0, live_share() & ~partition_.lanes, !is_idle(), !is_idle(partner));
+    partition_.live |= bit(qubit);
   });
   share_.declare_live(live_share());
-  division_.live |= prepared;
+  partition_.live |= prepared;
   if (is_idle()) return;
   const std::vector<int> slots = slots_of(qubits);
   const Mask fixed = collect(own_slots(), slots, slots.size());
@@ -186,9 +186,9 @@ void StateVector::prepare(const std::vector<int>& qubits, const Complex* values)
 
 Buffer StateVector::to_complex(Complex factor, bool in_place) {
   if (ranks_ == nullptr) return share_.to_complex(factor, in_place);
-  const int qubits = count_bits(division_.all);
+  const int qubits = count_bits(partition_.all);
   const auto in_qubits = [&](Mask slots) { return collect(slots, slots_, qubits); };
-  const Mask cells = live_share() & ~division_.lanes, inner = first_message(cells);
+  const Mask cells = live_share() & ~partition_.lanes, inner = first_message(cells);
   std::vector<Mask> places;
   for_each_subset(inner, [&](Mask index) { places.push_back(in_qubits(index)); });
   const int shift = workspace_.kernels->cell_shift;
@@ -211,7 +211,7 @@ Buffer StateVector::to_complex(Complex factor, bool in_place) {
       }
     });
   }
-  whole.declare_live(division_.live);
+  whole.declare_live(partition_.live);
   return whole.to_complex(factor, true);
 }
 

@@ -39,10 +39,10 @@ class StateVector {
   Mask in_slots(Mask qubits) const { return spread(qubits, slots_); }
   std::vector<int> slots_of(std::vector<int> qubits) const;
   Mask own_slots() const { return ranks_->rank << local_qubits_; }
-  Mask live_share() const { return in_slots(division_.live) & low_bits(local_qubits_); }
+  Mask live_share() const { return in_slots(partition_.live) & low_bits(local_qubits_); }
   // A rank is idle while its number has a 1 for a qubit that is not live. Its share is then zero,
   // whatever its memory holds.
-  bool is_idle(Mask rank) const { return rank << local_qubits_ & ~in_slots(division_.live); }
+  bool is_idle(Mask rank) const { return rank << local_qubits_ & ~in_slots(partition_.live); }
   bool is_idle() const { return is_idle(ranks_->rank); }
 
   void make_global(Mask qubits);
@@ -50,7 +50,7 @@ class StateVector {
   bool localise(Gate& gate);
   Mask first_message(Mask cells) const;
   void pack(Mask start, Mask cells, char* out) const;
-  void trade(Mask partner, Mask start, Mask cells, bool sends, bool receives);
+  void exchange_cells(Mask partner, Mask start, Mask cells, bool sends, bool receives);
   void copy_cell(char* to, const char* from, Complex factor) const;
 
   void add_local_expectations(const std::vector<Pauli>& paulis, std::vector<std::size_t>& waiting,
@@ -63,7 +63,7 @@ class StateVector {
   const int local_qubits_;
   Amplitudes share_;
   Complex phase_ = 1;  // This rank's part of the vector is its share times this.
-  Division division_;
+  QubitPartition partition_;
   std::array<std::uint8_t, kMaxQubits> slots_;
 };
 

@@ -4,11 +4,6 @@
 #include "simulator/state/distributed.hpp"
 
 namespace qstack::simulator {
-namespace {
-
-int bit_length(std::size_t value) { return 64 - __builtin_clzll(value | 1); }
-
-}  // namespace
 
 Complex StateVector::get(Mask index) const {
   if (ranks_ == nullptr) return share_.get(index);
@@ -36,8 +31,8 @@ void StateVector::marginals(const std::vector<int>& qubits, double* out) const {
 void StateVector::density_matrix(const std::vector<int>& qubits, Complex* out) {
   if (ranks_ == nullptr) return share_.density_matrix(qubits, out);
   const Mask needed = spread(low_bits(qubits.size()), qubits), entries = bit(2 * qubits.size());
-  if (needed & division_.global)
-    make_global(division_.choose_global(needed, [](Mask) { return 0; }));
+  if (needed & partition_.global)
+    make_global(partition_.choose_global(needed, [](Mask) { return 0; }));
   if (is_idle()) {
     std::fill_n(out, entries, 0);
   } else {
@@ -50,11 +45,11 @@ void StateVector::density_matrix(const std::vector<int>& qubits, Complex* out) {
 void StateVector::add_local_expectations(const std::vector<Pauli>& paulis,
                                          std::vector<std::size_t>& waiting, double* sums) const {
   const auto first = std::stable_partition(waiting.begin(), waiting.end(), [&](std::size_t term) {
-    return paulis[term].x & division_.global;
+    return paulis[term].x & partition_.global;
   });
   std::vector<Pauli> local;
   for (auto term = first; term != waiting.end() && !is_idle(); ++term) {
-    local.push_back({in_slots(paulis[*term].x), in_slots(paulis[*term].z & ~division_.global)});
+    local.push_back({in_slots(paulis[*term].x), in_slots(paulis[*term].z & ~partition_.global)});
   }
   const std::vector<double> values = share_.expectations(local);
   for (std::size_t i = 0; i < values.size(); ++i) {
@@ -69,10 +64,10 @@ void StateVector::add_local_expectations(const std::vector<Pauli>& paulis,
 void StateVector::add_split_expectations(const std::vector<Pauli>& paulis,
                                          std::vector<std::size_t> waiting, double* sums) const {
   if (waiting.empty() || is_idle()) return;
-  const Mask cells = live_share() & ~division_.lanes;
+  const Mask cells = live_share() & ~partition_.lanes;
   const Mask inner = first_message(first_bits(cells, count_bits(cells) - 1));
-  const Mask block = inner | division_.lanes, top = bit(count_bits(block));
-  const Mask halving = first_bits(cells & ~inner, 1);  // Which of two ranks does a pair of blocks.
+  const Mask block = inner | partition_.lanes, top = bit(count_bits(block));
+  const Mask halving = first_bits(cells & ~inner, 1);  // Splits the pairs between the two ranks.
   const int shift = workspace_.kernels->cell_shift;
   const std::size_t bytes = bit(count_bits(inner) + shift);
   Amplitudes pair(count_bits(block) + 1, workspace_);
@@ -118,7 +113,7 @@ std::vector<double> StateVector::expectations(const std::vector<Pauli>& paulis) 
   std::vector<double> sums(paulis.size());
   std::vector<std::size_t> waiting;
   for (std::size_t term = 0; term < paulis.size(); ++term) {
-    if (!(paulis[term].x & ~division_.live)) waiting.push_back(term);
+    if (!(paulis[term].x & ~partition_.live)) waiting.push_back(term);
   }
   while (true) {
     add_local_expectations(paulis, waiting, sums.data());
@@ -129,8 +124,9 @@ std::vector<double> StateVector::expectations(const std::vector<Pauli>& paulis) 
     const auto served = [&](Mask global) {
       return std::count_if(flips.begin(), flips.end(), [&](Mask x) { return !(x & global); });
     };
-    // Other global qubits cost about as much traffic as one pattern of flips does.
-    const Mask global = division_.choose_global(0, served);
+    // Changing the global qubits sends about as much as one pattern of flips does, so it pays
+    // only if it makes two patterns local.
+    const Mask global = partition_.choose_global(0, served);
     if (served(global) < 2) break;
     make_global(global);
   }
@@ -144,7 +140,9 @@ std::vector<double> StateVector::expectations(const std::vector<Pauli>& paulis) 
 // has reached. So a draw selects what it would in one process, wherever the qubits are.
 void StateVector::sample(std::vector<Mask>& draws) const {
   if (ranks_ == nullptr) return share_.sample(draws);
+  // Qubits decided in one step. Each step sums a table of 2^11 to 2^19 weights over the ranks.
   constexpr int kFewestLevelBits = 3, kSmallTableBits = 11, kLargestTableBits = 19;
+  constexpr std::size_t kMostTasks = 256;
   const Kernels& kernels = *workspace_.kernels;
   std::vector<std::uint32_t> order(draws.size());  // Draws with one prefix are neighbours here.
   std::iota(order.begin(), order.end(), 0);
@@ -158,16 +156,16 @@ void StateVector::sample(std::vector<Mask>& draws) const {
   const int draw_bits = bit_length(draws.size());
   std::vector<double> weights;
   std::vector<std::size_t> starts;  // Of each prefix's draws, and the end of the last.
-  for (Mask below = division_.live; below != 0;) {
-    const bool is_first = below == division_.live;
+  for (Mask below = partition_.live; below != 0;) {
+    const bool is_first = below == partition_.live;
     const int wanted = is_first ? std::clamp(draw_bits + 3, kSmallTableBits, kLargestTableBits)
                                 : std::max(kSmallTableBits - draw_bits, kFewestLevelBits);
     Mask level = last_bits(below, wanted);
-    if (level & division_.lanes) level = is_first ? below : level & ~division_.lanes;
+    if (level & partition_.lanes) level = is_first ? below : level & ~partition_.lanes;
     if (level == 0) level = below;
     below &= ~level;
     const int width = count_bits(level),
-              lane_bits = level & division_.lanes ? kernels.lane_bits : 0;
+              lane_bits = level & partition_.lanes ? kernels.lane_bits : 0;
     const Mask summed = in_slots(below), summed_cells = cell_offset(summed & local, kernels);
 
     for (std::size_t next = 0; next < order.size();) {
@@ -179,7 +177,7 @@ void StateVector::sample(std::vector<Mask>& draws) const {
       }
       weights.assign((starts.size() - 1) << width, 0);
       const std::size_t items = idle ? 0 : weights.size() >> lane_bits;
-      const std::size_t tasks = std::min<std::size_t>(items, 256);
+      const std::size_t tasks = std::min<std::size_t>(items, kMostTasks);
       const int amplitude_bits = bit_length(weights.size()) + count_bits(summed & local) - 3;
       workspace_.for_each(tasks, amplitude_bits, [&](std::size_t task, unsigned) {
         workspace_.poll();

@@ -1,3 +1,4 @@
+// Queues gates, tracks which qubits are factored out, and collapses and normalises the state.
 #include "simulator/state/state.hpp"
 
 #include <cmath>
@@ -7,9 +8,11 @@
 namespace qstack::simulator {
 namespace {
 
-constexpr std::size_t kLongestQueue = 1 << 14;
-constexpr double kSmallestNorm = 1e-8;  // Far from where single precision would underflow.
-constexpr double kNegligible = 1e-30;   // As a probability: an amplitude that is rounding error.
+// The squared norm at which the vector is rescaled, long before single precision would underflow.
+constexpr double kSmallestNorm = 1e-8;
+// The probability of an amplitude that is only a rounding error, such as cos(π/2).
+constexpr double kNegligible = 1e-30;
+constexpr double kNormRounding = 1e-15;
 const Complex kSwap[16] = {1, 0, 0, 0, 0, 0, 1, 0, 0, 1, 0, 0, 0, 0, 0, 1};
 
 Complex phase_of(Complex value) { return value / std::sqrt(std::norm(value)); }
@@ -17,7 +20,7 @@ Complex phase_of(Complex value) { return value / std::sqrt(std::norm(value)); }
 }  // namespace
 
 State::State(int qubits, Workspace& workspace, const Ranks* ranks)
-    : workspace_(workspace), qubits_(qubits), vector_(qubits, workspace, ranks), gathered_(qubits) {
+    : workspace_(workspace), qubits_(qubits), vector_(qubits, workspace, ranks), pending_(qubits) {
   restart(false);
 }
 
@@ -25,19 +28,19 @@ void State::restart(bool keep_global_phase) {
   workspace_.queue.clear();
   workspace_.matrices.clear();
   vector_.restart();
-  std::fill(gathered_.begin(), gathered_.end(), Matrix{1, 0, 0, 1});
+  std::fill(pending_.begin(), pending_.end(), Matrix{1, 0, 0, 1});
   std::iota(positions_.begin(), positions_.end(), 0);
-  attached_ = has_gathered_ = 0;
+  in_vector_ = has_pending_ = 0;
   untouched_ = true;
   scale_ = least_norm_ = 1;
   if (!keep_global_phase) global_phase_ = 1;
 }
 
-void State::gather_on(int qubit, const Matrix& m) {
-  const Matrix old = gathered_[qubit];
-  gathered_[qubit] = {m[0] * old[0] + m[1] * old[2], m[0] * old[1] + m[1] * old[3],
-                      m[2] * old[0] + m[3] * old[2], m[2] * old[1] + m[3] * old[3]};
-  has_gathered_ |= bit(qubit);
+void State::multiply_pending(int qubit, const Matrix& m) {
+  const Matrix old = pending_[qubit];
+  pending_[qubit] = {m[0] * old[0] + m[1] * old[2], m[0] * old[1] + m[1] * old[3],
+                     m[2] * old[0] + m[3] * old[2], m[2] * old[1] + m[3] * old[3]};
+  has_pending_ |= bit(qubit);
 }
 
 // Simplifies and queues a gate on bits of the index.
@@ -46,27 +49,27 @@ void State::enqueue(Gate gate) {
   if (gate.kind != Gate::kIdentity) workspace_.queue.push_back(gate);
 }
 
-// Queues the gates that have gathered on some attached qubits.
-void State::release(Mask qubits) {
-  for_each_bit(qubits & has_gathered_, [&](int qubit) {
+// Queues the gates that are pending on some qubits of the vector.
+void State::enqueue_pending(Mask qubits) {
+  for_each_bit(qubits & has_pending_, [&](int qubit) {
     Gate gate;
     gate.add_target(positions_[qubit]);
-    gate.matrix = gathered_[qubit].data();
+    gate.matrix = pending_[qubit].data();
     enqueue(gate);
-    gathered_[qubit] = {1, 0, 0, 1};
+    pending_[qubit] = {1, 0, 0, 1};
   });
-  has_gathered_ &= ~qubits;
+  has_pending_ &= ~qubits;
 }
 
 void State::apply(const Gate& given, Complex phase) {
   if (phase != 1.0) scale_ *= phase;
   if (given.kind == Gate::kIdentity) return;
   Gate gate = given;
-  // A detached control that is certainly 0 or 1 is decided here.
+  // A factored-out control that is certainly 0 or 1 is decided here.
   bool enabled = true;
-  for_each_bit(gate.controls & ~attached_, [&](int qubit) {
-    const bool one = std::norm(gathered_[qubit][0]) < kNegligible;
-    if (!one && std::norm(gathered_[qubit][2]) >= kNegligible) return;
+  for_each_bit(gate.controls & ~in_vector_, [&](int qubit) {
+    const bool one = std::norm(pending_[qubit][0]) < kNegligible;
+    if (!one && std::norm(pending_[qubit][2]) >= kNegligible) return;
     enabled &= one == (gate.values >> qubit & 1);
     gate.controls &= ~bit(qubit), gate.values &= ~bit(qubit);
   });
@@ -79,30 +82,30 @@ void State::apply(const Gate& given, Complex phase) {
   } else if ((qubits & (qubits - 1)) == 0) {
     const int qubit = lowest(qubits);
     if (gate.kind != Gate::kDiagonal) {
-      gather_on(qubit, {m[0], m[1], m[2], m[3]});
+      multiply_pending(qubit, {m[0], m[1], m[2], m[3]});
     } else if (gate.width == 1) {
-      gather_on(qubit, {m[0], 0, 0, m[1]});
+      multiply_pending(qubit, {m[0], 0, 0, m[1]});
     } else {
-      gather_on(qubit, gate.values ? Matrix{1, 0, 0, m[0]} : Matrix{m[0], 0, 0, 1});
+      multiply_pending(qubit, gate.values ? Matrix{1, 0, 0, m[0]} : Matrix{m[0], 0, 0, 1});
     }
-    if (workspace_.fusion_width == 0) release(qubits & attached_);
-  } else if (gate.kind == Gate::kExchange && gate.controls == 0) {
+    if (workspace_.fusion_width == 0) enqueue_pending(qubits & in_vector_);
+  } else if (gate.kind == Gate::kPermutation && gate.controls == 0) {
     const int a = gate.targets[0], b = gate.targets[1];
     std::swap(positions_[a], positions_[b]);
-    std::swap(gathered_[a], gathered_[b]);
-    for (Mask* flags : {&attached_, &has_gathered_}) {
+    std::swap(pending_[a], pending_[b]);
+    for (Mask* flags : {&in_vector_, &has_pending_}) {
       if ((*flags >> a ^ *flags >> b) & 1) *flags ^= qubits;
     }
   } else {
-    attach(qubits);
-    release(qubits);
+    add_to_vector(qubits);
+    enqueue_pending(qubits);
     workspace_.queue.push_back(gate.relabelled(positions_));
   }
-  if (workspace_.queue.size() >= kLongestQueue) flush();
+  if (static_cast<int>(workspace_.queue.size()) >= workspace_.tuning->longest_queue) flush();
 }
 
 void State::note_shrinkage(double share) {
-  if (share > 1 - 1e-15) return;
+  if (share > 1 - kNormRounding) return;
   least_norm_ *= share;
   if (least_norm_ < kSmallestNorm) normalise();
 }
@@ -115,17 +118,17 @@ void State::flush() {
   workspace_.matrices.clear();
 }
 
-// Afterwards the vector holds the attached qubits' state, up to a factor.
-void State::settle() {
-  release(attached_);
+// Afterwards the vector holds the state of its qubits, up to a factor.
+void State::flush_all() {
+  enqueue_pending(in_vector_);
   flush();
 }
 
-// Given the squared norm of the settled vector, makes that of the state 1.
+// Given the squared norm of the flushed vector, makes that of the state 1.
 void State::rescale(double squared_norm) {
   if (!(squared_norm > 0)) throw std::domain_error("the state has no norm left");
-  for_each_bit(has_gathered_ & ~attached_, [&](int qubit) {
-    Matrix& m = gathered_[qubit];
+  for_each_bit(has_pending_ & ~in_vector_, [&](int qubit) {
+    Matrix& m = pending_[qubit];
     const double length = std::sqrt(std::norm(m[0]) + std::norm(m[2]));
     m = {m[0] / length, -std::conj(m[2]) / length, m[2] / length, std::conj(m[0]) / length};
   });
@@ -144,7 +147,7 @@ void State::rescale(double squared_norm) {
 }
 
 void State::normalise() {
-  settle();
+  flush_all();
   if (least_norm_ == 1) return;
   double squared_norm;
   vector_.marginals({}, &squared_norm);
@@ -152,18 +155,18 @@ void State::normalise() {
 }
 
 double State::probability_of_one(int qubit) {
-  if (is_detached(qubit)) {
-    const double zero = std::norm(gathered_[qubit][0]), one = std::norm(gathered_[qubit][2]);
+  if (is_factored_out(qubit)) {
+    const double zero = std::norm(pending_[qubit][0]), one = std::norm(pending_[qubit][2]);
     return one / (zero + one);
   }
-  settle();
-  vector_.marginals({positions_[qubit]}, halves_);
-  return halves_[1] / (halves_[0] + halves_[1]);
+  flush_all();
+  vector_.marginals({positions_[qubit]}, outcome_norms_);
+  return outcome_norms_[1] / (outcome_norms_[0] + outcome_norms_[1]);
 }
 
 void State::collapse(int qubit, bool outcome) {
-  if (is_detached(qubit)) {
-    scale_ *= phase_of(gathered_[qubit][outcome ? 2 : 0]);
+  if (is_factored_out(qubit)) {
+    scale_ *= phase_of(pending_[qubit][outcome ? 2 : 0]);
   } else {
     const int position = positions_[qubit];
     if (outcome || bit(position) & workspace_.lanes()) {
@@ -175,39 +178,48 @@ void State::collapse(int qubit, bool outcome) {
       flush();
     }
     vector_.retire(position);
-    attached_ &= ~bit(qubit);
-    rescale(halves_[outcome]);
+    in_vector_ &= ~bit(qubit);
+    rescale(outcome_norms_[outcome]);
   }
-  gathered_[qubit] = outcome ? Matrix{0, 1, 1, 0} : Matrix{1, 0, 0, 1};
-  has_gathered_ = (has_gathered_ & ~bit(qubit)) | Mask{outcome} << qubit;
+  pending_[qubit] = outcome ? Matrix{0, 1, 1, 0} : Matrix{1, 0, 0, 1};
+  has_pending_ = (has_pending_ & ~bit(qubit)) | Mask{outcome} << qubit;
 }
 
-void State::reset_detached(int qubit) {
+void State::reset_factored_out(int qubit) {
+  // Either outcome leaves the other qubits alone, so take one whose phase is accurate. The
+  // threshold is not 0.5, where rounding would decide for |+>.
   collapse(qubit, probability_of_one(qubit) > 0.75);
-  gathered_[qubit] = {1, 0, 0, 1};
-  has_gathered_ &= ~bit(qubit);
+  pending_[qubit] = {1, 0, 0, 1};
+  has_pending_ &= ~bit(qubit);
 }
 
-void State::detached_density_matrix(int qubit, Complex* out) const {
-  const Complex column[2] = {gathered_[qubit][0], gathered_[qubit][2]};
+void State::factor_out_zero(int qubit) {
+  add_to_vector(bit(qubit));
+  flush_all();
+  vector_.retire(positions_[qubit]);
+  in_vector_ &= ~bit(qubit);
+}
+
+void State::factored_density_matrix(int qubit, Complex* out) const {
+  const Complex column[2] = {pending_[qubit][0], pending_[qubit][2]};
   const double total = std::norm(column[0]) + std::norm(column[1]);
   for (int i = 0; i < 4; ++i) out[i] = column[i / 2] * std::conj(column[i % 2]) / total;
 }
 
 void State::prepare(const std::vector<int>& qubits, const Complex* values) {
   const Mask mask = spread(low_bits(qubits.size()), qubits);
-  if (mask & (attached_ | has_gathered_)) throw std::invalid_argument("prepare needs a reset");
+  if (mask & (in_vector_ | has_pending_)) throw std::invalid_argument("prepare needs a reset");
   if (qubits.size() == 1) {
-    gather_on(qubits[0], {values[0], -std::conj(values[1]), values[1], std::conj(values[0])});
+    multiply_pending(qubits[0],
+                     {values[0], -std::conj(values[1]), values[1], std::conj(values[0])});
     return;
   }
   vector_.prepare(positions_of(qubits), values);
   untouched_ = false;
 }
 
-// Makes the vector ready for reading these qubits, and returns their bits.
 std::vector<int> State::positions_of(const std::vector<int>& qubits) {
-  attach(spread(low_bits(qubits.size()), qubits));
+  add_to_vector(spread(low_bits(qubits.size()), qubits));
   normalise();
   std::vector<int> positions;
   for (const int qubit : qubits) positions.push_back(positions_[qubit]);
@@ -228,7 +240,7 @@ void State::density_matrix(const std::vector<int>& qubits, Complex* out) {
 
 std::vector<double> State::expectations(std::vector<Pauli> paulis) {
   for (Pauli& pauli : paulis) {
-    attach(pauli.x | pauli.z);
+    add_to_vector(pauli.x | pauli.z);
     pauli = {spread(pauli.x, positions_), spread(pauli.z, positions_)};
   }
   normalise();
@@ -239,15 +251,15 @@ std::vector<double> State::expectations(std::vector<Pauli> paulis) {
 
 Complex State::amplitude(Mask index) {
   normalise();
-  Complex value = factor() * vector_.get(spread(index & attached_, positions_));
-  for_each_bit(low_bits(qubits_) & ~attached_,
-               [&](int qubit) { value *= gathered_[qubit][index & bit(qubit) ? 2 : 0]; });
+  Complex value = factor() * vector_.get(spread(index & in_vector_, positions_));
+  for_each_bit(low_bits(qubits_) & ~in_vector_,
+               [&](int qubit) { value *= pending_[qubit][index & bit(qubit) ? 2 : 0]; });
   return value;
 }
 
 void State::put_in_order(const std::vector<int>& order) {
-  attach(low_bits(qubits_));
-  release(attached_);
+  add_to_vector(low_bits(qubits_));
+  enqueue_pending(in_vector_);
   std::array<std::uint8_t, kMaxQubits> destination;  // Of what each bit holds now.
   for (int i = 0; i < qubits_; ++i) destination[positions_[order[i]]] = i, positions_[order[i]] = i;
   if (untouched_) {  // Nothing has run yet, so the gates can simply start from other bits.
@@ -266,7 +278,7 @@ void State::put_in_order(const std::vector<int>& order) {
 }
 
 void State::sample(std::vector<Mask>& draws) {
-  settle();
+  flush_all();
   vector_.sample(draws);
 }
 

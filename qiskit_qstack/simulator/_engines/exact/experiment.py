@@ -26,10 +26,10 @@ from qiskit_qstack.simulator._engines.exact.saves import read_save
 from qiskit_qstack.simulator._engines.options import RunOptions
 from qiskit_qstack.simulator._engines.protocol import SimulationError
 from qiskit_qstack.simulator._engines.saved_data import Record, with_final_state
+from qiskit_qstack.simulator._engines.tuning import exact_options
 from qiskit_qstack.simulator._engines.workload import Workload
 from qiskit_qstack.simulator._machine.program import bytecode_of, compile_program
 
-_TILE_QUBITS = 14  # 512 KiB.
 _LIMB_BYTES = 32  # One limb of each of an amplitude's four integers.
 
 
@@ -77,10 +77,10 @@ class Experiment:
             raise _simulator.Cancelled
 
     def _native_options(self) -> _exact.Options:
-        return _exact.Options(
+        return exact_options(
             simd=self._options.simd,
             threads=self._options.threads,
-            tile_qubits=min(max(self._options.tile_qubits or _TILE_QUBITS, 2), 20),
+            tile_qubits=self._options.tile_qubits,
             most_bytes=self._spare_bytes // (1 + len(self._waiting)),
             poll=self._poll,
         )

@@ -16,6 +16,7 @@ from qiskit_qstack.simulator import (
     assemble,
     compile_program,
 )
+from qiskit_qstack.simulator._engines.tuning import exact_options
 from tests.simulator.engines.exact.support import exact_state, random_circuit, run, twin
 from tests.simulator.support import GATES
 
@@ -165,6 +166,6 @@ def test_bound_and_assembled_gates_are_named_too():
     ],
 )
 def test_native_code_checks_its_steps(step):
-    options = _exact.Options(simd="baseline", threads=1, tile_qubits=4, most_bytes=999, poll=int)
+    options = exact_options(simd="baseline", threads=1, tile_qubits=4, most_bytes=999, poll=int)
     with pytest.raises(ValueError, match=r"step|matrix"):
         _exact.State(2, options).apply(np.array([step]), np.zeros((0, 4), np.int64), options)
