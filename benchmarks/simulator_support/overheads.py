@@ -38,34 +38,41 @@ def dynamic(qubits: int) -> QuantumCircuit:
     return circuit
 
 
-def cases(group: str) -> Iterator[tuple[str, QuantumCircuit, dict, list[dict]]]:
+def cases(
+    group: str, quick: bool = False
+) -> Iterator[tuple[str, QuantumCircuit, dict, list[dict]]]:
     """Yield a name, a circuit, the run's options, and the settings that Aer may gain from."""
+
+    def sizes(*qubits: int) -> tuple[int, ...]:
+        return qubits[:1] if quick else qubits
+
+    sets = 4 if quick else 1000
     branching = [{}, {"shot_branching_enable": True, "shot_branching_sampling_enable": True}]
     if group == "small":
         variants = [{}, {"fusion_threshold": 1, "fusion_max_qubit": 2}, {"max_parallel_threads": 1}]
         saved = paper(2, 1)
         saved.save_statevector()
         yield "saved state, 2 qubits", saved, {}, variants
-        for qubits in 2, 8, 14:
+        for qubits in sizes(2, 8, 14):
             yield f"paper, {qubits} qubits", paper(qubits), {}, variants
             yield f"volume, {qubits} qubits", volume(qubits), {}, variants
     if group == "sweep":
-        for qubits in 4, 12:
+        for qubits in sizes(4, 12):
             circuit = efficient_su2(qubits, reps=2)
-            values = np.random.default_rng(1).uniform(0, 6, (circuit.num_parameters, 1000))
+            values = np.random.default_rng(1).uniform(0, 6, (circuit.num_parameters, sets))
             binds = {"parameter_binds": [dict(zip(circuit.parameters, values, strict=True))]}
             variants = [
                 {"max_parallel_experiments": THREADS},
                 {"runtime_parameter_bind_enable": True},
             ]
-            yield f"1,000 parameter sets, {qubits} qubits", circuit, binds, variants
+            yield f"{sets:,} parameter sets, {qubits} qubits", circuit, binds, variants
     if group == "noisy":
         for kind in "depolarizing", "relaxation":
-            for qubits in 2, 7, 9, 12:
+            for qubits in sizes(2, 7, 9, 12):
                 options = {"noise_model": noise_model(kind)}
                 yield f"{kind}, {qubits} qubits", paper(qubits, 5), options, branching
     if group == "dynamic":
-        for qubits in 2, 8, 12:
+        for qubits in sizes(2, 8, 12):
             yield f"dynamic, {qubits} qubits", dynamic(qubits), {}, branching
 
 
@@ -80,8 +87,8 @@ def _seconds(backend, circuit: QuantumCircuit, most_runs: int = 50, **options) -
     return best_seconds(call, budget=0.3, most=most_runs)
 
 
-def compare(group: str) -> Iterator[dict]:
-    for name, circuit, options, variants in cases(group):
+def compare(group: str, quick: bool = False) -> Iterator[dict]:
+    for name, circuit, options, variants in cases(group, quick):
         if "save_statevector" not in circuit.count_ops():
             circuit.measure_all()
         statevector = AerSimulator(method="statevector")
@@ -93,18 +100,18 @@ def compare(group: str) -> Iterator[dict]:
         }
 
 
-def compare_on_device() -> Iterator[dict]:
-    from qiskit_ibm_runtime.fake_provider import FakeTorino
+def compare_on_device(quick: bool = False) -> Iterator[dict]:
+    from qiskit_ibm_runtime.fake_provider import FakeManilaV2, FakeTorino
 
-    device = FakeTorino()
+    device, qubits = (FakeManilaV2(), 2) if quick else (FakeTorino(), 12)
     model = noise.NoiseModel.from_backend(device)
-    circuit = transpile(paper(12, 2).measure_all(inplace=False), device, seed_transpiler=1)
+    circuit = transpile(paper(qubits, 2).measure_all(inplace=False), device, seed_transpiler=1)
     ours, aers = (
         kind.from_backend(device, noise_model=model) for kind in (QStackSimulator, AerSimulator)
     )
     # First runs only: our later ones reuse the compiled noise, and Aer has time for no second.
     yield {
-        "case": "FakeTorino, 12 qubits",
+        "case": f"{type(device).__name__}, {qubits} qubits",
         "qstack": _seconds(ours, circuit, most_runs=1),
         "aer": _seconds(aers, circuit, most_runs=1, method="statevector"),
         "aer automatic": _seconds(aers, circuit, most_runs=1),

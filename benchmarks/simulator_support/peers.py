@@ -5,6 +5,7 @@ samples of all qubits. With `state=True` it returns the amplitudes, to check the
 """
 
 from collections.abc import Callable
+from importlib.util import find_spec
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -125,10 +126,16 @@ PEERS = {
 }
 
 
-def check_translation(circuit: QuantumCircuit) -> None:
+def is_installed(name: str) -> bool:
+    return (
+        find_spec({"aer": "qiskit_aer", "qulacs": "qulacs", "qsim": "qsimcirq"}[name]) is not None
+    )
+
+
+def check_translation(circuit: QuantumCircuit, names: list[str]) -> None:
     """Every peer must compute the state that we do."""
     ours = qstack(circuit, state=True)()
-    for name, (prepare, _, _) in PEERS.items():
-        overlap = abs(np.vdot(ours, prepare(circuit, state=True)()))
+    for name in names:
+        overlap = abs(np.vdot(ours, PEERS[name][0](circuit, state=True)()))
         if abs(overlap - 1) > 1e-3:
             raise AssertionError(f"{name} disagrees on {circuit.name}: the overlap is {overlap}")
