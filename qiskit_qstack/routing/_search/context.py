@@ -32,7 +32,7 @@ _QUBITS_PER_WIRE = 4  # Device qubits beyond these are too far away to count.
 _WORK_PER_SECOND = 0.5e9
 _MAX_PLANNED_THREADS = 4
 # Less work than this takes longer to hand to other threads than to do.
-_MIN_PARALLEL_WORK = 1e6
+_MIN_PARALLEL_WORK = 2e5
 
 _MAX_WIDTH = 128  # Of the beam, up to an effort of 1.
 _MAX_WIRES_IN_BEAM = 1e5  # Width times wires, which bounds the beam's memory.

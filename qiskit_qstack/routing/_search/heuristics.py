@@ -7,6 +7,7 @@ To add a heuristic, define its ``Heuristic`` or ``AnnealingSettings`` and list i
 A new term of the score also needs a weight in ``_native/routing/beam/beam.hpp``.
 """
 
+import math
 from enum import Enum, auto
 from random import Random
 from typing import NamedTuple, Self
@@ -38,9 +39,11 @@ class Heuristic(NamedTuple):
     progress_weight: float
     adjacency_bonus: float
 
-    def perturbed(self, rng: Random) -> Self:
+    def perturbed(self, rng: Random) -> "Heuristic":
         """Scale each weight at random, by up to the factor given with it."""
-        return self._replace(
+        return Heuristic(
+            in_order=self.in_order,
+            lookahead_layers=self.lookahead_layers,
             lookahead_decay=1 - _scaled(1 - self.lookahead_decay, rng, up_to=1.5),
             sharing=_scaled(self.sharing, rng, up_to=1.4),
             distance_weight=_scaled(self.distance_weight, rng, up_to=1.4),
@@ -142,4 +145,4 @@ def trial_settings(index: int, rng: Random) -> TrialSettings:
 
 def _scaled(value: float, rng: Random, up_to: float) -> float:
     """Multiply or divide ``value`` by a log-uniform factor."""
-    return value * float(up_to ** (2 * rng.random() - 1))
+    return value * math.pow(up_to, 2 * rng.random() - 1)

@@ -5,8 +5,8 @@ Each round keeps a longer beginning of a half's best plan, and searches the rest
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from random import Random
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,8 +26,7 @@ _PASSES_PER_ROUND = 2  # A job has one round for this many whole passes in its b
 _MIN_WIDTH = 0.5  # A round whose work pays for a narrower beam than this is skipped.
 
 
-@dataclass(frozen=True)
-class Half:
+class Half(NamedTuple):
     """One side of the middle.
 
     Attributes:

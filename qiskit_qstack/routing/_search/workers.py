@@ -1,8 +1,13 @@
-"""Runs jobs side by side on threads. The jobs spend their time in loops that release the GIL."""
+"""Runs jobs side by side on threads. The jobs spend their time in loops that release the GIL.
+
+A small circuit's whole search takes a few milliseconds, so this uses bare queues, which cost
+less than the futures of a ``ThreadPoolExecutor``.
+"""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
+from queue import Empty, SimpleQueue
+from threading import Thread
 from typing import Self, TypeVar
 
 from qiskit_qstack._native import _routing
@@ -18,14 +23,17 @@ class Workers:
 
     def __init__(self, threads: int) -> None:
         self.threads = threads
-        self._pool: ThreadPoolExecutor | None = None
+        self._helpers: list[Thread] = []
+        self._tasks: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
+        self._finished: SimpleQueue[None] = SimpleQueue()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._pool is not None:
-            self._pool.shutdown()
+        self._tasks.put(None)
+        for helper in self._helpers:
+            helper.join()
 
     def run(
         self,
@@ -35,33 +43,46 @@ class Workers:
         report: Callable[[], object] | None,
     ) -> None:
         """Call ``job`` on each item. An error on any thread, or Ctrl-C, cancels ``monitor``."""
-        queue = iter(items)
+        remaining = iter(items)
+        errors: list[BaseException] = []
 
         def work() -> None:
             try:
-                for item in queue:
+                for item in remaining:
                     job(item)
-            except _routing.CancelledError:
-                pass  # The thread that cancelled raises its own error.
-            except BaseException:
+            except BaseException as error:
+                errors.append(error)
                 monitor.cancel()
-                raise
 
-        helpers: list[Future[None]] = []
         try:
-            # If the system has no more threads, those that started share the work.
-            with suppress(RuntimeError):
-                for _ in range(min(self.threads, len(items)) - 1):
-                    self._pool = self._pool or ThreadPoolExecutor(self.threads - 1)
-                    helpers.append(self._pool.submit(work))
+            busy = self._start_helpers(min(self.threads, len(items)) - 1)
+            for _ in range(busy):
+                self._tasks.put(work)
             work()
-            # A helper that has not begun by now has nothing left to do.
-            helpers = [helper for helper in helpers if not helper.cancel()]
-            while wait(helpers, _REPORT_SECONDS).not_done:
-                if report is not None:
-                    report()
+            while busy:
+                try:
+                    self._finished.get(timeout=_REPORT_SECONDS)
+                    busy -= 1
+                except Empty:
+                    if report is not None and not errors:
+                        report()
         except BaseException:
             monitor.cancel()
             raise
-        for helper in helpers:
-            helper.result()
+        if errors:
+            raise errors[0]  # The later ones follow from its cancellation.
+
+    def _start_helpers(self, wanted: int) -> int:
+        """Return how many of the ``wanted`` helpers there are: the system may have no more."""
+        with suppress(RuntimeError):
+            while len(self._helpers) < wanted:
+                helper = Thread(target=self._serve, name="isaaq")
+                helper.start()
+                self._helpers.append(helper)
+        return min(wanted, len(self._helpers))
+
+    def _serve(self) -> None:
+        while (task := self._tasks.get()) is not None:
+            task()
+            self._finished.put(None)
+        self._tasks.put(None)  # For the next helper.

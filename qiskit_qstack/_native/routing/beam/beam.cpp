@@ -28,7 +28,8 @@ constexpr std::size_t kMaxRewoundBlocks = 8;
 struct Member {
   State state;
   const Member* parent;
-  int last_move;  // Its entry in the history.
+  int last_move;             // Its entry in the history.
+  std::vector<int> storage;  // Behind `state.data`.
 };
 
 // A move that is ranked by estimate, and made only if it gets into the beam.
@@ -47,8 +48,7 @@ struct Candidate {
 struct Bucket {
   std::vector<Candidate> candidates;
   double cutoff = kInfinity;
-  std::deque<Member> members;  // Its storage is reused; the first `size` are current.
-  std::deque<std::vector<int>> storage;
+  std::deque<Member> members;  // They are reused; the first `size` are current.
   std::size_t size = 0;
 };
 
@@ -66,6 +66,7 @@ class BeamSearch {
     std::size_t slots = kMinSeenSlots;
     while (slots < kSeenSlotsPerWidth * width_) slots *= 2;
     seen_.resize(slots);
+    for (Bucket& each : buckets_) each.candidates.reserve(2 * candidates_kept());
   }
 
   BeamResult run(const std::vector<Placement>& starts, const Poll& poll) {
@@ -129,7 +130,9 @@ class BeamSearch {
   Member& allocate() {
     Bucket& own = bucket();
     if (own.size == own.members.size()) {
-      own.members.emplace_back().state.data = own.storage.emplace_back(stepper_.stride()).data();
+      Member& member = own.members.emplace_back();
+      member.storage.resize(stepper_.stride());
+      member.state.data = member.storage.data();
     }
     return own.members[own.size++];
   }
@@ -266,15 +269,17 @@ class BeamSearch {
     return change;
   }
 
-  // Files a candidate that adds `cost` CX. A bucket keeps about twice as many as it can admit,
-  // because some will turn out to repeat a state.
+  // About twice as many as a bucket can admit, because some will turn out to repeat a state.
+  std::size_t candidates_kept() const { return 2 * width_ + 2; }
+
+  // Files a candidate that adds `cost` CX.
   void offer(Candidate candidate, int cost) {
     Bucket& target = bucket(std::max(cost, 1));
     // The hash breaks ties, differently for each seed.
     candidate.score += static_cast<double>(candidate.hash >> 44) * kTieBreak;
     auto& list = target.candidates;
     list.push_back(candidate);
-    const std::size_t keep = 2 * width_ + 2;
+    const std::size_t keep = candidates_kept();
     if (list.size() < 2 * keep) return;
     std::nth_element(list.begin(), list.begin() + keep, list.end());
     target.cutoff = list[keep].score;

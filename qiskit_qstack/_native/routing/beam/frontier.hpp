@@ -80,6 +80,9 @@ class FrontierCache {
     }
     Frontier* frontier = cached = allocate(hash, done);
     frontier->cursors = from.cursors;
+    freed_.clear();
+    for (const int gate : gates) subcircuit_.retire(gate, frontier->cursors.data(), freed_);
+    frontier->ready.reserve(from.ready.size() + freed_.size());
     std::size_t next = 0;
     for (const Frontier::Ready& ready : from.ready) {
       if (next < gates.size() && ready.gate == gates[next]) {
@@ -88,8 +91,6 @@ class FrontierCache {
         frontier->ready.push_back(ready);
       }
     }
-    freed_.clear();
-    for (const int gate : gates) subcircuit_.retire(gate, frontier->cursors.data(), freed_);
     append_freed(*frontier);
     work += kWorkPerFrontier + kWorkPerTerm * (from.cursors.size() + from.ready.size());
     return frontier;
@@ -99,7 +100,7 @@ class FrontierCache {
   void look_ahead(Frontier& frontier) {
     if (frontier.has_lookahead) return;
     frontier.has_lookahead = true;
-    frontier.pairs.clear();
+    pairs_.clear();
     cursors_ = frontier.cursors;
     layer_.clear();
     for (Frontier::Ready& ready : frontier.ready) {
@@ -110,9 +111,9 @@ class FrontierCache {
     }
     float weight = 1;
     for (int depth = 0; depth < lookahead_.layers && !layer_.empty(); ++depth) {
-      for (const int gate : layer_) add_pair(frontier, subcircuit_.gates[gate], weight);
+      for (const int gate : layer_) add_pair(subcircuit_.gates[gate], weight);
       work += kWorkPerBlock * layer_.size();
-      if (frontier.pairs.size() > kMaxPairsPerWire * cursors_.size() + kSparePairs) break;
+      if (pairs_.size() > kMaxPairsPerWire * cursors_.size() + kSparePairs) break;
       freed_.clear();
       for (const int gate : layer_) {
         lookahead_.in_order ? subcircuit_.retire_in_order(gate, cursors_.data(), freed_)
@@ -121,6 +122,7 @@ class FrontierCache {
       layer_.swap(freed_);
       weight *= lookahead_.decay;
     }
+    frontier.pairs = pairs_;
     index_by_wire(frontier);
   }
 
@@ -176,17 +178,16 @@ class FrontierCache {
                            __builtin_popcountll(cursors_[b].pending))];
   }
 
-  void add_pair(Frontier& frontier, const Subcircuit::Gate& gate, float weight) {
+  void add_pair(const Subcircuit::Gate& gate, float weight) {
     const auto [a, b] = std::minmax(gate.operands[0].wire, gate.operands[1].wire);
     weight *= share(a, b);
     // A stale or colliding entry only leaves a pair listed twice.
     unsigned& index = index_of_pair_[(a * 67u + b) % kPairSlots];
-    auto& pairs = frontier.pairs;
-    if (index < pairs.size() && pairs[index].a == a && pairs[index].b == b) {
-      pairs[index].weight += weight;
+    if (index < pairs_.size() && pairs_[index].a == a && pairs_[index].b == b) {
+      pairs_[index].weight += weight;
     } else {
-      index = static_cast<unsigned>(pairs.size());
-      pairs.push_back({a, b, weight});
+      index = static_cast<unsigned>(pairs_.size());
+      pairs_.push_back({a, b, weight});
     }
   }
 
@@ -209,6 +210,7 @@ class FrontierCache {
   std::deque<Frontier> storage_;
   std::vector<Frontier*> table_, live_, spare_;
   std::vector<unsigned> index_of_pair_;
+  std::vector<Frontier::Pair> pairs_;
   std::vector<Cursor> cursors_;
   std::vector<int> layer_, freed_;
 };

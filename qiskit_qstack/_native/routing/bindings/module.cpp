@@ -13,9 +13,8 @@
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
-#include <optional>
-
 #include "routing/beam/beam.hpp"
+#include "routing/bindings/gil.hpp"
 #include "routing/bindings/inputs.hpp"
 #include "routing/bindings/monitor.hpp"
 #include "routing/finishing/emit.hpp"
@@ -30,19 +29,6 @@ namespace qstack::routing {
 namespace {
 
 using SharedProblem = std::shared_ptr<const Problem>;
-
-// Releases the GIL for a pass over `size` nodes or moves, unless that is so short that getting
-// the GIL back from another thread would take longer.
-class ReleaseIfLong {
- public:
-  explicit ReleaseIfLong(std::size_t size) {
-    if (size >= kLeastSize) released_.emplace();
-  }
-
- private:
-  static constexpr std::size_t kLeastSize = 200;
-  std::optional<nb::gil_scoped_release> released_;
-};
 
 // A value with the problem that it belongs to.
 template <class Value>
@@ -64,7 +50,7 @@ void require_whole(const BoundPlan& plan) {
 // Returns a copy of `plan` that `edit` has changed.
 template <class Edit>
 BoundPlan edited(BoundPlan plan, Edit&& edit) {
-  ReleaseIfLong released(plan.value.moves.size());
+  ReleaseGil released(is_long(plan.value.moves.size()));
   edit(plan.circuit(), plan.device(), plan.value);
   return plan;
 }
@@ -78,7 +64,7 @@ void make_device(Device* device, InputArray<std::int32_t, 2> edges, InputArray<f
     require(std::isfinite(qubit_costs(i)), "the error costs of qubits must be finite");
   }
   Interrupt interrupt;
-  nb::gil_scoped_release released;
+  ReleaseGil released;
   new (device) Device(size, couplers, {qubit_costs.data(), qubit_costs.data() + size}, interrupt);
 }
 
@@ -87,7 +73,7 @@ OutputArray<double> list_regions(const Device& device, int member, int size, int
   require(size > 0 && max_centres > 0, "size and max_centres must be positive");
   std::vector<double> rows;
   {
-    ReleaseIfLong released(device.size());
+    ReleaseGil released(is_long(device.size()));
     for (const RegionMetrics& each : measure_regions(device, member, size, max_centres)) {
       rows.insert(rows.end(), {static_cast<double>(each.region.centre), each.region.radius,
                                each.qubit_error_cost, each.coupler_error_cost, each.mean_hops});
@@ -110,7 +96,7 @@ void make_problem(Problem* problem, InputArray<std::int32_t, 2> ops,
                    read_matrices<Matrix>(two_qubit_matrices, 4),
                    num_wires};
   read_ops(ops, input);
-  ReleaseIfLong released(input.ops.size());
+  ReleaseGil released(is_long(input.ops.size()));
   new (problem) Problem(Circuit(input, {merges, bridges, commutation, resynthesis}), device);
 }
 
@@ -141,7 +127,7 @@ void make_subcircuit(BoundSubcircuit* subcircuit, SharedProblem problem,
   const std::vector<int> ids(nodes.data(), nodes.data() + nodes.size());
   require(std::adjacent_find(ids.begin(), ids.end(), std::greater_equal<>()) == ids.end(),
           "nodes must increase");
-  ReleaseIfLong released(ids.size());
+  ReleaseGil released(is_long(ids.size()));
   new (subcircuit) BoundSubcircuit{problem, Subcircuit(problem->circuit, ids, backward)};
 }
 
@@ -170,7 +156,7 @@ nb::tuple emit_steps(const BoundPlan& plan) {
   require_whole(plan);
   Steps steps;
   {
-    ReleaseIfLong released(plan.value.moves.size());
+    ReleaseGil released(is_long(plan.value.moves.size()));
     steps = emit(plan.circuit(), plan.device().size(), plan.value);
   }
   const std::size_t rows = steps.rows.size() / 3, matrices = steps.matrices.size() / 16;
@@ -203,7 +189,7 @@ std::vector<Placement> anneal(const std::vector<const BoundSubcircuit*>& subcirc
   }
   const Annealing settings{along_path, with_travel, decay, hot, cold, confinement};
   const Poll poll = monitor.poll(report);
-  nb::gil_scoped_release released;
+  ReleaseGil released;
   std::vector<Placement> placements;
   for (const auto& [centre, radius, seed] : runs) {
     placements.push_back(
@@ -231,7 +217,7 @@ std::tuple<BoundPlan, std::vector<Placement>, std::uint64_t> search(
                             adjacency_bonus,
                             return_weight};
   const Poll poll = monitor.poll(report);
-  nb::gil_scoped_release released;
+  ReleaseGil released;
   BeamResult result =
       beam_search(subcircuit.value, subcircuit.device(), starts, heuristic, width, seed, poll);
   return {BoundPlan{subcircuit.problem, std::move(result.plan)}, std::move(result.ends),
@@ -292,7 +278,7 @@ void bind_plan(nb::module_& module) {
            [](const BoundPlan& self) { return to_numpy(nodes_of(self.circuit(), self.value)); })
       .def("metrics",
            [](const BoundPlan& self) {
-             ReleaseIfLong released(self.value.moves.size());
+             ReleaseGil released(is_long(self.value.moves.size()));
              return evaluate(self.circuit(), self.device(), self.value);
            })
       .def("reversed",
@@ -313,7 +299,7 @@ void bind_plan(nb::module_& module) {
           "relocated",
           [](BoundPlan self, std::size_t width) {
             require_whole(self);
-            nb::gil_scoped_release released;
+            ReleaseGil released;
             Relocation(self.circuit(), self.device(), self.value).apply(self.value, width);
             return self;
           },

@@ -24,6 +24,10 @@ class Scheduler {
  public:
   Scheduler(const Circuit& circuit, const Device& device, const Plan& plan)
       : circuit_(circuit), open_(device.size(), -1), free_at_(device.size()) {
+    // A usual move waits in four queues, and opens a group in each.
+    items_.reserve(plan.moves.size());
+    memberships_.reserve(4 * plan.moves.size());
+    groups_.reserve(4 * plan.moves.size());
     // Fences are not among the moves, so the wires' groups are laid out beforehand.
     std::vector<int> num_groups(circuit.num_wires);
     for (const Node& node : circuit.nodes) {

@@ -2,42 +2,6 @@
 
 namespace qstack::routing {
 
-int for_each_cx_run(const Circuit& circuit, const Device& device, const Plan& plan,
-                    const std::function<void(int, int, int)>& spend) {
-  Layout at(circuit, device.size(), plan.start);
-  int added = 0;
-  for (const Move& move : plan.moves) {
-    if (move.action == Action::kNone) continue;
-    if (move.action == Action::kSwap) {
-      added += kSwapCost;
-      spend(move.a, move.b, kSwapCost);
-      at.exchange(move.a, move.b);
-      continue;
-    }
-    const Node& block = circuit.nodes[move.a];
-    const auto [p, q] = at.qubits(block);
-    if (move.action == Action::kRun) {
-      spend(p, q, block.cost);
-    } else if (move.action == Action::kMerge) {
-      added += block.merge_cost;
-      spend(p, q, block.cost + block.merge_cost);
-      at.exchange(p, q);
-    } else if (move.action == Action::kBridge) {
-      added += kSwapCost;
-      spend(p, move.b, 2);
-      spend(move.b, q, 2);
-    } else {
-      const auto [c, d] = at.qubits(circuit.nodes[move.b]);
-      const int shared = p == c || p == d ? p : q, end = p + q - shared, middle = c + d - shared;
-      added += 1;
-      spend(middle, end, 1);
-      spend(shared, middle, 1);
-      spend(middle, end, 1);
-    }
-  }
-  return added;
-}
-
 int displacement(const Device& device, const Placement& from, const Placement& to) {
   int hops = 0;
   for (std::size_t wire = 0; wire < from.size(); ++wire) hops += device.hops(from[wire], to[wire]);
@@ -68,12 +32,13 @@ Plan split_off(const Circuit& circuit, const Device& device, Plan& plan, std::si
 }
 
 std::vector<int> nodes_of(const Circuit& circuit, const Plan& plan) {
-  std::vector<bool> present(circuit.nodes.size());
+  std::vector<char> present(circuit.nodes.size());
   for (const Move& move : plan.moves) {
     if (move.action != Action::kNone && move.action != Action::kSwap) present[move.a] = true;
     if (move.action == Action::kRelay) present[move.b] = true;
   }
   std::vector<int> nodes;
+  nodes.reserve(present.size());
   for (int id = 0; id < static_cast<int>(present.size()); ++id) {
     if (present[id] || circuit.nodes[id].is_fence()) nodes.push_back(id);
   }

@@ -3,7 +3,6 @@
 
 #include <algorithm>
 #include <cstdint>
-#include <functional>
 #include <utility>
 #include <vector>
 
@@ -73,6 +72,7 @@ struct Layout {
 
   Placement placement(const Circuit& circuit) const {
     Placement result;
+    result.reserve(circuit.active.size());
     for (const int wire : circuit.active) result.push_back(position[wire]);
     return result;
   }
@@ -81,8 +81,41 @@ struct Layout {
 };
 
 // Calls `spend(p, q, count)` for each run of CX on a coupler, and returns the CX that routing adds.
-int for_each_cx_run(const Circuit& circuit, const Device& device, const Plan& plan,
-                    const std::function<void(int, int, int)>& spend);
+template <class Spend>
+int for_each_cx_run(const Circuit& circuit, const Device& device, const Plan& plan, Spend&& spend) {
+  Layout at(circuit, device.size(), plan.start);
+  int added = 0;
+  for (const Move& move : plan.moves) {
+    if (move.action == Action::kNone) continue;
+    if (move.action == Action::kSwap) {
+      added += kSwapCost;
+      spend(move.a, move.b, kSwapCost);
+      at.exchange(move.a, move.b);
+      continue;
+    }
+    const Node& block = circuit.nodes[move.a];
+    const auto [p, q] = at.qubits(block);
+    if (move.action == Action::kRun) {
+      spend(p, q, block.cost);
+    } else if (move.action == Action::kMerge) {
+      added += block.merge_cost;
+      spend(p, q, block.cost + block.merge_cost);
+      at.exchange(p, q);
+    } else if (move.action == Action::kBridge) {
+      added += kSwapCost;
+      spend(p, move.b, 2);
+      spend(move.b, q, 2);
+    } else {
+      const auto [c, d] = at.qubits(circuit.nodes[move.b]);
+      const int shared = p == c || p == d ? p : q, end = p + q - shared, middle = c + d - shared;
+      added += 1;
+      spend(middle, end, 1);
+      spend(shared, middle, 1);
+      spend(middle, end, 1);
+    }
+  }
+  return added;
+}
 
 // The hops between each wire's qubits in two placements, summed.
 int displacement(const Device& device, const Placement& from, const Placement& to);
