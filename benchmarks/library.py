@@ -1,6 +1,8 @@
 """Measures the circuit library. Name the parts to run, or none for all.
 
 python benchmarks/library.py [tradeoff] [constructions] [qrom] [synthesis] [build] [--plot FILE]
+
+With --quick each part runs on a tiny input, which only shows that the script works.
 """
 
 import argparse
@@ -33,8 +35,10 @@ def toffoli_depth(circuit):
 
 def tradeoff(arguments):
     """The periodic 32x32 Heisenberg model at each l, and l = 6 against the paper's figures."""
-    hamiltonian = heisenberg_hamiltonian((32, 32))
-    costs = [select_cost(DistSelectGate(hamiltonian, level)) for level in range(14)]
+    side = 3 if arguments.quick else 32
+    hamiltonian = heisenberg_hamiltonian((side, side))
+    levels = range(DistSelectGate(hamiltonian).num_index_qubits + 1)
+    costs = [select_cost(DistSelectGate(hamiltonian, level)) for level in levels]
     print_costs(costs)
     serial, parallel = costs[0], costs[6]
     print_table(
@@ -51,9 +55,12 @@ def tradeoff(arguments):
         gate = DistSelectGate(hamiltonian, assume_valid_index=promised)
         ands = gate.definition.count_ops()["ccx"] // 2
         print(f"ANDs at l = 0 with assume_valid_index={promised}: {ands:,}")
+    title = (
+        f"Periodic {side}×{side} Heisenberg model: {len(hamiltonian):,} terms on {side**2:,} qubits"
+    )
+    figure = plot_select_costs(costs, title)
     if arguments.plot:
-        title = "Periodic 32×32 Heisenberg model: 6,144 terms on 1,024 qubits"
-        plot_select_costs(costs, title).savefig(arguments.plot, dpi=110)
+        figure.savefig(arguments.plot, dpi=110)
 
 
 def print_gates(gates):
@@ -71,7 +78,7 @@ def print_gates(gates):
 
 def constructions(arguments):
     """The SELECT rows of the paper's table 1, on the periodic 16x16 Heisenberg model."""
-    hamiltonian = heisenberg_hamiltonian((16, 16))
+    hamiltonian = heisenberg_hamiltonian((3, 3) if arguments.quick else (16, 16))
     print_gates(
         {
             "naive": NaiveSelectGate(hamiltonian),
@@ -83,7 +90,7 @@ def constructions(arguments):
 
 def qrom(arguments):
     """The QROM forms, on 1,024 random words of 8 bits."""
-    data = np.random.default_rng(0).integers(256, size=1024)
+    data = np.random.default_rng(0).integers(256, size=16 if arguments.quick else 1024)
     gates = {method: QromGate(data, method=method) for method in ("sawtooth", "parallel")}
     for method in ("swap", "select_swap"):
         gates[method] = QromGate(data, method=method)
@@ -93,11 +100,11 @@ def qrom(arguments):
 
 def synthesis(arguments):
     """PauliSelectGate against a controlled PauliGate for each term, on the 4x4 Heisenberg model."""
-    hamiltonian = heisenberg_hamiltonian((4, 4))
+    hamiltonian = heisenberg_hamiltonian(2 if arguments.quick else (4, 4))
     gate = PauliSelectGate(hamiltonian)
     index = range(gate.num_index_qubits)
     rows = []
-    for idle in (0, 1, 3, 6, 40, 200):
+    for idle in (0, 6) if arguments.quick else (0, 1, 3, 6, 40, 200):
         ours, theirs = (QuantumCircuit(gate.num_qubits + idle) for _ in range(2))
         for circuit in (ours, theirs):
             circuit.h(range(gate.num_qubits))  # So that no input passes for a clean ancilla.
@@ -123,12 +130,14 @@ def seconds_to_build(hamiltonian, level):
 
 def build(arguments):
     """Seconds from operator to circuit, for 6,144 terms and ten times as many; median of 5."""
-    model = heisenberg_hamiltonian((32, 32))
+    side = 3 if arguments.quick else 32
+    square, strip = (side, side), (10 * side, side)
+    model = heisenberg_hamiltonian(square)
     sparse = partial(heisenberg_hamiltonian, sparse=True)
     cases = {
         "SparsePauliOp, terms repeated": lambda: (model, model.sum([model] * 10)),
-        "SparsePauliOp, 320x32 spins": lambda: (model, heisenberg_hamiltonian((320, 32))),
-        "SparseObservable, 320x32 spins": lambda: (sparse((32, 32)), sparse((320, 32))),
+        f"SparsePauliOp, {10 * side}x{side} spins": lambda: (model, heisenberg_hamiltonian(strip)),
+        f"SparseObservable, {10 * side}x{side} spins": lambda: (sparse(square), sparse(strip)),
     }
     rows = []
     for name, make in cases.items():
@@ -137,7 +146,9 @@ def build(arguments):
             runs = [[seconds_to_build(operator, level) for operator in operators] for _ in range(5)]
             small, large = np.median(runs, axis=0).tolist()
             rows.append([name, level, small, large, large / small])
-    print_table(["input", "l", "6,144 terms", "61,440 terms", "ratio"], rows)
+    print_table(
+        ["input", "l", f"{len(model):,} terms", f"{10 * len(model):,} terms", "ratio"], rows
+    )
 
 
 def main():
@@ -145,9 +156,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART")
     parser.add_argument("--plot", type=Path, help="where the part 'tradeoff' draws its figure")
+    parser.add_argument("--quick", action="store_true", help="use tiny inputs")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"PART must be one of {', '.join(parts)}, got {', '.join(sorted(unknown))}")
+    if arguments.quick:
+        print("Quick run: the inputs are smaller than the headings say.")
     for name in arguments.parts or parts:
         print(f"\n{parts[name].__doc__}")
         parts[name](arguments)

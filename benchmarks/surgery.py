@@ -1,6 +1,8 @@
 """Measures the lattice-surgery scheduler. Name the parts to run, or none for all.
 
 python benchmarks/surgery.py [PART ...] [--images DIR] [--circuits FILE.qasm ...]
+
+With --quick each part runs on a tiny input, which only shows that the script works.
 """
 
 import argparse
@@ -59,10 +61,10 @@ def register_split(gate):
     return [int(0 <= qubit - first < gate.num_target_qubits) for qubit in range(gate.num_qubits)]
 
 
-def table1(_):
+def table1(arguments):
     """Counts of built circuits for 2**n terms, each divided by the law in the paper's table 1."""
     rows = []
-    for n in (6, 8, 10):
+    for n in (4,) if arguments.quick else (6, 8, 10):
         size, root, level = 2**n, 2 ** (n // 2), n // 2
         labels = [("X" + "I" * (i * 64 // size)).rjust(64, "I") for i in range(size)]
         # One word in each group is set: more would add to the table's E.
@@ -105,12 +107,13 @@ def default_setup(side, level):
 def topology(arguments):
     """The paper's figures 8 and 9, in its own setup and in the default one."""
     figure = Figure(figsize=(13, 7), layout="constrained")
+    sides, drawn = ((2,), 2) if arguments.quick else ((4, 8, 16), 8)
     setups = {"Paper's setup": paper_setup, "Default setup": default_setup}
     for (title, setup), panels in zip(setups.items(), figure.subplots(2, 3), strict=True):
         per_beat, total, by_level = panels
         rows = []
-        for colour, side in enumerate((4, 8, 16)):
-            plans = [setup(side, level) for level in range(6)]
+        for colour, side in enumerate(sides):
+            plans = [setup(side, level) for level in range(3 if arguments.quick else 6)]
             figures = [comparison(pair) for pair in plans]
             rows += [[f"{side}x{side}", level, *row] for level, row in enumerate(figures)]
             bound, greedy, lookahead, *_ = np.transpose(figures)
@@ -118,7 +121,7 @@ def topology(arguments):
             by_level.semilogy(greedy, "o-", label=f"{side}×{side}", **style)
             by_level.semilogy(bound, ":", **style)
             by_level.semilogy(lookahead, "x", **style)
-            for level in (0, 2, 4) if side == 8 else ():
+            for level in range(0, len(plans), 2) if side == drawn else ():
                 plan, style = plans[level][0], {"color": ("0.3", "C4", "C3")[level // 2]}
                 smooth = np.convolve(plan.throughput(), np.ones(20) / 20, "same")
                 per_beat.plot(smooth, label=f"l = {level}", linewidth=1, **style)
@@ -128,7 +131,9 @@ def topology(arguments):
                     axes.set(xlabel="code beat", xlim=(0, 1.1 * plan.beats))
         print(title)
         print_table(["model", "l", *COMPARISON], rows)
-        per_beat.set(title=f"{title}: 8×8, greedy", ylabel="instructions per beat (mean of 20)")
+        per_beat.set(
+            title=f"{title}: {drawn}×{drawn}, greedy", ylabel="instructions per beat (mean of 20)"
+        )
         total.set(title="Dotted: no topology", ylabel="instructions done")
         by_level.set(
             title="● greedy, × lookahead, dotted: no topology",
@@ -185,28 +190,28 @@ def whole_index_select(operator, level):
     return circuit
 
 
-def variants(_):
+def variants(arguments):
     """Greedy's loss to topology at l = 4, step by step from the default setup to the paper's."""
-    rows = []
+    rows, sides = [], (3,) if arguments.quick else (4, 8, 16)
     for is_whole, floorplan, latencies in product(
         (False, True), (None, WIDE_PLANE), (None, PATHS_ONLY)
     ):
         rows.append(["paper's" if is_whole else "ours", "31x31" if floorplan else "fitted"])
         rows[-1].append("only paths" if latencies else "default")
-        for side in (4, 8, 16):
+        for side in sides:
             circuit = (whole_index_select if is_whole else DistSelectGate)(model(side), 4)
             plan = schedule(
                 circuit, floorplan, strategy="greedy", latencies=latencies, progress=False
             )
             rows[-1].append(plan.beats / plan.unconstrained_beats)
-    print_table(["circuit", "plane", "latencies", "4x4", "8x8", "16x16"], rows)
+    print_table(["circuit", "plane", "latencies", *(f"{n}x{n}" for n in sides)], rows)
 
 
 def circuits(arguments):
     """Random Toffoli circuits and any given files, with free T gates and with 16 factories."""
     cases = {path.stem: QuantumCircuit.from_qasm_file(path) for path in arguments.circuits}
     rng = np.random.default_rng(0)
-    for width in (100, 400):
+    for width in (5,) if arguments.quick else (100, 400):
         circuit = cases[f"random_n{width}"] = QuantumCircuit(width)
         for _ in range(3 * width):
             circuit.ccx(*rng.choice(width, 3, replace=False).tolist())
@@ -218,11 +223,11 @@ def circuits(arguments):
     print_table(["circuit", *COMPARISON[:3], *COMPARISON[:3], "supply"], rows)
 
 
-def chips(_):
+def chips(arguments):
     """Bell pairs that schedules consume, for the paper's three ways to split."""
     options = {"strategy": "greedy", "progress": False}
     rows = []
-    for side in (8, 16, 24, 32):
+    for side in (4, 6) if arguments.quick else (8, 16, 24, 32):
         gate, parts = DistSelectGate(model(side)), partition(model(side), 4)
         far_factory = Floorplan.fit([gate.num_qubits, 0], factories=[0, 1])
         circuit, nodes = parts.distribute()
@@ -258,49 +263,55 @@ def hubbard(side):
     return SparseObservable.from_sparse_list(terms, 2 * sites)
 
 
-def cuts(_):
+def cuts(arguments):
     """Teleported qubits on four chips, beside equal runs of qubits that take their own terms."""
-    order = np.random.default_rng(0).permutation(1024).tolist()
-    bonds = rustworkx.undirected_gnm_random_graph(256, 384, seed=0).edge_list()
+    side, width = (8, 8) if arguments.quick else (32, 256)
+    name = f"{side}x{side}"
+    order = np.random.default_rng(0).permutation(side**2).tolist()
+    bonds = rustworkx.undirected_gnm_random_graph(width, 3 * width // 2, seed=0).edge_list()
     cases = {
-        "32x32": (model(32), "auto"),
-        "32x32, annealed": (model(32), "general"),
-        "32x32, shuffled": (model(32).apply_layout(order), "auto"),
-        "8x8 Hubbard": (hubbard(8), "auto"),
+        name: (model(side), "auto"),
+        f"{name}, annealed": (model(side), "general"),
+        f"{name}, shuffled": (model(side).apply_layout(order), "auto"),
+        f"{side // 4}x{side // 4} Hubbard": (hubbard(side // 4), "auto"),
         "random graph": (
-            SparseObservable.from_sparse_list([("ZZ", bond, 1) for bond in bonds], 256),
+            SparseObservable.from_sparse_list([("ZZ", bond, 1) for bond in bonds], width),
             "auto",
         ),
     }
     rows = []
     for name, (operator, method) in cases.items():
         homes = np.arange(operator.num_qubits) * 4 // operator.num_qubits
-        loans = {(homes[term.indices[0]], qubit) for term in operator for qubit in term.indices}
+        borrowed = {(homes[term.indices[0]], qubit) for term in operator for qubit in term.indices}
         parts = partition(operator, 4, method=method)
         circuit, nodes = parts.distribute()
         rows.append([name, operator.num_qubits, len(operator)])
-        rows[-1] += [sum(int(homes[qubit] != node) for node, qubit in loans)]
+        rows[-1] += [sum(int(homes[qubit] != node) for node, qubit in borrowed)]
         rows[-1] += [parts.teleported_qubits]
         rows[-1] += [count_resources(circuit, nodes=nodes).non_local_operations]
     print_table(["operator", "qubits", "terms", "equal runs", "partition", "Bell pairs"], rows)
 
 
-def budget(_):
+def budget(arguments):
     """Beats of the 8x8 model at each l within 400 qubits, with measured uncomputation."""
     rows = []
     for factories in (2, 8, 32):
         best = recommend(
-            model(8), qubits=400, factories=factories, uncompute="measurement", progress=False
+            model(2 if arguments.quick else 8),
+            qubits=400,
+            factories=factories,
+            uncompute="measurement",
+            progress=False,
         )
         rows.append([factories, *best.beats.values(), best.parallelism])
     print_table(["factories", *(f"l = {level}" for level in best.beats), "fastest"], rows)
 
 
-def speed(_):
+def speed(arguments):
     """Seconds to schedule the 32x32 model, from the built circuit."""
     rows = []
-    for level, factories in ((4, 0), (4, 16), (8, 0), (13, 0)):
-        circuit = DistSelectGate(model(32), level).to_circuit()
+    for level, factories in ((2, 16),) if arguments.quick else ((4, 0), (4, 16), (8, 0), (13, 0)):
+        circuit = DistSelectGate(model(3 if arguments.quick else 32), level).to_circuit()
         floorplan = Floorplan.fit(circuit.num_qubits, factories=factories)
         rows.append([level, factories])
         for strategy in STRATEGIES:
@@ -318,9 +329,12 @@ def main():
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     parser.add_argument("--images", type=Path, help="the folder for the figure of 'topology'")
     parser.add_argument("--circuits", type=Path, nargs="+", default=[], help="OpenQASM 2 files")
+    parser.add_argument("--quick", action="store_true", help="use tiny inputs")
     arguments = parser.parse_args()
     for name in set(arguments.parts) - set(parts):
         parser.error(f"there is no part {name!r}")
+    if arguments.quick:
+        print("Quick run: the inputs are smaller than the headings say.")
     for part in map(parts.get, arguments.parts or parts):
         print(f"\n{part.__doc__}", flush=True)
         part(arguments)

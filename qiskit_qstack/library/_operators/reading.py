@@ -1,5 +1,6 @@
 """Checks the ``operators`` argument and copies it into `Terms`."""
 
+import copy
 import numbers
 import re
 from collections.abc import Iterable, Mapping, Set
@@ -194,7 +195,10 @@ def _pauli_term(codes: NDArray[np.uint8], coefficient: complex) -> _Term:
 def _read_gate(name: str, item: Gate | QuantumCircuit) -> Gate:
     if isinstance(item, Gate):
         _check_parameters(name, item.params)
-        return item.copy()
+        gate = item.copy()
+        if any(isinstance(value, np.ndarray) for value in gate.params):
+            gate.params = copy.deepcopy(gate.params)  # Qiskit's copies share their matrices.
+        return gate
     _check_parameters(name, [item.global_phase])
     for instruction in item.data:
         _check_parameters(name, instruction.params)

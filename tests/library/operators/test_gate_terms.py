@@ -83,3 +83,11 @@ def test_a_matrix_near_a_simpler_one_is_not_rounded_to_it(width, angle):
             )
         found = gate_block(DistSelectGate([term]))
         assert np.abs(found - select_matrix([matrix], 1)).max() < 2e-12
+
+
+def test_a_later_edit_of_a_matrix_does_not_reach_the_gate():
+    matrix = np.array([[0, 1], [1, 0]], complex)
+    gate = DistSelectGate([UnitaryGate(matrix)])
+    expected = select_matrix([matrix.copy()], 1)
+    matrix[:] = np.eye(2)
+    assert_close(gate_block(gate), expected)
