@@ -3,7 +3,6 @@
 import atexit
 import os
 import secrets
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -13,9 +12,9 @@ from functools import cache
 from typing import Any, NoReturn, TypeVar
 
 from mpi4py import MPI
-from mpi4py.run import set_abort_status
 from qiskit_aer import AerError
 
+from qiskit_qstack.simulator._distributed.abort import is_failing_rank
 from qiskit_qstack.simulator._distributed.link import AbandonedError, Link
 
 _T = TypeVar("_T")
@@ -140,14 +139,8 @@ def _at_free(_comm: object, _key: int, group: Ranks) -> None:
 
 
 def _at_exit() -> None:
-    if MPI.Is_finalized():
-        return
-    # After an uncaught exception the others may be waiting anywhere, even in the user's MPI calls.
-    uncaught = None if hasattr(sys, "ps1") else getattr(sys, "last_value", None)
-    if uncaught is None or all(group.size == 1 for group in _all_groups):
+    if not MPI.Is_finalized() and not is_failing_rank():  # That one aborts the others instead.
         _leave(_all_groups)
-    else:
-        set_abort_status(uncaught)
 
 
 @cache

@@ -51,3 +51,16 @@ for _ in range(2):
     finished = launch(2, "-c", PREAMBLE + script)
     assert finished.returncode == 0, finished.stderr
     assert finished.stdout.count("rank 1 has exited") == 2
+
+
+def test_an_error_before_the_simulator_is_made_ends_the_job():
+    script = """
+import qiskit_qstack.simulator as simulator
+from mpi4py import MPI
+assert MPI.COMM_WORLD.rank == 0, 'no such file'
+simulator.QStackSimulator(comm=MPI.COMM_WORLD)
+"""
+    finished = launch(2, "-c", script, seconds=100)
+    assert finished.returncode != 0
+    assert "no such file" in finished.stderr
+    assert "imeout" not in finished.stderr
