@@ -1,4 +1,4 @@
-"""Constants that depend on parameters, computed for many bindings at once."""
+"""Computes the matrices of gates with unbound parameters, for many bindings at once."""
 
 import numbers
 from collections import defaultdict
@@ -15,6 +15,12 @@ from qiskit_aer import AerError
 Angle: TypeAlias = float | ParameterExpression
 _Reals = NDArray[np.float64]
 _Entries = NDArray[np.complex128]
+
+_FEWEST_VECTORISED = 8  # Bindings. At this many, both ways took the same time on 2*t + 0.1.
+# A linear expression is summed by NumPy only within these bounds, which keep its rounding error
+# near 1e-13 both in radians and as a fraction of the angle.
+_LARGEST_SUM, _MOST_CANCELLATION = 512.0, 512.0
+_IMAGINARY_ROUNDING = 1e-12  # In radians: what complex arithmetic may leave on a real angle.
 
 
 def _pauli_rotation(pauli: _Entries, theta: _Reals) -> _Entries:
@@ -51,10 +57,10 @@ FORMULAS: dict[str, Callable[..., _Entries]] = {
 
 
 class NeedsValuesError(AerError):
-    """A gate can be compiled only once its parameters have values."""
+    """A circuit can be compiled only once its parameters have values."""
 
-    def __init__(self, name: str) -> None:
-        super().__init__(f"the gate {name!r} has no definition until its parameters are bound")
+    def __init__(self, name: str, problem: str = "has no definition") -> None:
+        super().__init__(f"{name!r} {problem} until its parameters are bound")
 
 
 def is_unbound(value: object) -> bool:
@@ -109,34 +115,55 @@ class BoundTable:
 
 
 def _evaluate(angle: Angle, columns: dict[Parameter, _Reals], count: int) -> _Reals | float:
+    """Return an angle's value in each of ``count`` bindings. No binding affects another's."""
     if not isinstance(angle, ParameterExpression):
         return angle
     if isinstance(angle, Parameter):
         return columns[angle]
     # A set's order, and with it the rounding, would differ from process to process.
     used = sorted(angle.parameters, key=lambda parameter: parameter.name)
-    if count > 4 and (slopes := _constant_slopes(angle, used)) is not None:
-        first = _real(angle, {parameter: columns[parameter][0] for parameter in used})
-        return first + sum(
-            slope * (columns[parameter] - columns[parameter][0])
-            for parameter, slope in zip(used, slopes, strict=True)
-        )
-    rows = zip(*(columns[parameter].tolist() for parameter in used), strict=True)
-    return np.array(
-        [_real(angle, dict(zip(used, row, strict=True))) for row in rows] or float(angle)
-    )
+    if not used:
+        return float(angle)
+    own = [columns[parameter] for parameter in used]
+    form = _linear_form(angle, used) if count >= _FEWEST_VECTORISED else None
+    if form is None:
+        return _one_by_one(angle, used, own)
+    offset, slopes = form
+    with np.errstate(all="ignore"):  # The caller refuses what is not finite.
+        terms = [slope * column for slope, column in zip(slopes, own, strict=True)]
+        values: _Reals = sum(terms[1:], terms[0]) + offset
+        # The sum rounds differently from the expression as written. That matters where the terms
+        # are large, or cancel to a small angle: Qiskit evaluates those bindings.
+        size = sum(map(np.abs, terms), abs(offset))
+        is_left = ~(size <= np.minimum(_LARGEST_SUM, _MOST_CANCELLATION * np.abs(values)))
+    if is_left.any():
+        values[is_left] = _one_by_one(angle, used, [column[is_left] for column in own])
+    return values
 
 
-def _constant_slopes(angle: ParameterExpression, used: list[Parameter]) -> list[float] | None:
-    """Return the gradient if the expression is linear, as nearly all are."""
-    if "sign" in (text := str(angle)) or "conj" in text:  # These have no honest derivative.
+def _one_by_one(angle: ParameterExpression, used: list[Parameter], columns: list[_Reals]) -> _Reals:
+    rows = zip(*(column.tolist() for column in columns), strict=True)
+    return np.array([_real(angle, dict(zip(used, row, strict=True))) for row in rows])
+
+
+def _linear_form(
+    angle: ParameterExpression, used: list[Parameter]
+) -> tuple[float, list[float]] | None:
+    """Return the value at zero and the gradient if the expression is linear, as nearly all are."""
+    if "sign" in (text := str(angle)) or "conj" in text:  # Qiskit cannot differentiate these.
         return None
     slopes = [angle.gradient(parameter) for parameter in used]
-    return slopes if all(isinstance(slope, numbers.Real) for slope in slopes) else None
+    # A slope of zero may be a tiny one that Qiskit has rounded away.
+    if not all(isinstance(slope, numbers.Real) and slope != 0 for slope in slopes):
+        return None
+    try:
+        return _real(angle, dict.fromkeys(used, 0.0)), slopes
+    except (AerError, ArithmeticError):
+        return None
 
 
 def _real(angle: ParameterExpression, values: dict[Parameter, float]) -> float:
     value = complex(angle.bind_all(values))
-    if abs(value.imag) > 1e-12:
+    if abs(value.imag) > _IMAGINARY_ROUNDING:
         raise AerError(f"the angle {angle} must be real, got {value}")
     return value.real
