@@ -99,6 +99,9 @@ class NoiseLookup:
             (index + 1 for index, one in enumerate(passes) if not _is_local(one)), default=0
         )
         self._circuit_passes, self._local_passes = passes[:split], passes[split:]
+        self._types_for_passes = tuple(
+            kind for one in self._local_passes for kind in one._ops or [object]
+        )
         self._only_relaxes = all(type(one) is RelaxationNoisePass for one in self._local_passes)
         self._relaxed_delays: dict[tuple[Any, ...], Replacement | None] = {}
         self.is_ideal: bool = model.is_ideal()
@@ -168,13 +171,13 @@ class NoiseLookup:
         if not self._circuit_passes:
             return circuit
         if circuit.has_control_flow_op():
-            [circuit], _ = compile_circuit([circuit], [circuit_optypes(circuit)])
+            circuit = _with_jumps(circuit)
         return PassManager(self._circuit_passes).run(circuit)
 
     def local_passes_see(self, operation: object) -> bool:
         """Tell whether a ``LocalNoisePass`` of the model is for this type of operation."""
-        return not isinstance(operation, ControlFlowOp | Store) and any(
-            not one._ops or isinstance(operation, one._ops) for one in self._local_passes
+        return isinstance(operation, self._types_for_passes) and not isinstance(
+            operation, ControlFlowOp | Store
         )
 
     def run_local_passes(self, operation: Any, qubits: Sequence[int]) -> Replacement | None:
@@ -186,7 +189,7 @@ class NoiseLookup:
         Raises:
             NoiseLookupError: If a delay's duration is not fixed.
         """
-        if not self._local_passes or not self.local_passes_see(operation):
+        if not self.local_passes_see(operation):
             return None
         if not isinstance(operation, Delay):
             return self._replacement(operation, qubits)
@@ -226,6 +229,20 @@ class NoiseLookup:
 
 def _is_local(noise_pass: object) -> bool:
     return isinstance(noise_pass, LocalNoisePass) and type(noise_pass).run is LocalNoisePass.run
+
+
+def _with_jumps(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Flatten control flow. Barriers keep an error on any qubit in the branch where it is put."""
+    [flat], _ = compile_circuit([circuit], [circuit_optypes(circuit)])
+    fenced = flat.copy_empty_like()
+    for item in flat.data:
+        is_boundary = item.name in ("jump", "mark")
+        if is_boundary:
+            fenced.barrier()
+        fenced.append(item)
+        if is_boundary:
+            fenced.barrier()
+    return fenced
 
 
 def _with_plain_duration(delay: Delay) -> Delay:

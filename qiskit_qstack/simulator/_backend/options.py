@@ -16,8 +16,8 @@ from qiskit_aer.noise import NoiseModel
 
 from qiskit_qstack._common.checks import check_choice, check_int, check_real
 from qiskit_qstack._common.limits import available_cpus
+from qiskit_qstack._common.noise import as_noise_model, has_quantum_errors
 from qiskit_qstack._common.simd import chosen_simd
-from qiskit_qstack.simulator._compiler.noise import has_quantum_errors
 from qiskit_qstack.simulator._engines.options import RunOptions
 
 if TYPE_CHECKING:
@@ -100,9 +100,7 @@ def resolve_options(
 
     for name in ("method", "device"):
         check_method_and_device(name, get(name))
-    noise_model = overrides.get("noise_model", stored.noise_model)  # Here None turns it off.
-    if not isinstance(noise_model, NoiseModel | None):
-        raise TypeError(f"noise_model must be a NoiseModel, got {type(noise_model).__name__}")
+    noise_model = as_noise_model(overrides.get("noise_model", stored.noise_model))  # None: off.
     precision = check_choice("precision", get("precision"), PRECISIONS)
     ranks, executor, size = ranks_of(get("comm")), get("executor"), get("max_job_size")
     check_executor(executor)

@@ -1,43 +1,25 @@
-"""Compiles a circuit to a program."""
+"""Walks a circuit, and has each operation's handler write it, with the noise model's errors."""
 
-from collections.abc import Callable, Collection, Sequence
-from functools import cache
+import warnings
+from collections.abc import Collection, Sequence
 from typing import Any
 
-from qiskit.circuit import CircuitInstruction, ControlledGate, Delay, QuantumCircuit
+from qiskit.circuit import CircuitInstruction, ControlledGate, QuantumCircuit
 from qiskit_aer import AerError
-from qiskit_aer.library.save_instructions.save_data import SaveData
 from qiskit_aer.noise import NoiseModel
 
+from qiskit_qstack._common.noise import NoiseLookup, NoiseLookupError
 from qiskit_qstack.simulator._compiler.builder import NO_CONTROLS, OPCODES_BY_WIDTH, Builder
 from qiskit_qstack.simulator._compiler.bytecode import Bytecode
 from qiskit_qstack.simulator._compiler.expressions import width_of
-from qiskit_qstack.simulator._compiler.handlers import control_flow as _control_flow
-from qiskit_qstack.simulator._compiler.handlers import gates as _gates
-from qiskit_qstack.simulator._compiler.handlers import non_unitary as _channels
-from qiskit_qstack.simulator._compiler.noise import Noise
-from qiskit_qstack.simulator._compiler.rotations import FORMULAS, is_unbound
-from qiskit_qstack.simulator._compiler.saves import compile_save
-from qiskit_qstack.simulator._compiler.scope import Scope, Site
+from qiskit_qstack.simulator._compiler.handlers import gates, non_unitary
+from qiskit_qstack.simulator._compiler.handlers.table import NOISELESS, handler_of
+from qiskit_qstack.simulator._compiler.mixtures import as_kraus
+from qiskit_qstack.simulator._compiler.noise import ErrorWriter
+from qiskit_qstack.simulator._compiler.rotations import FORMULAS, NeedsValuesError, is_unbound
+from qiskit_qstack.simulator._compiler.scope import Handler, Scope, Site
 
-_Handler = Callable[["Compiler", Any, Site], None]
-_HANDLERS: dict[type, _Handler] = {
-    **_gates.HANDLERS,
-    **_channels.HANDLERS,
-    **_control_flow.HANDLERS,
-    SaveData: compile_save,
-}
-_NOISELESS = {
-    compile_save,
-    _channels.barrier,
-    _channels.quantum_channel,
-    *_control_flow.HANDLERS.values(),
-}
-
-
-@cache
-def _handler_of(kind: type) -> _Handler | None:
-    return next((_HANDLERS[base] for base in kind.__mro__ if base in _HANDLERS), None)
+_PASSES_NEED_VALUES = "cannot be given to the noise model's passes"
 
 
 class Compiler:
@@ -47,7 +29,10 @@ class Compiler:
         circuit: What to compile.
         noise_model: Errors to add.
         device_gates: If given, other standard gates are refused, as they would have no noise.
-        is_channel: Whether this is an error's code, whose qubits stand for others.
+
+    Raises:
+        NeedsValuesError: If the circuit can be compiled only with its parameters bound.
+        AerError: If it cannot be compiled at all.
     """
 
     def __init__(
@@ -55,16 +40,32 @@ class Compiler:
         circuit: QuantumCircuit,
         noise_model: NoiseModel | None = None,
         device_gates: Collection[str] | None = None,
-        *,
-        is_channel: bool = False,
     ) -> None:
         self.builder = Builder(circuit.num_clbits)
-        self.noise = Noise(self, noise_model)
-        self.is_channel = is_channel
         self._source = circuit
         self._device_gates = device_gates
+        self._errors = ErrorWriter(self.builder, _ErrorCompiler)
         self._spans: list[tuple[int, int, str]] = []
-        scope = Scope({}, {}, noisy=noise_model is not None and not noise_model.is_ideal())
+        self._joint_groups: dict[str, list[tuple[int, ...]]] = {}
+        try:
+            self._noise = NoiseLookup(noise_model)
+            self._compile(circuit)
+        except NoiseLookupError as error:
+            raise AerError(str(error)) from None
+
+    def _compile(self, circuit: QuantumCircuit) -> None:
+        noise = self._noise
+        self._gates_for_passes: Collection[str] = ()  # Standard gates that need a Python object.
+        if noise.has_local_passes:
+            standard = gates.STANDARD_GATES.items()
+            self._gates_for_passes = {
+                name for name, gate in standard if noise.local_passes_see(gate)
+            }
+        if noise.has_circuit_passes:
+            if circuit.parameters:
+                raise NeedsValuesError(circuit.name, _PASSES_NEED_VALUES)
+            circuit = noise.run_circuit_passes(circuit)
+        scope = Scope({}, {}, noisy=not noise.is_ideal)
         self.circuit(circuit, Site(range(circuit.num_qubits), range(circuit.num_clbits), scope))
 
     def finish(self) -> Bytecode:
@@ -100,7 +101,7 @@ class Compiler:
 
     def is_whole_state(self, qubits: Sequence[int]) -> bool:
         """Tell whether an operation covers every qubit."""
-        return len(qubits) == self._source.num_qubits and not self.is_channel
+        return bool(len(qubits) == self._source.num_qubits)
 
     def circuit(self, circuit: QuantumCircuit, site: Site) -> None:
         """Append a circuit: the main one, a block of control flow, or a definition."""
@@ -116,22 +117,28 @@ class Compiler:
             }
             scope = scope._replace(variables={**scope.variables, **declared})
         if is_unbound(circuit.global_phase) or circuit.global_phase != 0:
-            _gates.global_phase(builder, circuit.global_phase, scope.controls)
+            gates.global_phase(builder, circuit.global_phase, scope.controls)
 
         checks_device = self._device_gates is not None and scope.noisy
+        for_passes = self._gates_for_passes
         for item in circuit.data:
             qubits = tuple(map(qubit_of, item.qubits))
             is_standard = item.is_standard_gate()
             if is_standard and checks_device:
                 self._check_device_has(item.name)
-            if not is_standard or not self._standard_gate(item, qubits, scope):
+            if (
+                not is_standard
+                or (for_passes and item.name in for_passes)
+                or not self._standard_gate(item, qubits, scope)
+            ):
                 clbits, start = [scope.clbits[clbit] for clbit in item.clbits], len(builder.code)
-                self.operation(item.operation, Site(qubits, clbits, scope))
+                operation = item.operation
+                if checks_device and isinstance(operation, ControlledGate):
+                    self._check_device_has(item.name)
+                self.operation(operation, Site(qubits, clbits, scope))
                 self._spans.append((start, len(builder.code), item.name))
-            elif scope.noisy:
-                error = self.noise.find_for(item, qubits)
-                if error is not None:
-                    self.noise.apply(error, qubits)
+            elif scope.noisy and (error := self._noise.error_after(item, qubits)) is not None:
+                self.error(error, qubits)
 
     def _standard_gate(self, item: CircuitInstruction, qubits: Sequence[int], scope: Scope) -> bool:
         """Append a gate without making its Python object, if possible. Most time is spent here."""
@@ -166,27 +173,78 @@ class Compiler:
 
     def operation(self, operation: Any, site: Site) -> None:
         """Append any operation, with its noise."""
-        name, handler = operation.name, _handler_of(type(operation))  # type: ignore[arg-type]
-        handler = handler or _channels.handler_by_name(operation) or _gates.other
-        if site.scope.controls.qubits and handler in _channels.IRREVERSIBLE:
-            raise AerError(f"{name!r} is not unitary, so it cannot be controlled")
-        if not site.scope.noisy or handler in _NOISELESS:
+        scope, handler = site.scope, handler_of(operation)
+        if scope.controls.qubits and handler in non_unitary.IRREVERSIBLE:
+            raise AerError(f"{operation.name!r} is not unitary, so it cannot be controlled")
+        if not scope.noisy:
             handler(self, operation, site)
-        elif handler is _channels.measure:
-            self.noise.apply_to_each(name, site.qubits)
+        elif scope.after_passes or not self._through_passes(operation, site):
+            self._with_errors(handler, operation, site)
+
+    def _through_passes(self, operation: Any, site: Site) -> bool:
+        """Append what the model's local passes make of an operation, unless they leave it alone."""
+        if not self._noise.local_passes_see(operation):
+            return False
+        if any(map(is_unbound, getattr(operation, "params", ()))):
+            raise NeedsValuesError(operation.name, _PASSES_NEED_VALUES)
+        replacement = self._noise.run_local_passes(operation, site.qubits)
+        scope = site.scope._replace(after_passes=True)
+        for step, qubits in replacement or ():
+            self.operation(step, Site(qubits, site.clbits[: step.num_clbits], scope))
+        return replacement is not None
+
+    def _with_errors(self, handler: Handler, operation: Any, site: Site) -> None:
+        """Append an operation and the errors that the model's tables hold for it."""
+        if handler in NOISELESS:
             handler(self, operation, site)
-            self.noise.apply_readout(site.qubits, site.clbits)
-        elif handler is _channels.reset:
+        elif handler is non_unitary.measure:
+            self.errors_on_each(operation.name, site.qubits)
             handler(self, operation, site)
-            self.noise.apply_to_each(name, site.qubits)
-        else:
-            if isinstance(operation, ControlledGate):
-                self._check_device_has(name)
-            error = self.noise.find_for(operation, site.qubits)
-            # An operation's own error stands for those of the gates that define it.
-            quiet = site if error is None else site._replace(scope=site.scope._replace(noisy=False))
-            handler(self, operation, quiet)
-            if error is not None:
-                self.noise.apply(error, site.qubits)
-            if isinstance(operation, Delay):
-                self.noise.apply_relaxation(operation, site)
+            for readout, clbits in self._noise.readout_errors(site.qubits, site.clbits):
+                self._errors.readout_error(readout, clbits)
+        elif handler is non_unitary.reset:
+            handler(self, operation, site)
+            self.errors_on_each(operation.name, site.qubits)
+        elif (error := self._noise.error_after(operation, site.qubits)) is None:
+            handler(self, operation, site)
+        else:  # An operation's own error stands for those of the gates that define it.
+            handler(self, operation, site.with_scope(noisy=False))
+            self.error(error, site.qubits)
+
+    def error(self, error: Any, qubits: Sequence[int]) -> None:
+        """Append one of Aer's quantum errors."""
+        self._errors.quantum_error(error, qubits)
+
+    def errors_on_each(self, name: str, qubits: Sequence[int]) -> None:
+        """Append the model's errors for a measurement or a reset."""
+        self._warn_of_joint_errors(name, qubits)
+        for error, group in self._noise.errors_on_each(name, qubits):
+            self.error(error, group)
+
+    def _warn_of_joint_errors(self, name: str, qubits: Sequence[int]) -> None:
+        if name not in self._joint_groups:
+            self._joint_groups[name] = self._noise.joint_errors(name)
+        for group in self._joint_groups[name] if len(qubits) == 1 else ():
+            if qubits[0] in group:
+                self._joint_groups[name] = []  # One warning is enough.
+                warnings.warn(
+                    f"the noise model's joint error of {name!r} on qubits {list(group)} is left "
+                    "out, as in Aer, since the circuit takes those qubits one at a time. Append "
+                    f"one {name!r} instruction on all of them, or put the error in the circuit",
+                    stacklevel=2,
+                )
+                return
+
+
+class _ErrorCompiler(Compiler):
+    """Compiles the circuits of an error, whose qubits stand for those that it will act on."""
+
+    def __init__(self) -> None:
+        super().__init__(QuantumCircuit())
+
+    def is_whole_state(self, qubits: Sequence[int]) -> bool:
+        return False
+
+    def error(self, error: Any, qubits: Sequence[int]) -> None:
+        # A case cannot draw from another mixture.
+        self.operation(as_kraus(error), Site(qubits, (), Scope({}, {})))

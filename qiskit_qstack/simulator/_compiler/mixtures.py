@@ -1,29 +1,36 @@
-"""An error as mixtures of cases, compiled once for all the programs that meet it."""
+"""Compiles a quantum error to mixtures: lists of cases, of which each shot draws one.
+
+A device's errors take longer to compile than a small circuit takes to run, so the mixtures are
+kept between programs. They are reused only while every gate and probability is the same.
+"""
 
 import math
 import weakref
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Hashable
+from typing import Any
 
 import numpy as np
-from qiskit.circuit import QuantumCircuit
-from qiskit.circuit.library import PauliGate
+from numpy.typing import NDArray
+from qiskit.circuit import Instruction, QuantumCircuit, Reset
+from qiskit.circuit.library import PauliGate, UnitaryGate
+from qiskit.quantum_info import Choi, SuperOp
 from qiskit_aer import AerError
-from qiskit_aer.noise import PauliError, PauliLindbladError
+from qiskit_aer.noise import PauliError, PauliLindbladError, QuantumError
 
+from qiskit_qstack._common.noise import placed_error
 from qiskit_qstack.simulator._compiler.builder import Builder
 from qiskit_qstack.simulator._compiler.isa import HEADER_WORDS, Opcode
-from qiskit_qstack.simulator._compiler.scope import Scope, Site
-
-if TYPE_CHECKING:
-    from qiskit_qstack.simulator._compiler.compile import Compiler
+from qiskit_qstack.simulator._compiler.scope import CircuitCompiler, Scope, Site
 
 _Cases = list[tuple[float, Any]]  # Probabilities, each with a circuit or a Pauli label.
 
+_EIGENVALUE_ROUNDING = 1e-15  # Of a Choi matrix, as a fraction of its largest.
+
 
 class Mixture:
-    """The code of some cases, of which a shot takes one, with a table of its own."""
+    """The code of some cases, with a table of constants of its own."""
 
-    def __init__(self, cases: _Cases, num_qubits: int, compiler: "Compiler") -> None:
+    def __init__(self, cases: _Cases, num_qubits: int, compiler: CircuitCompiler) -> None:
         builder, site = compiler.builder, Site(range(num_qubits), (), Scope({}, {}))
         cases = sorted(cases, key=lambda case: -case[0])  # Most draws then end at the first.
         first = builder.constants([probability for probability, _ in cases])
@@ -56,27 +63,21 @@ class Mixture:
         builder.noise_code += moved.tolist()
 
 
-# By an error's id, for as long as it lives. A device's errors take longer to compile than to run.
+# By an error's id, for as long as it lives: its contents when it was compiled, and the result.
 _compiled: dict[int, tuple[object, list[Mixture]]] = {}
 
 
-def mixtures_of(error: Any, compiler_type: type["Compiler"]) -> list[Mixture]:
+def mixtures_of(error: Any, new_compiler: Callable[[], CircuitCompiler]) -> list[Mixture]:
     """Return independent mixtures that together make an error."""
     all_cases = _independent_cases(error)
-    outline = [
-        [(chance, action if isinstance(action, str) else len(action)) for chance, action in cases]
-        for cases in all_cases
-    ]
+    contents = _contents(all_cases)
     known = _compiled.get(id(error))
-    if known is not None and known[0] == outline:
+    if known is not None and contents is not None and known[0] == contents:
         return known[1]
-    mixtures = [
-        Mixture(cases, error.num_qubits, compiler_type(QuantumCircuit(), is_channel=True))
-        for cases in all_cases
-    ]
+    mixtures = [Mixture(cases, error.num_qubits, new_compiler()) for cases in all_cases]
     if known is None:
         weakref.finalize(error, _compiled.pop, id(error), None)
-    _compiled[id(error)] = outline, mixtures
+    _compiled[id(error)] = contents, mixtures
     return mixtures
 
 
@@ -93,3 +94,64 @@ def _independent_cases(error: Any) -> list[_Cases]:
         labels = (pauli.to_label().lstrip("-i") for pauli in error.paulis)
         return [list(zip(error.probabilities, labels, strict=True))]
     return [list(zip(error.probabilities, error.circuits, strict=True))]
+
+
+def _contents(all_cases: list[_Cases]) -> list[Hashable] | None:
+    """List all that decides the cases' code, exactly. Qiskit's ``==`` has a tolerance.
+
+    Returns None if an operation's name and parameters do not say what it does.
+    """
+    found: list[Hashable] = []
+    for cases in all_cases:
+        for probability, action in cases:
+            if isinstance(action, str):
+                found += (probability, action)
+                continue
+            found += (probability, action.global_phase, *action.qubits)
+            for item in action.data[:]:  # A slice is quicker than an iterator.
+                found += (item.name, item.qubits)
+                if item.is_standard_gate():
+                    found += item.params
+                    continue
+                operation = item.operation
+                kind = type(operation)
+                if kind is PauliGate:
+                    found += operation.params
+                elif kind is UnitaryGate or (kind is Instruction and _is_kraus(operation)):
+                    found += [np.asarray(matrix, complex).tobytes() for matrix in operation.params]
+                elif not isinstance(operation, Reset):
+                    return None
+    return found
+
+
+def _is_kraus(operation: Instruction) -> bool:
+    return operation.name == "kraus" and operation.definition is None
+
+
+def as_kraus(error: Any) -> Instruction:
+    """Return an error as one Kraus instruction. ``Kraus(error)`` would drop terms under 1e-8."""
+    weights, vectors = np.linalg.eigh(Choi(_superoperator(error)).data)
+    side = 1 << error.num_qubits
+    operators: list[NDArray[np.complex128]] = [
+        np.sqrt(weight) * vector.reshape(side, side).T
+        for weight, vector in zip(weights, vectors.T, strict=True)
+        if weight > _EIGENVALUE_ROUNDING * weights[-1]
+    ]
+    return Instruction("kraus", error.num_qubits, 0, operators[::-1])
+
+
+def _superoperator(error: Any) -> SuperOp:
+    """Read errors inside errors afresh: their instructions keep the first definition asked for."""
+    if not isinstance(error, QuantumError):
+        return SuperOp(error.to_quantumchannel())
+    terms = zip(error.probabilities, error.circuits, strict=True)
+    return SuperOp(sum(chance * _circuit_superoperator(circuit).data for chance, circuit in terms))
+
+
+def _circuit_superoperator(circuit: QuantumCircuit) -> SuperOp:
+    total = SuperOp(np.eye(4**circuit.num_qubits))
+    for item in circuit.data:
+        inner = placed_error(item.operation)
+        step = SuperOp(item.operation) if inner is None else _superoperator(inner)
+        total = total.compose(step, [circuit.find_bit(qubit).index for qubit in item.qubits])
+    return total

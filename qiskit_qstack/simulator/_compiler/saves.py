@@ -1,30 +1,13 @@
-"""Compiles Aer's save instructions."""
+"""Encodes SAVE instructions: for Aer's saves, the estimator, and a program's final state."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from qiskit_qstack.simulator._compiler.builder import Builder
 from qiskit_qstack.simulator._compiler.bytecode import InvalidCircuitError, SaveSlot
-from qiskit_qstack.simulator._compiler.handlers.non_unitary import refuse_other_method
-from qiskit_qstack.simulator._compiler.isa import MASK_BITS, Opcode, SaveKind, SaveMode
-from qiskit_qstack.simulator._compiler.scope import Site
+from qiskit_qstack.simulator._compiler.isa import MASK_BITS, Opcode, SaveMode
 
-if TYPE_CHECKING:
-    from qiskit_qstack.simulator._compiler.compile import Compiler
-
-_KINDS = {
-    "save_statevector": SaveKind.STATE,
-    "save_statevector_dict": SaveKind.STATE,
-    "save_amplitudes": SaveKind.AMPLITUDES,
-    "save_amplitudes_sq": SaveKind.SQUARED_AMPLITUDES,
-    "save_probabilities": SaveKind.PROBABILITIES,
-    "save_probabilities_dict": SaveKind.PROBABILITIES,
-    "save_density_matrix": SaveKind.DENSITY_MATRIX,
-    "save_expval": SaveKind.EXPECTATION,
-    "save_expval_var": SaveKind.EXPECTATION,
-}
 _MODES = {
     "single": SaveMode.LAST_SHOT,
     "list": SaveMode.EACH_SHOT,
@@ -70,21 +53,3 @@ def pauli_operands(labels: Sequence[str], qubits: Sequence[int]) -> tuple[list[i
         labels = ["".join(label[place] for place in used) or "I" for label in labels]
     masks = [int(label.translate(part), 2) for label in labels for part in (_X_BITS, _Z_BITS)]
     return [qubits[-1 - place] for place in reversed(used)], masks
-
-
-def compile_save(compiler: "Compiler", operation: Any, site: Site) -> None:
-    """Append one of Aer's save instructions."""
-    name, label, qubits = operation.name, operation.label, site.qubits
-    if is_any_state := name == "save_state":
-        name, label = "save_statevector", "statevector" if label == "_method_" else label
-    if name not in _KINDS:
-        refuse_other_method(compiler, operation, site)
-    listed: list[int] = []
-    coefficients = 0
-    if _KINDS[name] is SaveKind.EXPECTATION:
-        qubits, listed = pauli_operands([pauli for pauli, _ in operation.params], qubits)
-        coefficients = compiler.builder.constants([complex(*pair) for _, pair in operation.params])
-    elif _KINDS[name] in (SaveKind.AMPLITUDES, SaveKind.SQUARED_AMPLITUDES):
-        listed = [int(state) for state in operation.params]
-    slot = SaveSlot(label, name, operation._subtype, _KINDS[name], len(qubits), is_any_state)
-    emit_save(compiler.builder, slot, qubits, listed, coefficients, is_repeat=site.scope.is_repeat)

@@ -1,11 +1,11 @@
-"""Where in a circuit the compiler is."""
+"""What a handler is given: its operation's place in the circuit, and the compiler to call."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
-from qiskit.circuit import Clbit
+from qiskit.circuit import Clbit, QuantumCircuit
 
-from qiskit_qstack.simulator._compiler.builder import NO_CONTROLS, Controls
+from qiskit_qstack.simulator._compiler.builder import NO_CONTROLS, Builder, Controls
 from qiskit_qstack.simulator._compiler.expressions import Expressions
 
 
@@ -24,6 +24,7 @@ class Scope(NamedTuple):
     controls: Controls = NO_CONTROLS
     loop: Loop | None = None
     noisy: bool = False  # Whether the noise model applies.
+    after_passes: bool = False  # Whether the model's passes have had their turn.
     is_repeat: bool = False  # Whether an unrolled loop has compiled this before.
 
     @property
@@ -38,3 +39,31 @@ class Site(NamedTuple):
     qubits: Sequence[int]
     clbits: Sequence[int]
     scope: Scope
+
+    def with_scope(self, **changes: Any) -> "Site":
+        """Return the same place, with some of the scope's fields changed."""
+        return self._replace(scope=self.scope._replace(**changes))
+
+
+class CircuitCompiler(Protocol):
+    """The compiler as its handlers see it. Each method appends to ``builder``."""
+
+    builder: Builder
+
+    def circuit(self, circuit: QuantumCircuit, site: Site) -> None:
+        """Append a circuit: the main one, a block of control flow, or a definition."""
+
+    def operation(self, operation: Any, site: Site) -> None:
+        """Append any operation, with its noise."""
+
+    def error(self, error: Any, qubits: Sequence[int]) -> None:
+        """Append one of Aer's quantum errors."""
+
+    def errors_on_each(self, name: str, qubits: Sequence[int]) -> None:
+        """Append the model's errors for a measurement or a reset."""
+
+    def is_whole_state(self, qubits: Sequence[int]) -> bool:
+        """Tell whether an operation covers every qubit."""
+
+
+Handler: TypeAlias = Callable[[CircuitCompiler, Any, Site], None]

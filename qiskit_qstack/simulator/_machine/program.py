@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from qiskit.circuit import Parameter, QuantumCircuit
 from qiskit_aer.noise import NoiseModel
 
+from qiskit_qstack._common.noise import as_noise_model
 from qiskit_qstack.simulator._compiler.bytecode import Bytecode
 from qiskit_qstack.simulator._compiler.compile import Compiler
 from qiskit_qstack.simulator._compiler.isa import Opcode
@@ -96,6 +97,4 @@ def compile_program(circuit: QuantumCircuit, *, noise_model: NoiseModel | None =
     """
     if not isinstance(circuit, QuantumCircuit):
         raise TypeError(f"circuit must be a QuantumCircuit, got {type(circuit).__name__}")
-    if not isinstance(noise_model, NoiseModel | None):
-        raise TypeError(f"noise_model must be a NoiseModel, got {type(noise_model).__name__}")
-    return Program(Compiler(circuit, noise_model).finish())
+    return Program(Compiler(circuit, as_noise_model(noise_model)).finish())

@@ -1,6 +1,6 @@
-"""A handler for each kind of operation, which writes that operation's instructions.
+"""A handler for each kind of operation, which writes its instructions. ``table`` chooses one.
 
-A gate with a definition or a matrix runs without one. To give a gate a faster form, write a
+A gate with a definition or a matrix runs without a handler. To give a gate a faster form, write a
 function in ``gates`` and list its class in that module's ``HANDLERS``. To let a standard rotation
 take unbound parameters without its definition, add its matrix to ``rotations.FORMULAS``.
 """

@@ -1,7 +1,6 @@
-"""Control flow as labels and jumps."""
+"""Compiles control flow to labels and jumps."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from qiskit.circuit import (
     CASE_DEFAULT,
@@ -20,15 +19,14 @@ from qiskit_aer.library.control_flow_instructions import AerJump, AerMark, AerSt
 
 from qiskit_qstack.simulator._compiler.expressions import constant, on_bits, width_of
 from qiskit_qstack.simulator._compiler.isa import Opcode, Step
-from qiskit_qstack.simulator._compiler.scope import Loop, Site
+from qiskit_qstack.simulator._compiler.scope import CircuitCompiler, Handler, Loop, Site
 
-if TYPE_CHECKING:
-    from qiskit_qstack.simulator._compiler.compile import Compiler
-
+# A longer loop that ignores its index gets a counter, so that the program stays short. An unrolled
+# one has no jumps, which lets its gates fuse. The value is a round number, not a measured one.
 _MOST_UNROLLED_REPEATS = 8
 
 
-def _if_else(compiler: "Compiler", operation: IfElseOp, site: Site) -> None:
+def _if_else(compiler: CircuitCompiler, operation: IfElseOp, site: Site) -> None:
     emit, otherwise = compiler.builder.emit, compiler.builder.new_label()
     emit(Opcode.JUMP_UNLESS, otherwise, (), site.scope.expressions.condition(operation.condition))
     compiler.circuit(operation.blocks[0], site)
@@ -42,7 +40,7 @@ def _if_else(compiler: "Compiler", operation: IfElseOp, site: Site) -> None:
     emit(Opcode.LABEL, done)
 
 
-def _switch(compiler: "Compiler", operation: SwitchCaseOp, site: Site) -> None:
+def _switch(compiler: CircuitCompiler, operation: SwitchCaseOp, site: Site) -> None:
     emit, done = compiler.builder.emit, compiler.builder.new_label()
     target = site.scope.expressions.value(operation.target)
     for values, body in operation.cases_specifier():
@@ -59,7 +57,7 @@ def _switch(compiler: "Compiler", operation: SwitchCaseOp, site: Site) -> None:
 
 
 def _repeat(
-    compiler: "Compiler", body: Any, site: Site, condition: list[int], update: list[int]
+    compiler: CircuitCompiler, body: Any, site: Site, condition: list[int], update: list[int]
 ) -> None:
     emit = compiler.builder.emit
     loop = Loop(compiler.builder.new_label(), compiler.builder.new_label())
@@ -67,17 +65,17 @@ def _repeat(
     emit(Opcode.JUMP_UNLESS, loop.done, (), condition)
     if update:
         emit(Opcode.STORE, 0, (), update)
-    compiler.circuit(body, site._replace(scope=site.scope._replace(loop=loop)))
+    compiler.circuit(body, site.with_scope(loop=loop))
     emit(Opcode.JUMP, loop.again)
     emit(Opcode.LABEL, loop.done)
 
 
-def _while_loop(compiler: "Compiler", operation: WhileLoopOp, site: Site) -> None:
+def _while_loop(compiler: CircuitCompiler, operation: WhileLoopOp, site: Site) -> None:
     condition = site.scope.expressions.condition(operation.condition)
     _repeat(compiler, operation.blocks[0], site, condition, [])
 
 
-def _for_loop(compiler: "Compiler", operation: ForLoopOp, site: Site) -> None:
+def _for_loop(compiler: CircuitCompiler, operation: ForLoopOp, site: Site) -> None:
     builder, scope = compiler.builder, site.scope
     indices, index, body = operation.params
     builder.is_dynamic = True
@@ -108,24 +106,24 @@ def _for_loop(compiler: "Compiler", operation: ForLoopOp, site: Site) -> None:
     builder.emit(Opcode.LABEL, done)
 
 
-def _leave_iteration(compiler: "Compiler", operation: Any, site: Site) -> None:
+def _leave_iteration(compiler: CircuitCompiler, operation: Any, site: Site) -> None:
     loop = site.scope.loop
     if loop is None:
         raise AerError(f"{operation.name!r} must be inside a loop")
     compiler.builder.emit(Opcode.JUMP, loop.done if operation.name == "break_loop" else loop.again)
 
 
-def _store(compiler: "Compiler", operation: Store, site: Site) -> None:
+def _store(compiler: CircuitCompiler, operation: Store, site: Site) -> None:
     words = site.scope.expressions.store(operation.lvalue, operation.rvalue)
     compiler.builder.is_dynamic = True
     compiler.builder.emit(Opcode.STORE, 0, (), words)
 
 
-def _mark(compiler: "Compiler", operation: AerMark, site: Site) -> None:
+def _mark(compiler: CircuitCompiler, operation: AerMark, site: Site) -> None:
     compiler.builder.emit(Opcode.LABEL, compiler.builder.named_label(operation.params[0]))
 
 
-def _jump(compiler: "Compiler", operation: AerJump, site: Site) -> None:
+def _jump(compiler: CircuitCompiler, operation: AerJump, site: Site) -> None:
     builder, label = compiler.builder, compiler.builder.named_label(operation.params[0])
     condition = operation.condition or operation.condition_expr
     if condition is None:
@@ -135,7 +133,7 @@ def _jump(compiler: "Compiler", operation: AerJump, site: Site) -> None:
         builder.emit(Opcode.JUMP_UNLESS, label, (), negated)
 
 
-HANDLERS: dict[type, Callable[["Compiler", Any, Site], None]] = {
+HANDLERS: dict[type, Handler] = {
     IfElseOp: _if_else,
     SwitchCaseOp: _switch,
     WhileLoopOp: _while_loop,

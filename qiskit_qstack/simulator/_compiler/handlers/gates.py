@@ -1,8 +1,12 @@
-"""Unitary operations as matrices with controls."""
+"""Compiles unitary operations to matrices with controls.
 
-from collections.abc import Callable
+``HANDLERS``, at the end, lists the classes that have a form of their own. Every other operation
+goes to ``generic``, which tries its definition, Qiskit's synthesis, its matrix and its name.
+"""
+
+from collections.abc import Sequence
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from qiskit.circuit import (
@@ -27,12 +31,7 @@ from qiskit_aer import AerError
 
 from qiskit_qstack.simulator._compiler.builder import Builder, Controls, checked_shape
 from qiskit_qstack.simulator._compiler.rotations import FORMULAS, NeedsValuesError, is_unbound
-from qiskit_qstack.simulator._compiler.scope import Scope, Site
-
-if TYPE_CHECKING:
-    from collections.abc import Sequence
-
-    from qiskit_qstack.simulator._compiler.compile import Compiler
+from qiskit_qstack.simulator._compiler.scope import CircuitCompiler, Handler, Scope, Site
 
 STANDARD_GATES = {
     name: gate for name, gate in get_standard_gate_name_mapping().items() if isinstance(gate, Gate)
@@ -51,8 +50,8 @@ _MULTI_CONTROLLED = {
 def _standard(
     builder: Builder,
     name: str,
-    angles: "Sequence[Any]",
-    qubits: "Sequence[int]",
+    angles: Sequence[Any],
+    qubits: Sequence[int],
     controls: Controls,
 ) -> None:
     """Append a standard gate that has no controls of its own and a formula for any angles."""
@@ -89,14 +88,14 @@ def _under_controls(site: Site, count: int, value: int) -> Site:
 
 
 @cache
-def _is_plain(kind: type) -> bool:
+def _only_adds_controls(kind: type) -> bool:
     """Tell whether a class only controls its base gate. A subclass may define itself otherwise."""
     home = kind.__module__
     return kind is ControlledGate or ".standard_gates." in home or "qiskit_aer." in home
 
 
-def _stands_alone(base: Any) -> bool:
-    """Tell whether a custom base gate is up to date. Binding leaves its definition unbound."""
+def _is_fully_bound(base: Any) -> bool:
+    """Tell whether a custom base gate has its values. Binding its controlled gate skips it."""
     if isinstance(base, UnitaryGate | DiagonalGate | UCGate) or not base.params:
         return True
     if any(map(is_unbound, base.params)):
@@ -104,23 +103,26 @@ def _stands_alone(base: Any) -> bool:
     return base.definition is not None and not base.definition.parameters
 
 
-def _controlled(compiler: "Compiler", gate: ControlledGate, site: Site) -> None:
-    base, kind = gate.base_gate, gate.base_class
+def _controlled(compiler: CircuitCompiler, gate: ControlledGate, site: Site) -> None:
+    """Append the base gate under controls where that is sound, and otherwise the definition."""
+    base, is_plain = gate.base_gate, _only_adds_controls(gate.base_class)
     inner = _under_controls(site, gate.num_ctrl_qubits, gate.ctrl_state)
-    repeats = not _is_plain(kind) and isinstance(gate, MCMTGate) and base.num_qubits == 1
-    fits = base is not None and _is_plain(kind) and base.num_qubits == len(inner.qubits)
-    is_standard = (fits or repeats) and _is_standard(base)
-    if fits and is_standard and (base.name in FORMULAS or not base.params):
+    base_on_all = is_plain and base is not None and base.num_qubits == len(inner.qubits)
+    base_on_each = not is_plain and isinstance(gate, MCMTGate) and base.num_qubits == 1
+    # A custom gate's errors are those of its definition, so under noise that has to run.
+    can_use_base = (base_on_all or base_on_each) and (
+        _is_standard(base) or (not site.scope.noisy and _is_fully_bound(base))
+    )
+    if not can_use_base:
+        generic(compiler, gate, site)
+    elif base_on_all and _is_standard(base) and (base.name in FORMULAS or not base.params):
         _standard(compiler.builder, base.name, gate.params, inner.qubits, inner.scope.controls)
-    # Errors belong to the gates of a definition.
-    elif not (is_standard or ((fits or repeats) and not site.scope.noisy and _stands_alone(base))):
-        other(compiler, gate, site)
     else:
-        for qubits in [[qubit] for qubit in inner.qubits] if repeats else [inner.qubits]:
+        for qubits in [[qubit] for qubit in inner.qubits] if base_on_each else [inner.qubits]:
             compiler.operation(base, inner._replace(qubits=qubits))
 
 
-def _annotated(compiler: "Compiler", operation: AnnotatedOperation, site: Site) -> None:
+def _annotated(compiler: CircuitCompiler, operation: AnnotatedOperation, site: Site) -> None:
     # Controls commute with inverses and powers, so they can come last.
     modifiers = sorted(operation.modifiers, key=lambda one: isinstance(one, ControlModifier))
     if not modifiers:
@@ -129,7 +131,7 @@ def _annotated(compiler: "Compiler", operation: AnnotatedOperation, site: Site) 
         rest = AnnotatedOperation(operation.base_op, modifiers[:-1])
         compiler.operation(rest, _under_controls(site, last.num_ctrl_qubits, last.ctrl_state))
     else:
-        other(compiler, _without_base_gates(operation), site)
+        generic(compiler, _without_base_gates(operation), site)
 
 
 def _without_base_gates(operation: Any) -> Any:
@@ -151,24 +153,24 @@ def _without_base_gates(operation: Any) -> Any:
     return plain
 
 
-def _unitary(compiler: "Compiler", gate: Any, site: Site) -> None:
+def _unitary(compiler: CircuitCompiler, gate: Any, site: Site) -> None:
     compiler.builder.matrix(gate.name, gate.params[0], site.qubits, site.scope.controls)
 
 
-def _diagonal(compiler: "Compiler", gate: Any, site: Site) -> None:
+def _diagonal(compiler: CircuitCompiler, gate: Any, site: Site) -> None:
     start = compiler.builder.constants(checked_shape(gate.name, gate.params, len(site.qubits), 1))
     compiler.builder.gate(start, site.qubits, site.scope.controls, diagonal=True)
 
 
-def _pauli(compiler: "Compiler", gate: Any, site: Site) -> None:
+def _pauli(compiler: CircuitCompiler, gate: Any, site: Site) -> None:
     for letter, qubit in zip(reversed(gate.params[0]), site.qubits, strict=True):
         if letter != "I":
             _standard(compiler.builder, letter.lower(), (), [qubit], site.scope.controls)
 
 
-def _multiplexer(compiler: "Compiler", gate: Any, site: Site) -> None:
+def _multiplexer(compiler: CircuitCompiler, gate: Any, site: Site) -> None:
     if getattr(gate, "up_to_diagonal", False):
-        other(compiler, gate, site)
+        generic(compiler, gate, site)
         return
     width = len(gate.params[0]).bit_length() - 1
     targets, selectors = site.qubits[:width], site.qubits[width:]
@@ -199,12 +201,12 @@ def _synthesised(operation: Any) -> QuantumCircuit | None:
     return None if operation.name in result.count_ops() else result
 
 
-def _opaque(compiler: "Compiler", operation: Any, site: Site) -> None:
+def _by_name(compiler: CircuitCompiler, operation: Any, site: Site) -> None:
     """Append a gate that has nothing but a name, if Aer would know that name."""
     name = operation.name
-    by_name = {"unitary": _unitary, "diagonal": _diagonal, "multiplexer": _multiplexer}
-    if name in by_name and len(operation.params) and not isinstance(operation, UCGate):
-        by_name[name](compiler, operation, site)
+    by_matrices = {"unitary": _unitary, "diagonal": _diagonal, "multiplexer": _multiplexer}
+    if name in by_matrices and len(operation.params) and not isinstance(operation, UCGate):
+        by_matrices[name](compiler, operation, site)
     elif name in _MULTI_CONTROLLED:
         base = _MULTI_CONTROLLED[name]
         count = len(site.qubits) - STANDARD_GATES[base].num_qubits
@@ -237,7 +239,7 @@ def _check_has_angles(operation: Any) -> None:
         )
 
 
-def other(compiler: "Compiler", operation: Any, site: Site) -> None:
+def generic(compiler: CircuitCompiler, operation: Any, site: Site) -> None:
     """Append an operation that has no handler of its own."""
     if _is_standard(operation) and not isinstance(operation, ControlledGate):
         if operation.name in FORMULAS or not operation.params:
@@ -245,7 +247,7 @@ def other(compiler: "Compiler", operation: Any, site: Site) -> None:
                 compiler.builder, operation.name, operation.params, site.qubits, site.scope.controls
             )
             return
-        site = site._replace(scope=site.scope._replace(noisy=False))
+        site = site.with_scope(noisy=False)
         # As a base gate, it may have kept a definition from before its parameters were bound.
         operation = operation.base_class(*operation.params)
     elif not site.scope.controls.qubits and not isinstance(operation, ControlledGate):
@@ -267,10 +269,10 @@ def other(compiler: "Compiler", operation: Any, site: Site) -> None:
             operation.name, operation.to_matrix(), site.qubits, site.scope.controls
         )
     else:
-        _opaque(compiler, operation, site)
+        _by_name(compiler, operation, site)
 
 
-HANDLERS: dict[type, Callable[["Compiler", Any, Site], None]] = {
+HANDLERS: dict[type, Handler] = {
     ControlledGate: _controlled,
     AnnotatedOperation: _annotated,
     UnitaryGate: _unitary,

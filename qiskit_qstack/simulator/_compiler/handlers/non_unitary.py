@@ -1,7 +1,6 @@
-"""Operations that are not unitary: measurement, reset, state preparation and errors."""
+"""Compiles what is not a gate: measurement, reset, state preparation, errors and delays."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 from qiskit.circuit import Barrier, Delay, Gate, Measure, Reset
@@ -10,62 +9,66 @@ from qiskit_aer import AerError
 from qiskit_aer.library import SetStatevector
 from qiskit_aer.noise.errors.base_quantum_error import QuantumChannelInstruction
 
+from qiskit_qstack._common.noise import placed_error
 from qiskit_qstack.simulator._compiler.builder import checked_shape
 from qiskit_qstack.simulator._compiler.bytecode import InvalidCircuitError
 from qiskit_qstack.simulator._compiler.isa import Opcode, PrepareMode
-from qiskit_qstack.simulator._compiler.scope import Site
+from qiskit_qstack.simulator._compiler.scope import CircuitCompiler, Handler, Site
 
-if TYPE_CHECKING:
-    from qiskit_qstack.simulator._compiler.compile import Compiler
+# On an entry of the sum of K†K. It admits operators that were rounded to single precision.
+_TRACE_TOLERANCE = 1e-6
+_BEGINS_INITIALIZE = 1  # RESET's argument.
 
 
-def measure(compiler: "Compiler", operation: Any, site: Site) -> None:
+def measure(compiler: CircuitCompiler, operation: Any, site: Site) -> None:
     """Append a measurement of each qubit."""
     compiler.builder.measures = True
     for qubit, clbit in zip(site.qubits, site.clbits, strict=True):
         compiler.builder.emit(Opcode.MEASURE, clbit, (qubit,))
 
 
-def reset(compiler: "Compiler", operation: Any, site: Site) -> None:
+def reset(compiler: CircuitCompiler, operation: Any, site: Site) -> None:
     """Append a reset of each qubit."""
     for qubit in site.qubits:
         compiler.builder.emit(Opcode.RESET, 0, (qubit,))
 
 
-def _prepare(compiler: "Compiler", name: str, values: Any, site: Site, whole: PrepareMode) -> None:
+def _prepare(
+    compiler: CircuitCompiler, name: str, values: Any, site: Site, whole: PrepareMode
+) -> None:
     builder = compiler.builder
     start = builder.constants(checked_shape(name, values, len(site.qubits), 1))
     mode = whole if compiler.is_whole_state(site.qubits) else PrepareMode.AFTER_RESET
     for qubit in site.qubits if mode is PrepareMode.AFTER_RESET else ():
-        builder.emit(Opcode.RESET, 1, (qubit,))
+        builder.emit(Opcode.RESET, _BEGINS_INITIALIZE, (qubit,))
     builder.emit(Opcode.PREPARE, start, site.qubits, (mode,))
 
 
-def _initialize(compiler: "Compiler", operation: Initialize, site: Site) -> None:
+def _initialize(compiler: CircuitCompiler, operation: Initialize, site: Site) -> None:
     params = operation.params
     if len(params) > 1 and not isinstance(params[0], str):
         _prepare(compiler, operation.name, params, site, PrepareMode.REPLACE)
         return
     compiler.builder.is_dynamic = True  # Aer runs this form as resets and gates.
     for qubit in site.qubits:
-        compiler.builder.emit(Opcode.RESET, 1, (qubit,))
+        compiler.builder.emit(Opcode.RESET, _BEGINS_INITIALIZE, (qubit,))
         if site.scope.noisy:
-            compiler.noise.apply_to_each("reset", (qubit,))
+            compiler.errors_on_each("reset", (qubit,))
     # A label or an integer stands for a few one-qubit gates, which follow the resets.
     preparation = operation.definition.data[-1].operation
     compiler.circuit(preparation.definition, site)
 
 
-def _set_statevector(compiler: "Compiler", operation: Any, site: Site) -> None:
+def _set_statevector(compiler: CircuitCompiler, operation: Any, site: Site) -> None:
     _prepare(compiler, operation.name, operation.params[0], site, PrepareMode.REPLACE_WITH_PHASE)
 
 
-def _kraus(compiler: "Compiler", operation: Any, site: Site) -> None:
+def _kraus(compiler: CircuitCompiler, operation: Any, site: Site) -> None:
     width = len(site.qubits)
     operators = np.array([checked_shape("kraus", matrix, width, 2) for matrix in operation.params])
     stacked = operators.reshape(-1, 1 << width)
     deviation = np.abs(stacked.conj().T @ stacked - np.eye(1 << width)).max()
-    if not deviation < 1e-6:
+    if not deviation < _TRACE_TOLERANCE:
         raise AerError(
             f"Kraus operators must preserve the trace, and these miss by {deviation:.2g}"
         )
@@ -74,23 +77,23 @@ def _kraus(compiler: "Compiler", operation: Any, site: Site) -> None:
     compiler.builder.emit(Opcode.KRAUS, start, site.qubits, (len(operators),))
 
 
-def _readout_error(compiler: "Compiler", operation: Any, site: Site) -> None:
+def _readout_error(compiler: CircuitCompiler, operation: Any, site: Site) -> None:
     start = compiler.builder.constants(
         checked_shape("roerror", operation.params, len(site.clbits), 2)
     )
     compiler.builder.emit(Opcode.READOUT, start, (), site.clbits)
 
 
-def quantum_channel(compiler: "Compiler", operation: Any, site: Site) -> None:
+def quantum_channel(compiler: CircuitCompiler, operation: Any, site: Site) -> None:
     """Append an error that was put into the circuit."""
-    compiler.noise.apply(operation._quantum_error, site.qubits)
+    compiler.error(placed_error(operation), site.qubits)
 
 
-def barrier(compiler: "Compiler", operation: Any, site: Site) -> None:
+def barrier(compiler: CircuitCompiler, operation: Any, site: Site) -> None:
     """Append nothing, not even an error."""
 
 
-def refuse_other_method(compiler: "Compiler", operation: Any, site: Site) -> NoReturn:
+def refuse_other_method(compiler: CircuitCompiler, operation: Any, site: Site) -> NoReturn:
     """Refuse an instruction that only another of Aer's methods has."""
     raise InvalidCircuitError(
         f"{operation.name!r} does not belong to the statevector method, which is the only one "
@@ -98,11 +101,11 @@ def refuse_other_method(compiler: "Compiler", operation: Any, site: Site) -> NoR
     )
 
 
-def _nothing(compiler: "Compiler", operation: Any, site: Site) -> None:
-    pass
+def _nothing(compiler: CircuitCompiler, operation: Any, site: Site) -> None:
+    """Append no instruction. The model may still give the operation an error."""
 
 
-HANDLERS: dict[type, Callable[["Compiler", Any, Site], None]] = {
+HANDLERS: dict[type, Handler] = {
     Measure: measure,
     Reset: reset,
     Initialize: _initialize,
@@ -112,7 +115,7 @@ HANDLERS: dict[type, Callable[["Compiler", Any, Site], None]] = {
     Delay: _nothing,
 }
 
-_HANDLERS_BY_NAME: dict[str, Callable[["Compiler", Any, Site], None]] = {
+_HANDLERS_BY_NAME: dict[str, Handler] = {
     "measure": measure,
     "reset": reset,
     "kraus": _kraus,
@@ -129,7 +132,7 @@ _HANDLERS_BY_NAME: dict[str, Callable[["Compiler", Any, Site], None]] = {
 IRREVERSIBLE = {*HANDLERS.values(), *_HANDLERS_BY_NAME.values()} - {_nothing, barrier}
 
 
-def handler_by_name(operation: Any) -> Callable[["Compiler", Any, Site], None] | None:
+def handler_by_name(operation: Any) -> Handler | None:
     """Return the handler, if any, of a plain instruction that has only its name to go by."""
     name = operation.name
     if name.startswith(("measure_", "reset_")):  # A device's other ways to do these: measure_2.
