@@ -1,6 +1,6 @@
 from ._backend.backend import QStackSimulator as QStackSimulator
-from ._backend.primitives import EstimatorV2 as EstimatorV2
-from ._backend.primitives import SamplerV2 as SamplerV2
+from ._backend.primitives.estimator import EstimatorV2 as EstimatorV2
+from ._backend.primitives.sampler import SamplerV2 as SamplerV2
 from ._engines.exact.number import ExactNumber as ExactNumber
 from ._engines.exact.state import ExactState as ExactState
 from ._machine.assembled import AssembledProgram as AssembledProgram

@@ -12,10 +12,12 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.providers import BackendV2, Options
 from qiskit.result import Result
 from qiskit_aer import AerError, AerJob, AerSimulator
+from qiskit_aer.backends.aerbackend import AerBackend
 from qiskit_aer.noise import NoiseModel
 
 from qiskit_qstack import __version__
 from qiskit_qstack._common.checks import check_choice
+from qiskit_qstack._common.noise import as_noise_model
 from qiskit_qstack._native import _simulator
 from qiskit_qstack.simulator._backend.binds import (
     Binds,
@@ -100,12 +102,19 @@ class QStackSimulator(AerSimulator):
 
     @classmethod
     def from_backend(cls, backend: BackendV2, **options: Any) -> "QStackSimulator":
-        """Return a simulator with a device's gates, couplings and, unless one is given, noise."""
+        """Return a simulator with a backend's gates, couplings and, unless one is given, noise.
+
+        A simulator's noise is its ``noise_model``. A device's is made from its calibration.
+        """
+        if isinstance(backend, BackendV2) and "noise_model" not in options:
+            options["noise_model"] = _noise_of(backend)
+        simulator: QStackSimulator
         if isinstance(backend, BackendV2) and backend.coupling_map is None:
-            if "noise_model" not in options:
-                options["noise_model"] = _noise_of(backend)
-            return cls(target=backend.target, **options)
-        simulator: QStackSimulator = super().from_backend(backend, **options)
+            simulator = cls(target=backend.target, **options)
+        else:
+            simulator = super().from_backend(backend, **options)
+        # A simulator that stands for no device runs every gate, whatever its Target lists.
+        simulator._runs_any_gate = isinstance(backend, AerBackend) and not _is_device(backend)
         return simulator
 
     def available_methods(self) -> tuple[str, ...]:
@@ -121,6 +130,8 @@ class QStackSimulator(AerSimulator):
         check_method_and_device(key, value)
         if key == "precision" and value is not None:
             check_choice(key, value, PRECISIONS)
+        if key == "noise_model":
+            value = as_noise_model(value)
         if key == "executor":
             check_executor(value)
         if key == "comm":
@@ -160,7 +171,7 @@ class QStackSimulator(AerSimulator):
             The job. As in Aer, ``result()`` raises if an instruction is unknown, and returns a
             result without ``success`` if a circuit needs another method or more memory.
         """
-        with self._preparing(run_options):
+        with preparing(self, run_options):
             listed = list(circuits) if isinstance(circuits, Iterable) else [circuits]
         job_id = str(uuid.uuid4())
         identity = self._identity(job_id)
@@ -212,10 +223,6 @@ class QStackSimulator(AerSimulator):
         comm = run_options.get("comm")
         return ranks_of(self._options.comm if comm is None else comm)
 
-    def _preparing(self, run_options: Mapping[str, Any]) -> AbstractContextManager[None]:
-        ranks = self._ranks(run_options)
-        return nullcontext() if ranks is None else ranks.preparing()
-
     def _run_now(
         self,
         make: Callable[[RunOptions], list[Task]],
@@ -242,10 +249,6 @@ class QStackSimulator(AerSimulator):
     def _identity(self, job_id: str) -> dict[str, Any]:
         return {"backend_name": self.name, "backend_version": __version__, "job_id": job_id}
 
-    def _compiler(self, circuit: QuantumCircuit, options: RunOptions) -> Compiler:
-        device_gates = None if self._target is None else set(self._target.operation_names)
-        return Compiler(circuit, options.noise_model, device_gates)
-
     def _make_tasks(
         self, circuits: list[QuantumCircuit], binds: Sequence[Binds] | None, options: RunOptions
     ) -> list[Task]:
@@ -264,7 +267,7 @@ class QStackSimulator(AerSimulator):
 
     def _program(self, circuit: QuantumCircuit, options: RunOptions) -> Bytecode:
         try:
-            return self._compiler(circuit, options).finish()
+            return compiler_for(self, circuit, options).finish()
         except InvalidCircuitError as error:
             return replace(Compiler(circuit.copy_empty_like()).finish(), fault=error.message)
 
@@ -305,6 +308,28 @@ def _fail(error: Exception, _: _simulator.Cancellation) -> NoReturn:
 
 
 def _noise_of(backend: BackendV2) -> Any:
-    if isinstance(backend, AerSimulator):
-        return backend.options.noise_model
-    return NoiseModel.from_backend(backend)
+    model = getattr(backend.options, "noise_model", None)
+    if model is not None or isinstance(backend, AerBackend):
+        return model
+    model = NoiseModel.from_backend(backend)
+    return None if model.is_ideal() else model
+
+
+def _is_device(simulator: AerBackend) -> bool:
+    return simulator._target is not None and not getattr(simulator, "_runs_any_gate", False)
+
+
+def compiler_for(
+    backend: QStackSimulator, circuit: QuantumCircuit, options: RunOptions
+) -> Compiler:
+    """Compile a circuit with a run's noise. On a device, only the device's gates are allowed."""
+    device_gates = set(backend.target.operation_names) if _is_device(backend) else None
+    return Compiler(circuit, options.noise_model, device_gates)
+
+
+def preparing(
+    backend: QStackSimulator, run_options: Mapping[str, Any]
+) -> AbstractContextManager[None]:
+    """Return a context in which an error on one MPI rank fails the coming job on all."""
+    ranks = backend._ranks(run_options)
+    return nullcontext() if ranks is None else ranks.preparing()

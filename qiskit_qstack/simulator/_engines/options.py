@@ -23,6 +23,9 @@ class RankGroup(Protocol):
     def require_same(self, **values: Any) -> None:
         """Refuse, on every rank, to go on with values that differ between ranks."""
 
+    def preparing(self) -> Any:
+        """Return a context in which an error on this rank fails the coming job on all."""
+
     def run_now(self, work: Any) -> Any:
         """Run a job in this thread, and return its finished future."""
 

@@ -7,10 +7,11 @@ import qiskit_aer.primitives
 import qiskit_ibm_runtime
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, primitives
 from qiskit.circuit import Parameter
-from qiskit.circuit.library import efficient_su2
+from qiskit.circuit.library import RXGate, efficient_su2
 from qiskit.quantum_info import SparseObservable, SparsePauliOp
 from qiskit_aer import AerError, AerSimulator
-from qiskit_aer.noise import amplitude_damping_error
+from qiskit_aer.noise import LocalNoisePass, NoiseModel, amplitude_damping_error
+from qiskit_algorithms.gradients import LinCombEstimatorGradient
 from qiskit_ibm_runtime import estimator, sampler
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
@@ -152,3 +153,49 @@ def test_failure_and_cancellation():
     assert job.cancel()
     with pytest.raises(CancelledError):
         job.result()
+
+
+def measured_plus():
+    """Each trajectory has a Z of 1 or -1, with equal chances."""
+    circuit = QuantumCircuit(1, 1)
+    circuit.h(0)
+    circuit.measure(0, 0)
+    circuit.rz(Parameter("a"), 0)
+    circuit.x(0)
+    return circuit
+
+
+@pytest.mark.parametrize(("shots", "precision"), [(64, 0), (400, 0.1)])
+def test_standard_errors_are_the_spread_of_the_values(shots, precision):
+    estimator = EstimatorV2(options={"run_options": {"seed_simulator": 1, "shots": shots}})
+    pub = measured_plus(), SparsePauliOp("Z", 3), np.zeros((1000, 1))
+    data = estimator.run([pub], precision=precision).result()[0].data
+    expected = np.sqrt(9 / shots + precision**2)
+    # Over 1,000 values these are uncertain by 0.6% and by 2%.
+    assert np.sqrt(np.mean(data.stds**2)) == pytest.approx(expected, rel=0.02)
+    assert data.evs.std() == pytest.approx(expected, rel=0.07)
+
+
+def test_exact_and_sampled_bindings_in_one_pub():
+    circuit = QuantumCircuit(12)
+    circuit.x(0)
+    circuit.rx(Parameter("a"), 0)
+    circuit.cx(range(11), range(1, 12))
+    model = NoiseModel()
+    damping = amplitude_damping_error(0.5)
+    model._custom_noise_passes.append(
+        LocalNoisePass(lambda gate, _: damping if gate.params[0] else None, RXGate)
+    )
+    options = {"run_options": {"noise_model": model, "seed_simulator": 1}}
+    pub = circuit, "Z" + "I" * 11, [[0], [2 * np.pi]]
+    data = EstimatorV2(options=options).run([pub]).result()[0].data
+    assert data.evs == pytest.approx([-1, 0], abs=0.12)
+    assert data.stds == pytest.approx([0, 1 / 32], rel=0.6, abs=1e-12)
+
+
+def test_qiskit_algorithms_takes_gradients():
+    circuit = QuantumCircuit(1)
+    circuit.ry(Parameter("a"), 0)
+    job = LinCombEstimatorGradient(EstimatorV2()).run([circuit], [SparsePauliOp("Z")], [[0.3]])
+    assert job.result().gradients[0] == pytest.approx([-np.sin(0.3)])
+    assert EstimatorV2(options={"default_precision": 0.1}).default_precision == 0.1

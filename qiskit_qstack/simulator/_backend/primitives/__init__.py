@@ -1,0 +1,1 @@
+"""A Sampler and an Estimator that read the engines' arrays directly, without a ``Result``."""

@@ -1,0 +1,152 @@
+"""The Estimator: expectation values of Pauli sums, with standard errors where they are sampled."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from qiskit.primitives import (
+    BaseEstimatorV2,
+    DataBin,
+    PrimitiveJob,
+    PubResult,
+)
+from qiskit.primitives.containers.estimator_pub import EstimatorPub
+from qiskit.quantum_info import SparseObservable, SparsePauliOp
+
+from qiskit_qstack._common.checks import check_real
+from qiskit_qstack.simulator._backend.backend import preparing
+from qiskit_qstack.simulator._backend.primitives.base import PrimitiveOptions, SimulatorPrimitive
+from qiskit_qstack.simulator._backend.primitives.job import Job, PubRunner
+from qiskit_qstack.simulator._compiler.builder import Builder
+from qiskit_qstack.simulator._compiler.bytecode import Bytecode, SaveSlot
+from qiskit_qstack.simulator._compiler.isa import SaveKind
+from qiskit_qstack.simulator._compiler.saves import emit_save, pauli_operands
+from qiskit_qstack.simulator._engines.options import RunOptions
+from qiskit_qstack.simulator._engines.simulation import Simulation
+
+# Trajectories run in this many batches, and the spread of the batches' means gives the standard
+# error. That is then itself uncertain by 1/sqrt(2 * 15), about a fifth.
+_BATCHES = 16
+_LABEL = "\0paulis"  # Of the save that reads the Paulis. No user's label starts so.
+
+
+@dataclass
+class _EstimatorOptions(PrimitiveOptions):
+    default_precision: float = 0.0
+
+
+class EstimatorV2(SimulatorPrimitive, BaseEstimatorV2):
+    """Computes expectation values in the engine. It takes the arguments of Aer's ``EstimatorV2``.
+
+    Values are exact unless the run needs trajectories, as a measurement does, or noise on a state
+    too wide for its density matrix. They are then means over the ``shots`` run option, and ``stds``
+    holds their standard errors. As in Aer, a positive precision adds Gaussian noise of that width.
+
+    Args:
+        options: ``default_precision``, ``backend_options`` for the simulator, and ``run_options``.
+
+    Example:
+        >>> circuit = QuantumCircuit(2)
+        >>> _ = circuit.h(0), circuit.cx(0, 1)
+        >>> EstimatorV2().run([(circuit, ["XX", "YY"])]).result()[0].data.evs.round(12)
+        array([ 1., -1.])
+    """
+
+    def __init__(self, *, options: Mapping[str, Any] | None = None) -> None:
+        super().__init__(_EstimatorOptions(**options or {}))
+
+    @property
+    def default_precision(self) -> float:
+        """The precision of pubs and runs that give none, as on Qiskit's own estimator."""
+        return float(self._options.default_precision)
+
+    def run(self, pubs: Iterable[Any], *, precision: float | None = None) -> PrimitiveJob:
+        """Start estimating each pub, and return the job."""
+        precision = self._options.default_precision if precision is None else precision
+        run_options = self._run_options()
+        with preparing(self._backend, run_options):
+            coerced = [EstimatorPub.coerce(pub, precision) for pub in pubs]
+            for pub in coerced:
+                check_real("precision", pub.precision)
+            runner = PubRunner(self._backend, run_options)
+        return Job(runner, (_EstimatorPub(runner, pub) for pub in coerced))
+
+
+class _EstimatorPub:
+    """A compiled pub. Each run reads every Pauli that any of its observables holds."""
+
+    def __init__(self, runner: PubRunner, pub: EstimatorPub) -> None:
+        self._runner, self._pub = runner, pub
+        self._observables = [_as_paulis(terms) for terms in pub.observables.ravel().tolist()]
+        self._labels = sorted({label for terms in self._observables for label in terms})
+        self._tasks = runner.compile(pub, self._append_save)
+
+    def _append_save(self, builder: Builder) -> None:
+        qubits, masks = pauli_operands(self._labels, range(self._pub.circuit.num_qubits))
+        slot = SaveSlot(_LABEL, "paulis", "average", SaveKind.PAULIS, len(qubits))
+        emit_save(builder, slot, qubits, masks)
+
+    def start(self) -> None:
+        self._sweeps = []
+        for program, values in self._tasks:
+            simulation, batches = _simulation(program, self._runner.options)
+            outcomes = self._runner.outcomes(simulation, np.repeat(values, batches, axis=0))
+            self._sweeps.append((outcomes, (len(values), batches, len(self._labels))))
+        self._seed = self._runner.next_seed
+
+    def _pauli_values(self) -> NDArray[np.float64]:
+        """Return the expectation values by binding, batch and Pauli."""
+        parts = [
+            np.reshape([outcome.saved[_LABEL] for outcome in outcomes], shape)
+            for outcomes, shape in self._sweeps
+        ]
+        # Of bindings that were compiled one by one, some may be exact and others sampled.
+        batches = max((part.shape[1] for part in parts), default=1)
+        parts = [part.repeat(batches // part.shape[1], axis=1) for part in parts]
+        return np.concatenate(parts or [np.empty((0, 1, len(self._labels)))])
+
+    def result(self) -> PubResult:
+        pub, values = self._pub, self._pauli_values()
+        count = values.shape[1]
+        column_of = {label: column for column, label in enumerate(self._labels)}
+
+        def numbered(array: Any) -> NDArray[np.intp]:
+            return np.broadcast_to(np.arange(array.size).reshape(array.shape), pub.shape).ravel()
+
+        binding_at, observable_at = numbered(pub.parameter_values), numbered(pub.observables)
+        means = np.zeros((len(observable_at), count))  # By place in the result, and batch.
+        for number, terms in enumerate(self._observables):
+            places = np.flatnonzero(observable_at == number)
+            columns = np.array([column_of[label] for label in terms], dtype=np.intp)
+            chosen = values[np.ix_(binding_at[places], np.arange(count), columns)]
+            means[places] = chosen @ np.real(list(terms.values()))
+        evs = means.mean(axis=1)
+        stds = np.sqrt(means.var(axis=1) / max(count - 1, 1) + pub.precision**2)
+        if pub.precision > 0:
+            evs = np.random.default_rng(self._seed % 2**64).normal(evs, pub.precision)
+        data = DataBin(evs=evs.reshape(pub.shape), stds=stds.reshape(pub.shape), shape=pub.shape)
+        metadata = {"target_precision": pub.precision, **self._runner.metadata(pub)}
+        return PubResult(data, metadata=metadata)
+
+
+def _simulation(program: Bytecode, options: RunOptions) -> tuple[Simulation, int]:
+    """Return an exact simulation if there is one, and the number of runs for each binding."""
+    simulation = Simulation(program, replace(options, shots=1), exact=True)
+    if not simulation.is_static and not simulation.follows_density:
+        # Many shots can make a larger density matrix worth following.
+        simulation = Simulation(program, options, exact=True)
+    if simulation.is_static or simulation.follows_density:
+        return simulation, 1
+    shots = max(1, math.ceil(options.shots / _BATCHES))
+    return Simulation(program, replace(options, shots=shots)), _BATCHES
+
+
+def _as_paulis(terms: dict[str, float]) -> dict[str, float]:
+    """Expand the projectors that a ``SparseObservable`` may hold."""
+    if not any(label.strip("IXYZ") for label in terms):
+        return terms
+    observable = SparseObservable.from_list(list(terms.items()))
+    return dict(SparsePauliOp.from_sparse_observable(observable).simplify(atol=0).to_list())
