@@ -19,15 +19,15 @@ from qiskit_qstack.simulator._engines.experiments import Task, run_experiments
 from qiskit_qstack.simulator._engines.options import RunOptions
 from qiskit_qstack.simulator._engines.simulation import SEED_STEP, Outcome, Simulation
 
-_POLL_SECONDS = 0.05
+_POLL_SECONDS = 0.05  # How soon a waiting job notices that it was cancelled.
 
 
 def _submitter(executor: Any) -> Any:
-    # A Dask client would merge equal pieces.
+    # A Dask client would merge equal chunks.
     return executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
 
 
-class _Piece:
+class _Chunk:
     """Consecutive experiments of a job. A plain class, because Dask looks inside other kinds."""
 
     def __init__(self, tasks: list[Task], options: RunOptions) -> None:
@@ -35,7 +35,7 @@ class _Piece:
         self.cancellation = _simulator.Cancellation()  # It reaches only this process's threads.
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Piece, (self._tasks, self._options)
+        return _Chunk, (self._tasks, self._options)
 
     def simulate(self) -> list[ExperimentResult]:
         try:
@@ -52,8 +52,8 @@ class _Piece:
             raise CancelledError from None
 
 
-def _pieces(tasks: Sequence[Task], options: RunOptions) -> Iterator[_Piece]:
-    """Cut a job into pieces whose experiments have the seeds that they have in the whole."""
+def _chunks(tasks: Sequence[Task], options: RunOptions) -> Iterator[_Chunk]:
+    """Cut a job into chunks whose experiments have the seeds that they have in the whole."""
     most = options.max_job_size or max(1, sum(len(task.values) for task in tasks))
     groups: list[list[Task]] = []
     room = 0
@@ -68,7 +68,7 @@ def _pieces(tasks: Sequence[Task], options: RunOptions) -> Iterator[_Piece]:
     # The programs hold the noise already, and a device's model is slow to pickle.
     portable = replace(options, executor=None, noise_model=None)
     for number, group in enumerate(groups):
-        yield _Piece(group, replace(portable, seed=options.seed + SEED_STEP * most * number))
+        yield _Chunk(group, replace(portable, seed=options.seed + SEED_STEP * most * number))
 
 
 class Sweeps:
@@ -76,14 +76,14 @@ class Sweeps:
 
     def __init__(self, cancellation: _simulator.Cancellation) -> None:
         self._cancellation = cancellation
-        self._started: list[tuple[_Piece, Future[list[Outcome]]]] = []
+        self._started: list[tuple[_Chunk, Future[list[Outcome]]]] = []
 
     def close(self) -> None:
         """Stop those that are left."""
         for _, future in self._started:
             future.cancel()
-        for piece, _ in self._started:
-            piece.cancellation.request()
+        for chunk, _ in self._started:
+            chunk.cancellation.request()
         self._started.clear()
 
     def start(
@@ -92,9 +92,9 @@ class Sweeps:
         """Hand the bindings over now. The iterator waits for what ``simulation.run`` would give."""
         options, first = replace(simulation.options, seed=first_seed), len(self._started)
         executor = _submitter(options.executor)
-        for piece in _pieces([Task(simulation.program, values)], options):
-            future = executor.submit(piece.outcomes, simulation.follows_density)
-            self._started.append((piece, future))
+        for chunk in _chunks([Task(simulation.program, values)], options):
+            future = executor.submit(chunk.outcomes, simulation.follows_density)
+            self._started.append((chunk, future))
         return self._collect([future for _, future in self._started[first:]])
 
     def _collect(self, futures: list[Future[list[Outcome]]]) -> Iterator[Outcome]:
@@ -107,7 +107,7 @@ class Sweeps:
 
 
 class ExecutorJob(AerJob):
-    """A job whose pieces run on ``options.executor``, side by side with other jobs."""
+    """A job whose chunks run on ``options.executor``, side by side with other jobs."""
 
     def __init__(
         self,
@@ -120,20 +120,20 @@ class ExecutorJob(AerJob):
     ) -> None:
         super().__init__(backend, job_id, None, circuits, executor=options.executor)
         self._to_result = to_result  # Takes the experiments and the seconds.
-        self._pieces = list(_pieces(tasks, options))
+        self._chunks = list(_chunks(tasks, options))
         self._futures: list[Future[list[ExperimentResult]]] = []
         self._cancelled = False
         self._start = self._end = time.perf_counter()
         self._result: Result | None = None
 
     def submit(self) -> None:
-        """Hand every piece to the executor."""
+        """Hand every chunk to the executor."""
         if self._futures:
             raise JobError("the job has already been submitted")
         executor = _submitter(self._executor)
         try:
-            for piece in self._pieces:
-                self._futures.append(executor.submit(piece.simulate))
+            for chunk in self._chunks:
+                self._futures.append(executor.submit(chunk.simulate))
                 self._futures[-1].add_done_callback(self._note_time)
         except BaseException:
             self._stop()
@@ -145,11 +145,11 @@ class ExecutorJob(AerJob):
     def _stop(self) -> None:
         for future in self._futures:
             future.cancel()
-        for piece in self._pieces:
-            piece.cancellation.request()
+        for chunk in self._chunks:
+            chunk.cancellation.request()
 
     def cancel(self) -> bool:
-        """Drop the pieces that have not finished. Returns False if there were none."""
+        """Drop the chunks that have not finished. Returns False if there were none."""
         if self.status() is JobStatus.RUNNING:
             self._cancelled = True
             self._stop()

@@ -1,8 +1,8 @@
 """Messages between MPI ranks, in a form that no failure leaves waiting.
 
-Ranks talk in pairs, with a message each way. However its work ends, a rank then sends every other
-rank its last word, and reads until it has theirs. So a rank that waits for data gets either the
-data or a last word, and no message is left over for the next job.
+Ranks talk in pairs, with a message each way. However its part of a job ends, a rank then sends
+every rank its final status, and reads until it has theirs. So a rank that waits for data gets
+either the data or a final status, and no message is left over for the next job.
 """
 
 import json
@@ -17,16 +17,19 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-_BOX_BYTES = 1 << 20  # The longest message of amplitudes.
-_HUGE_PAGE = 2 * _BOX_BYTES
-_DATA, _LAST_WORD = 1, 2
-_SPIN_SECONDS, _LONGEST_SLEEP, _PATIENCE = 0.005, 0.01, 60.0
+_BUFFER_BYTES = 1 << 20  # The longest message of amplitudes.
+_HUGE_PAGE = 2 * _BUFFER_BYTES
+_DATA, _FINAL_STATUS = 1, 2  # The tags of messages.
+# A wait spins at first, for a partner that is nearly ready. Then it sleeps for a fraction of the
+# time waited so far, which bounds the delay that sleeping adds. These are round numbers.
+_SPIN_SECONDS, _SLEEP_FRACTION, _LONGEST_SLEEP_SECONDS = 0.005, 0.02, 0.01
+_WARNING_SECONDS = 60.0
 
 _logger = logging.getLogger(__name__)
 
 
-class AbandonedError(Exception):
-    """The partner has stopped. Its last word says why."""
+class PartnerStoppedError(Exception):
+    """The partner has stopped. Its final status says why."""
 
 
 def wait_until(done: Callable[[], object]) -> None:
@@ -37,8 +40,8 @@ def wait_until(done: Callable[[], object]) -> None:
         if waited < _SPIN_SECONDS:
             os.sched_yield()
             continue
-        time.sleep(min(waited / 50, _LONGEST_SLEEP))
-        if waited > _PATIENCE and not warned:
+        time.sleep(min(waited * _SLEEP_FRACTION, _LONGEST_SLEEP_SECONDS))
+        if waited > _WARNING_SECONDS and not warned:
             warned = True
             _logger.warning(
                 "Still waiting for the other MPI ranks. Every rank of comm must make the "
@@ -46,11 +49,11 @@ def wait_until(done: Callable[[], object]) -> None:
             )
 
 
-def _make_boxes() -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
-    """Put both on one huge page, which speeds up messages within a machine."""
+def _make_buffers() -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
+    """Put the outbox and the inbox on one huge page, which speeds up messages within a machine."""
     memory = np.empty(3 * _HUGE_PAGE, np.uint8)  # Large enough for NumPy to ask for such pages.
     page = memory[_HUGE_PAGE - memory.ctypes.data % _HUGE_PAGE :]
-    return page[:_BOX_BYTES], page[_BOX_BYTES:_HUGE_PAGE]
+    return page[:_BUFFER_BYTES], page[_BUFFER_BYTES:_HUGE_PAGE]
 
 
 class Link:
@@ -61,7 +64,7 @@ class Link:
         wait_until(request.Test)
         self.rank, self.size = comm.rank, comm.size
         # They belong here, since a message can still be under way when the engine has given up.
-        self.outbox, self.inbox = _make_boxes()
+        self.outbox, self.inbox = _make_buffers()
         self.bytes_sent = 0  # By `exchange`.
         self._requests: list[MPI.Request] = []
         self._status = MPI.Status()
@@ -69,15 +72,15 @@ class Link:
     def _has_message(self, source: int) -> bool:
         return self._comm.Iprobe(source, MPI.ANY_TAG, self._status)
 
-    def _offer(self, partner: int, data: Any) -> int:
+    def _start_exchange(self, partner: int, data: Any) -> int:
         """Start sending, and return the length of the partner's message."""
         self._requests.append(self._comm.Isend(data, partner, _DATA))
         wait_until(lambda: self._has_message(partner))
         if self._status.tag != _DATA:
-            raise AbandonedError
+            raise PartnerStoppedError
         return self._status.count
 
-    def _accept(self, partner: int, into: Any) -> None:
+    def _finish_exchange(self, partner: int, into: Any) -> None:
         self._requests.append(self._comm.Irecv(into, partner, _DATA))
         self._complete()
 
@@ -87,9 +90,9 @@ class Link:
 
     def exchange(self, partner: int, sent: int, received: int, /) -> None:
         """Send the first bytes of the outbox, and fill those of the inbox."""
-        if (offered := self._offer(partner, self.outbox[:sent])) != received:
-            raise RuntimeError(f"rank {partner} sent {offered} bytes in place of {received}")
-        self._accept(partner, self.inbox[:received])
+        if (length := self._start_exchange(partner, self.outbox[:sent])) != received:
+            raise RuntimeError(f"rank {partner} sent {length} bytes in place of {received}")
+        self._finish_exchange(partner, self.inbox[:received])
         self.bytes_sent += sent
 
     def gather(self, value: Any) -> list[Any]:
@@ -97,40 +100,40 @@ class Link:
         values = [value]
         while len(values) < self.size:
             partner = self.rank ^ len(values)
-            text = bytearray(self._offer(partner, json.dumps(values).encode()))
-            self._accept(partner, text)
+            text = bytearray(self._start_exchange(partner, json.dumps(values).encode()))
+            self._finish_exchange(partner, text)
             others = json.loads(text)
             values = values + others if self.rank < partner else others + values
         return values
 
-    def say_last_word(self, word: Any) -> None:
-        """End this rank's part in a job. Call :meth:`hear_last_words` next."""
-        text = json.dumps(word).encode()
-        self._requests += (self._comm.Isend(text, rank, _LAST_WORD) for rank in range(self.size))
+    def send_final_status(self, status: Any) -> None:
+        """End this rank's part in a job. Call :meth:`receive_final_statuses` next."""
+        text = json.dumps(status).encode()
+        self._requests += (self._comm.Isend(text, rank, _FINAL_STATUS) for rank in range(self.size))
 
-    def hear_last_words(self, deadline: float = math.inf) -> list[Any]:
-        """Return every rank's last word, and drop the data that was sent before it.
+    def receive_final_statuses(self, deadline: float = math.inf) -> list[Any]:
+        """Return every rank's final status, and drop the data that was sent before it.
 
-        None is the word of a rank that leaves for good, or is silent until the deadline.
+        None is the status of a rank that leaves for good, or is silent until the deadline.
         """
-        words: dict[int, Any] = {}
+        statuses: dict[int, Any] = {}
 
         def read() -> bool:
             for rank in range(self.size):
-                if rank not in words and self._has_message(rank):
+                if rank not in statuses and self._has_message(rank):
                     text, tag = bytearray(self._status.count), self._status.tag
                     self._comm.Recv(text, rank, tag)
-                    if tag == _LAST_WORD:
-                        words[rank] = json.loads(text)
-            return len(words) == self.size or time.monotonic() > deadline
+                    if tag == _FINAL_STATUS:
+                        statuses[rank] = json.loads(text)
+            return len(statuses) == self.size or time.monotonic() > deadline
 
         wait_until(read)
-        heard = [words.get(rank) for rank in range(self.size)]
-        if None in heard:  # What was sent to that rank may never be received.
+        by_rank = [statuses.get(rank) for rank in range(self.size)]
+        if None in by_rank:  # What was sent to that rank may never be received.
             MPI.Request.Testall(self._requests)
         else:
             self._complete()
-        return heard
+        return by_rank
 
     def free(self) -> None:
         """Give the communicator back: MPI has only a few thousand."""

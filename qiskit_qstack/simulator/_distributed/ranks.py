@@ -15,12 +15,12 @@ from mpi4py import MPI
 from qiskit_aer import AerError
 
 from qiskit_qstack.simulator._distributed.abort import is_failing_rank
-from qiskit_qstack.simulator._distributed.link import AbandonedError, Link
+from qiskit_qstack.simulator._distributed.link import Link, PartnerStoppedError
 
 _T = TypeVar("_T")
 
-_LONGEST_REPORT = 2000
-_LEAVING_SECONDS = 1.0
+_LONGEST_REPORT = 2000  # Characters of an error message that are sent to the other ranks.
+_LEAVING_SECONDS = 1.0  # How long a rank that exits waits for the others to do so.
 _SAME_JOBS = "every rank must run the same jobs, one at a time and in the same order"
 
 _all_groups: list["Ranks"] = []
@@ -39,6 +39,7 @@ class Ranks:
         host, mask = MPI.Get_processor_name(), sum(1 << core for core in cores)
         everyone = self.link.gather([host, mask, secrets.randbits(31)])
         neighbours = [other_mask for other_host, other_mask, _ in everyone if other_host == host]
+        # How many ranks, this one included, are on this machine, and how many on its cores.
         self.sharing_memory = len(neighbours)
         self.sharing_cores = sum(1 for other_mask in neighbours if other_mask & mask)
         self.fresh_seed: int = everyone[0][2]  # For the next job that is given none.
@@ -74,6 +75,14 @@ class Ranks:
             future.set_exception(error)
         return future
 
+    def close(self) -> bool:
+        """Tell the others that this rank runs no more jobs. Returns False if that is needless."""
+        if self._closed is not None or self._process != os.getpid():  # A forked child is no rank.
+            return False
+        self._closed = "comm has been freed, or MPI finalized"
+        self.link.send_final_status(None)
+        return True
+
     def _run(self, work: Callable[[], _T]) -> _T:
         if self._closed is not None:
             raise AerError(self._closed)
@@ -84,7 +93,7 @@ class Ranks:
             )
         try:
             result = work()
-        except AbandonedError:
+        except PartnerStoppedError:
             raise AerError(self._finish({})) from None
         except BaseException as error:
             message = error.message if isinstance(error, AerError) else error
@@ -100,14 +109,14 @@ class Ranks:
         The report is None for success, and empty if this rank stopped only because another had.
         """
         self._closed = "an earlier job was interrupted while the ranks were ending it"
-        self.link.say_last_word({"report": report, "seed": secrets.randbits(31)})
-        words = self.link.hear_last_words()
+        self.link.send_final_status({"report": report, "seed": secrets.randbits(31)})
+        statuses = self.link.receive_final_statuses()
         self._closed = None
-        if None in words:
-            self._closed = f"rank {words.index(None)} has exited: {_SAME_JOBS}"
+        if None in statuses:
+            self._closed = f"rank {statuses.index(None)} has exited: {_SAME_JOBS}"
             return self._closed
-        self.fresh_seed = words[0]["seed"]
-        reports = [word["report"] for word in words]
+        self.fresh_seed = statuses[0]["seed"]
+        reports = [status["report"] for status in statuses]
         for rank, one in enumerate(reports):
             if one:
                 return f"rank {rank} failed with {one['error']}"
@@ -116,14 +125,11 @@ class Ranks:
 
 def _leave(groups: Iterable[Ranks]) -> None:
     """Free any rank that waits for this one in a job, or will."""
-    groups = [one for one in groups if one._closed is None and one._process == os.getpid()]
-    for group in groups:
-        group._closed = "comm has been freed, or MPI finalized"
-        group.link.say_last_word(None)
-    # Listening only tidies up. It must end, since `python -m mpi4py` aborts only after it.
+    groups = [group for group in groups if group.close()]
+    # Receiving only empties the queues. It must end, since `python -m mpi4py` aborts only after it.
     deadline = time.monotonic() + _LEAVING_SECONDS
     for group in groups:
-        group.link.hear_last_words(deadline)
+        group.link.receive_final_statuses(deadline)
 
 
 def _at_finalize(*_: object) -> None:

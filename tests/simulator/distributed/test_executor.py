@@ -57,11 +57,11 @@ class Counting(ThreadPoolExecutor):
         return super().submit(*arguments)
 
 
-@pytest.mark.parametrize(("size", "pieces"), [(None, 1), (1, 9), (2, 5), (4, 3), (100, 1)])
-def test_a_job_is_cut_into_pieces(size, pieces):
+@pytest.mark.parametrize(("size", "chunks"), [(None, 1), (1, 9), (2, 5), (4, 3), (100, 1)])
+def test_a_job_is_cut_into_chunks(size, chunks):
     with Counting(2) as executor:
         job = mixed_job(executor=executor, max_job_size=size)
-        assert (executor.submitted, job.executor()) == (pieces, executor)
+        assert (executor.submitted, job.executor()) == (chunks, executor)
         assert_as_local(job)
 
 
@@ -115,7 +115,7 @@ def test_jobs_do_not_wait_for_each_other():
         assert_as_local(first)
 
 
-def test_an_error_in_a_piece_is_raised():
+def test_an_error_in_a_chunk_is_raised():
     circuit = QuantumCircuit(1)
     circuit.rx(THETA, 0)
     with ThreadPoolExecutor(1) as executor:
