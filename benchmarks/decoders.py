@@ -4,12 +4,14 @@ python benchmarks/decoders.py memory [--rates 0.001] [--distances 5 7] [--scale 
 python benchmarks/decoders.py large
 python benchmarks/decoders.py sycamore FOLDER
 python benchmarks/decoders.py overflow
+python benchmarks/decoders.py --quick
 """
 
 import argparse
 import multiprocessing
 import resource
 import sys
+import tempfile
 import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
@@ -17,17 +19,17 @@ from pathlib import Path
 
 import numpy as np
 import pymatching
-import stim
+from _sycamore import halves, write_experiment
 
 from qiskit_qstack.decoders import (
     GreedyPreDecoder,
     Lattice,
-    MatchingGraph,
     MemoryExperiment,
     OnlineGreedyDecoder,
     QueueOverflowError,
     get_decoder,
 )
+from qiskit_qstack.decoders._models.graph import DecodingGraph
 
 OURS = {
     "greedy": get_decoder("greedy"),
@@ -63,11 +65,11 @@ def prepare(name, dem):
     if name == PEER:
         return lambda events: matching.decode_batch(events, **options)
     # The greedy decoders skip the detectors that cannot affect a prediction. So does this peer.
-    mask = np.packbits(MatchingGraph(dem)._relevant, bitorder="little")
+    mask = np.packbits(DecodingGraph(dem).relevant, bitorder="little")
     return lambda events: matching.decode_batch(events & mask, **options)
 
 
-class Race:
+class Comparison:
     """Gives each batch to every decoder in turn. No shot is decoded twice by one decoder."""
 
     def __init__(self):
@@ -101,32 +103,32 @@ class Race:
         return {"shots": self.shots, **failures, "greedy_matching differs": self.disagreements}
 
 
-def print_races(races):
+def print_comparisons(comparisons):
     print("Microseconds a shot (times as fast as PyMatching)\n")
-    print_rows([label | race.speed() for label, race in races])
+    print_rows([label | comparison.speed() for label, comparison in comparisons])
     print("Failures\n")
-    print_rows([label | race.accuracy() for label, race in races])
+    print_rows([label | comparison.accuracy() for label, comparison in comparisons])
 
 
 def memory(arguments):
-    races = []
+    comparisons = []
     for p in arguments.rates:
         for d in arguments.distances or ([5, 7, 9, 11, 13, 17] if p <= 0.001 else [5, 7, 11]):
             experiment = MemoryExperiment("rotated", d, p=p)
             # About two million detection events.
             shots = int(float(f"{arguments.scale * 1.2e5 / (p * d**3):.1g}"))
             sampler = experiment.to_stim().compile_detector_sampler(seed=arguments.seed)
-            race = Race()
-            race.run(
+            comparison = Comparison()
+            comparison.run(
                 experiment.error_model(),
                 *sampler.sample(shots, bit_packed=True, separate_observables=True),
             )
-            races.append(({"p": p, "d": d}, race))
-    print_races(races)
+            comparisons.append(({"p": p, "d": d}, comparison))
+    print_comparisons(comparisons)
 
 
-def measure_large(name, seed):
-    experiment = MemoryExperiment("rotated", 25, p=0.001)
+def measure_large(name, distance, seed):
+    experiment = MemoryExperiment("rotated", distance, p=0.001)
     dem = experiment.error_model()
     events = experiment.to_stim().compile_detector_sampler(seed=seed).sample(5000, bit_packed=True)
     began = time.perf_counter()
@@ -147,30 +149,22 @@ def large(arguments):
     context, rows = multiprocessing.get_context("spawn"), []
     for name in (PEER, "greedy", "greedy_matching"):
         with ProcessPoolExecutor(1, mp_context=context) as pool:
-            rows.append(pool.submit(measure_large, name, arguments.seed).result())
+            rows.append(
+                pool.submit(measure_large, name, arguments.distance, arguments.seed).result()
+            )
     print_rows(rows)
 
 
 def sycamore(arguments):
-    races = []
+    comparisons = []
     for path in sorted(arguments.folder.glob("*/pij_from_odd_for_even.dem")):
-        folder, race = path.parent, Race()
-        for parity, model in enumerate((path, folder / "pij_from_even_for_odd.dem")):
-            dem = stim.DetectorErrorModel.from_file(model)
-            events, flips = (
-                stim.read_shot_data_file(
-                    path=folder / name, format=name[-2:], num_measurements=bits, bit_packed=True
-                )[parity::2].copy()
-                for name, bits in (
-                    ("detection_events.b8", dem.num_detectors),
-                    ("obs_flips_actual.01", dem.num_observables),
-                )
-            )
-            race.run(dem, events, flips)
-        races.append(({"experiment": folder.name}, race))
-    if not races:
+        folder, comparison = path.parent, Comparison()
+        for half in halves(folder):
+            comparison.run(half.dem, half.events, half.flips)
+        comparisons.append(({"experiment": folder.name}, comparison))
+    if not comparisons:
         sys.exit(f"{arguments.folder} has no experiment folders with pij_from_odd_for_even.dem")
-    print_races(races)
+    print_comparisons(comparisons)
 
 
 def count_overflows(decoder, rounds):
@@ -210,28 +204,46 @@ def overflow(arguments):
         return lattice.split_rounds(events, circuit)
 
     # Each stretch of 1,000 rounds ends in a perfect measurement, so they join into a valid stream.
-    stream, shots = sample(1000, 1000).reshape(-1, lattice.num_sites), sample(5, 100_000)
+    stream, shots = (
+        sample(1000, arguments.rounds // 1000).reshape(-1, lattice.num_sites),
+        sample(5, arguments.shots),
+    )
     rows = []
     for size in (8, 16, 40, 80):
         row = {"queue": size}
         for clock in ("newest_node", "round"):
             decoder = OnlineGreedyDecoder(lattice, queue_size=size, clock=clock)
-            row[f"in a million rounds, {clock}"] = count_overflows(decoder, stream)
+            row[f"in {len(stream):,} rounds, {clock}"] = count_overflows(decoder, stream)
         decoder = OnlineGreedyDecoder(lattice, queue_size=size)
-        row["in 100,000 shots of 5 rounds"] = count_shot_overflows(decoder, shots)
+        row[f"in {len(shots):,} shots of 5 rounds"] = count_shot_overflows(decoder, shots)
         rows.append(row)
     print_rows(rows)
 
     decoder = OnlineGreedyDecoder(lattice, queue_size=1000)
     began = time.perf_counter()
     decoder.push(stream)
-    print(f"{time.perf_counter() - began:.2f} µs a round; at most {decoder.peak_occupancy} nodes")
+    microseconds = 1e6 * (time.perf_counter() - began) / len(stream)
+    print(f"{microseconds:.2f} µs a round; at most {decoder.peak_occupancy} nodes")
+
+
+def quick(parser):
+    with tempfile.TemporaryDirectory() as folder:
+        write_experiment(Path(folder) / "simulated")
+        for command in (
+            ["memory", "--rates", "0.003", "--distances", "3", "--scale", "0.002"],
+            ["large", "--distance", "3"],
+            ["sycamore", folder],
+            ["overflow", "--rounds", "1000", "--shots", "20"],
+        ):
+            arguments = parser.parse_args(command)
+            arguments.run(arguments)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seed", type=int, default=2024)
-    commands = parser.add_subparsers(required=True)
+    parser.add_argument("--quick", action="store_true", help="run every part on tiny inputs")
+    commands = parser.add_subparsers()
     parts = {}
     for part in (memory, large, sycamore, overflow):
         parts[part] = commands.add_parser(part.__name__)
@@ -240,8 +252,16 @@ def main():
     parts[memory].add_argument("--distances", type=int, nargs="+")
     parts[memory].add_argument("--scale", type=float, default=1, help="multiplies the shots")
     parts[sycamore].add_argument("folder", type=Path, help="holds a folder for each experiment")
+    parts[large].add_argument("--distance", type=int, default=25)
+    parts[overflow].add_argument("--rounds", type=int, default=1_000_000, help="whole thousands")
+    parts[overflow].add_argument("--shots", type=int, default=100_000)
     arguments = parser.parse_args()
-    arguments.run(arguments)
+    if arguments.quick:
+        quick(parser)
+    elif "run" in arguments:
+        arguments.run(arguments)
+    else:
+        parser.error("name a part, or give --quick")
 
 
 if __name__ == "__main__":

@@ -7,9 +7,11 @@ python benchmarks/neural.py scaling
 python benchmarks/neural.py sycamore FOLDER [--fine-tune STEPS]
 python benchmarks/neural.py paper --stats FILE.csv [--plot FILE.png]
 python benchmarks/neural.py reweighting
+python benchmarks/neural.py --quick
 """
 
 import argparse
+import tempfile
 import time
 from collections import Counter, defaultdict
 from functools import partial
@@ -20,6 +22,7 @@ import numpy as np
 import pymatching
 import sinter
 import stim
+from _sycamore import GOOGLE, halves, write_experiment
 from scipy import sparse
 
 from qiskit_qstack.decoders import (
@@ -41,10 +44,9 @@ SHOTS = {
     (7, 0.005): 100_000,
     (9, 0.005): 50_000,
 }
-GOOGLE = {"belief-matching": "belief_matching", "tensor network": "tensor_network_contraction"}
 
 
-class Race:
+class Comparison:
     """Each decoder's time, and the shots that it failed on."""
 
     def __init__(self):
@@ -124,17 +126,17 @@ def memory(arguments):
     )
     for p, distance in product(arguments.rates, arguments.distances):
         experiment = MemoryExperiment("rotated", distance, p=p)
-        dem, race = experiment.error_model(), Race()
+        dem, comparison = experiment.error_model(), Comparison()
         shots = arguments.shots or SHOTS.get((distance, p), 100_000)
         events, flips = sample(experiment.to_stim(), shots, arguments.seed)
         neural = compile_decoder(get_decoder("neural", weights=arguments.weights), dem)
         decoders = {**peers(dem), "neural": neural.predict_packed}
-        race.run(decoders, events, flips)
+        comparison.run(decoders, events, flips)
         row(
-            *(distance, p, shots, *map(race.failures, decoders)),
-            *(race.ratio("neural", peer) for peer in ("PyMatching", "correlated")),
+            *(distance, p, shots, *map(comparison.failures, decoders)),
+            *(comparison.ratio("neural", peer) for peer in ("PyMatching", "correlated")),
             f"{neural.needs_network(unpack(events[:2048], dem)).mean():.1%}",
-            *map(race.microseconds, decoders),
+            *map(comparison.microseconds, decoders),
         )
 
 
@@ -168,38 +170,46 @@ def unseen(arguments):
         ),
     }
     header("circuit", "shots", "PyMatching", "correlated", "neural", "÷ PyMatching", "÷ correlated")
-    for name, (circuit, shots) in cases.items():
-        dem, race = circuit.detector_error_model(decompose_errors=True), Race()
+    for name, (circuit, shots) in list(cases.items())[: arguments.cases]:
+        dem, comparison = circuit.detector_error_model(decompose_errors=True), Comparison()
         decoders = {**peers(dem), "neural": ours(dem, weights=arguments.weights)}
         shots = arguments.shots or shots
-        race.run(decoders, *sample(circuit, shots, arguments.seed))
-        ratios = (race.ratio("neural", peer) for peer in ("PyMatching", "correlated"))
-        row(name, shots, *map(race.failures, decoders), *ratios)
+        comparison.run(decoders, *sample(circuit, shots, arguments.seed))
+        ratios = (comparison.ratio("neural", peer) for peer in ("PyMatching", "correlated"))
+        row(name, shots, *map(comparison.failures, decoders), *ratios)
 
 
 def scaling(arguments):
     """Without the bypass, which spares small models more often than large ones."""
     header("d", "rounds", "detectors", "edges", "set-up, s", "µs a shot", "ns an edge")
-    for distance, rounds in ((5, 5), (5, 50), (5, 500), (9, 9), (15, 15), (25, 25)):
+    sizes = ((5, 5), (5, 50), (5, 500), (9, 9), (15, 15), (25, 25))
+    for distance, rounds in sizes[: arguments.cases]:
         experiment = MemoryExperiment("rotated", distance, p=0.003, rounds=rounds)
-        dem, race = experiment.error_model(), Race()
+        dem, comparison = experiment.error_model(), Comparison()
         began = time.process_time()
         neural = compile_decoder(get_decoder("neural", bypass=False), dem)
         set_up, edges = time.process_time() - began, len(neural.graph.edges)
         shots = arguments.shots or 16 * (1 + 100_000 // edges)
         events, flips = sample(experiment.to_stim(), shots, arguments.seed)
-        race.run({"neural": neural.predict_packed}, events, flips)
+        comparison.run({"neural": neural.predict_packed}, events, flips)
         row(
             *(distance, rounds, dem.num_detectors, edges, f"{set_up:.2f}"),
-            *(race.microseconds("neural"), round(1e9 * race.seconds["neural"] / shots / edges)),
+            *(
+                comparison.microseconds("neural"),
+                round(1e9 * comparison.seconds["neural"] / shots / edges),
+            ),
         )
 
 
 def belief(arguments):
-    from beliefmatching import BeliefMatching
+    try:
+        from beliefmatching import BeliefMatching
+    except ModuleNotFoundError:
+        print("\nbeliefmatching is not installed, so its comparison is skipped")
+        return
 
     experiment = MemoryExperiment("rotated", 5, p=0.005)
-    dem, race = experiment.error_model(), Race()
+    dem, comparison = experiment.error_model(), Comparison()
     peer = BeliefMatching(dem)
     neural = partial(ours, dem, weights=arguments.weights)
     decoders = {
@@ -209,28 +219,33 @@ def belief(arguments):
         "neural, no bypass": neural(bypass=False),
         "neural, hard": neural(method="hard"),
     }
-    race.run(decoders, *sample(experiment.to_stim(), arguments.shots or 20_000, arguments.seed))
+    comparison.run(
+        decoders, *sample(experiment.to_stim(), arguments.shots or 20_000, arguments.seed)
+    )
     header("decoder", "failures", "÷ beliefmatching", "µs a shot")
     for name in decoders:
-        row(name, race.failures(name), race.ratio(name, "beliefmatching"), race.microseconds(name))
+        row(
+            name,
+            comparison.failures(name),
+            comparison.ratio(name, "beliefmatching"),
+            comparison.microseconds(name),
+        )
 
 
 def sycamore(arguments):
     names = ["PyMatching", "correlated", *GOOGLE, "neural"]
     names += ["fine-tuned"] if arguments.fine_tune else []
-    marks = ["correlated", *GOOGLE]
-    header("experiment", *names, *(f"{names[-1]} ÷ {mark}" for mark in marks), "training seconds")
+    baselines = ["correlated", *GOOGLE]
+    header(
+        "experiment",
+        *names,
+        *(f"{names[-1]} ÷ {baseline}" for baseline in baselines),
+        "training seconds",
+    )
     for folder in sorted(arguments.folder.glob(arguments.experiments)):
-        race, training = Race(), 0
-        for parity, model in enumerate(("pij_from_odd_for_even.dem", "pij_from_even_for_odd.dem")):
-            dem = stim.DetectorErrorModel.from_file(folder / model)
-
-            def read(name, bits, folder=folder, parity=parity):
-                return stim.read_shot_data_file(
-                    path=folder / name, format=name[-2:], num_measurements=bits, bit_packed=True
-                )[parity::2].copy()
-
-            flips = read("obs_flips_actual.01", 1)
+        comparison, training = Comparison(), 0
+        for half in halves(folder):
+            dem, flips = half.dem, half.flips
             decoders = {**peers(dem), "neural": ours(dem, weights=arguments.weights)}
             if arguments.fine_tune:
                 # Each half has its own weights: the other half's model was fitted on its shots.
@@ -238,12 +253,12 @@ def sycamore(arguments):
                 tuned = train(dem, start=arguments.weights, steps=arguments.fine_tune)
                 training += time.process_time() - began
                 decoders["fine-tuned"] = ours(dem, weights=tuned)
-            race.run(decoders, read("detection_events.b8", dem.num_detectors), flips)
-            for name, file in GOOGLE.items():
-                predicted = read(f"obs_flips_predicted_by_{file}.01", 1)
-                race.failed[name] += (predicted != flips).any(axis=1).tolist()
-        ratios = (race.ratio(names[-1], mark) for mark in marks)
-        row(folder.name, *map(race.failures, names), *ratios, round(training))
+            comparison.run(decoders, half.events, flips)
+            for name in GOOGLE:
+                predicted = half.predictions(name)
+                comparison.failed[name] += (predicted != flips).any(axis=1).tolist()
+        ratios = (comparison.ratio(names[-1], baseline) for baseline in baselines)
+        row(folder.name, *map(comparison.failures, names), *ratios, round(training))
 
 
 def paper(arguments):
@@ -253,7 +268,7 @@ def paper(arguments):
         experiment = MemoryExperiment(
             "planar", distance, p=p, noise="phenomenological", measurement_ratio=arguments.ratio
         )
-        dem, race = experiment.error_model(), Race()
+        dem, comparison = experiment.error_model(), Comparison()
         decoders = {
             name: peers(dem)[name]
             if name in ("PyMatching", "correlated")
@@ -266,15 +281,15 @@ def paper(arguments):
         entropy = [arguments.seed, distance, round(p * 1e6), held]
         seed = int(np.random.SeedSequence(entropy).generate_state(1)[0])
         shots = arguments.shots or 10_000
-        race.run(decoders, *sample(experiment.to_stim(), shots, seed))
+        comparison.run(decoders, *sample(experiment.to_stim(), shots, seed))
         stats += [
             sinter.TaskStats(
                 strong_id=f"{name}-{distance}-{p}-{arguments.ratio}",
                 decoder=name,
                 json_metadata=metadata,
                 shots=shots,
-                errors=race.failures(name),
-                seconds=race.seconds[name],
+                errors=comparison.failures(name),
+                seconds=comparison.seconds[name],
             )
             for name in decoders
         ]
@@ -331,9 +346,38 @@ def reweighting(arguments):
         )
 
 
+def quick(parser):
+    from qiskit_qstack.decoders.neural._training.tasks import EdgeTask
+
+    EdgeTask._VALIDATION_ENTRIES = 10_000  # Validation alone would take seconds.
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        write_experiment(folder / "d3_simulated")
+        files = ["--stats", str(folder / "stats.csv"), "--plot", str(folder / "plot.png")]
+        for command in (
+            ["memory", "--distances", "3", "--rates", "0.005", "--shots", "200"],
+            ["unseen", "--cases", "1", "--shots", "200"],
+            ["belief", "--shots", "20"],
+            ["scaling", "--cases", "1", "--shots", "16"],
+            ["sycamore", name, *["--experiments", "d3_*", "--fine-tune", "1"]],
+            [*["paper", "--distances", "5", "--rates", "0.02", "0.05", "--shots", "20"], *files],
+            ["reweighting", "--distances", "3", "--shots", "5"],
+        ):
+            run(parser.parse_args(command))
+
+
+def run(arguments):
+    if arguments.run is paper or getattr(arguments, "fine_tune", None):
+        import torch
+
+        torch.set_num_threads(1)
+    arguments.run(arguments)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    commands = parser.add_subparsers(required=True)
+    parser.add_argument("--quick", action="store_true", help="run every part on tiny inputs")
+    commands = parser.add_subparsers()
     parts = {}
     for part in (memory, unseen, belief, scaling, sycamore, paper, reweighting):
         parts[part] = commands.add_parser(part.__name__)
@@ -345,6 +389,8 @@ def main():
         parts[part].add_argument("--weights", type=Path, help="in place of the shipped ones")
     for part, distances in ((memory, [5, 7, 9]), (paper, [3, 5, 7, 9]), (reweighting, [5, 9, 13])):
         parts[part].add_argument("--distances", type=int, nargs="*", default=distances)
+    for part in (unseen, scaling):
+        parts[part].add_argument("--cases", type=int, help="run only the first so many")
     parts[memory].add_argument("--rates", type=float, nargs="+", default=[0.003, 0.005])
     parts[sycamore].add_argument("folder", type=Path, help="holds a folder for each experiment")
     parts[sycamore].add_argument("--experiments", default="d5_*", help="a pattern of their names")
@@ -358,11 +404,12 @@ def main():
         "--decoders", nargs="+", default=["PyMatching", "correlated", "single", "group", "soft"]
     )
     arguments = parser.parse_args()
-    if arguments.run is paper or getattr(arguments, "fine_tune", None):
-        import torch
-
-        torch.set_num_threads(1)
-    arguments.run(arguments)
+    if arguments.quick:
+        quick(parser)
+    elif "run" in arguments:
+        run(arguments)
+    else:
+        parser.error("name a part, or give --quick")
 
 
 if __name__ == "__main__":
