@@ -17,7 +17,7 @@ class Matcher:
         starts: NDArray[np.int32],
         indices: NDArray[np.int32],
         num_observables: int,
-        parts: NDArray[np.int32],
+        components: NDArray[np.int32],
         relevant: NDArray[np.bool_],
         iterative: bool,
         refine: bool,
@@ -26,6 +26,9 @@ class Matcher:
     ) -> None: ...
     def warm_up(self) -> None: ...
     def predict(self, events: NDArray[np.uint8]) -> NDArray[np.uint8]: ...
+    def predict_sparse(
+        self, starts: NDArray[np.int64], detectors: NDArray[np.int32]
+    ) -> NDArray[np.uint8]: ...
     def settle(
         self, events: NDArray[np.uint8]
     ) -> tuple[NDArray[np.uint8], NDArray[np.int64], NDArray[np.uint8]]: ...

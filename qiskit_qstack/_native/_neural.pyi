@@ -31,7 +31,7 @@ class Network:
         self,
         num_detectors: int,
         ends: NDArray[np.int32],
-        lone_odds: NDArray[np.float32],
+        single_odds: NDArray[np.float32],
         pairs: NDArray[np.int32],
         pair_odds: NDArray[np.float32],
     ) -> None: ...
@@ -45,5 +45,3 @@ class Network:
         layers: NDArray[np.float32],
         simd: str,
     ) -> NDArray[np.float32]: ...
-
-def available_simd() -> list[str]: ...

@@ -14,6 +14,7 @@ from ._models.graph import UnmatchableError as UnmatchableError
 from ._models.lattice import Lattice as Lattice
 from ._qiskit.detector_circuit import DecodedShots as DecodedShots
 from ._qiskit.detector_circuit import DetectorCircuit as DetectorCircuit
+from ._strategies.decomposition import DecompositionWarning as DecompositionWarning
 from ._strategies.greedy import CompiledGreedyDecoder as CompiledGreedyDecoder
 from ._strategies.greedy import GreedyDecoder as GreedyDecoder
 from ._strategies.greedy_matching import GreedyMatchingDecoder as GreedyMatchingDecoder

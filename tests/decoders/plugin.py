@@ -4,6 +4,7 @@ import numpy as np
 import sinter
 
 from qiskit_qstack.decoders import CompiledPreDecoder, PreDecoded, PreDecoder
+from tests.decoders.faults import single_faults
 
 
 class Constant(sinter.Decoder, sinter.CompiledDecoder):
@@ -35,3 +36,21 @@ class ClearsFirstDetector(PreDecoder, CompiledPreDecoder):
     def predecode(self, events):
         unsettled = np.flatnonzero(events[:, 0] > 1)
         return PreDecoded(events & 1, unsettled, events[unsettled] & 0xFE)
+
+
+class LookUpTable:
+    """Undoes each single fault, whole. Like Tesseract's decoder, it has no base class."""
+
+    def compile_decoder_for_dem(self, *, dem):
+        return _Table(dem)
+
+
+class _Table:
+    def __init__(self, dem):
+        events, flips = (np.packbits(b, axis=1, bitorder="little") for b in single_faults(dem))
+        self.flips = dict(zip(map(bytes, events), flips, strict=True))
+        self.nothing = 0 * flips[0]
+
+    def decode_shots_bit_packed(self, *, bit_packed_detection_event_data):
+        shots = map(bytes, bit_packed_detection_event_data)
+        return np.array([self.flips.get(shot, self.nothing) for shot in shots])

@@ -37,12 +37,13 @@ inline void toggle_bit(std::uint8_t* bytes, Index bit) { bytes[bit >> 3] ^= 1u <
 
 class BatchMatcher {
  public:
-  // `parts` labels each detector's connected part. `relevant` marks those that predictions need.
-  BatchMatcher(Graph graph, EdgeObservables observables, std::vector<Index> parts,
+  // `components` labels each detector's connected component. `relevant` marks those that
+  // predictions need.
+  BatchMatcher(Graph graph, EdgeObservables observables, std::vector<Index> components,
                const bool* relevant, Method method, bool refine, std::size_t cache_entries)
       : graph_(std::move(graph)),
         observables_(std::move(observables)),
-        parts_(std::move(parts)),
+        components_(std::move(components)),
         method_(method),
         refine_(refine),
         cache_entries_(cache_entries),
@@ -76,8 +77,8 @@ class BatchMatcher {
           [&](std::size_t shot) { add_flips(flips + shot * observables_.width); });
   }
 
-  // Predicts for each part whose matching is provably minimal. The events of the other parts go to
-  // `residual`, a row for each shot in `unsettled`.
+  // Predicts for each component whose matching is provably minimal. The events of the other
+  // components go to `residual`, a row for each shot in `unsettled`.
   void settle(Shots shots, std::uint8_t* flips, std::vector<std::int64_t>& unsettled,
               std::vector<std::uint8_t>& residual, Interrupt& interrupt) {
     match(shots, relevant_, interrupt, [&](std::size_t shot) {
@@ -90,6 +91,20 @@ class BatchMatcher {
         toggle_bit(residual.data() + residual.size() - shots.width, matching_[i].node);
       }
     });
+  }
+
+  // As `predict`, for shots that list their events: shot k has `nodes[starts[k]]` up to
+  // `nodes[starts[k + 1]]`, in ascending order. Its time does not grow with the size of the graph.
+  void predict_sparse(const std::int64_t* starts, const Index* nodes, std::size_t count,
+                      std::uint8_t* flips, Interrupt& interrupt) {
+    const auto read = [&](std::size_t shot) {
+      const auto is_relevant = [&](Index node) { return relevant_.contains(node); };
+      return std::copy_if(nodes + starts[shot], nodes + starts[shot + 1], nodes_.data(),
+                          is_relevant) -
+             nodes_.data();
+    };
+    match(count, read, relevant_, interrupt,
+          [&](std::size_t shot) { add_flips(flips + shot * observables_.width); });
   }
 
   // Appends (shot, detector, detector or -1) for each match.
@@ -114,21 +129,27 @@ class BatchMatcher {
   }
 
  private:
+  // The most entries of a row that are searched in advance. It affects only the speed.
   static constexpr std::size_t kWarmRow = 512;
   static constexpr std::size_t kShotsPerPoll = 4096;
 
   struct Selection {
     std::vector<std::uint64_t> words;
     std::size_t count = 0;
-    Index first_part = -1;
-    bool several_parts = false;
+    Index first_component = -1;
+    bool several_components = false;
+
+    bool contains(Index node) const {
+      const std::size_t word = node / 64;
+      return word < words.size() && (words[word] >> (node % 64) & 1);
+    }
   };
 
   void select(Selection& selection, Index node) const {
     selection.words.resize(node / 64 + 1);
     selection.words.back() |= std::uint64_t{1} << (node % 64);
-    if (selection.count++ == 0) selection.first_part = parts_[node];
-    selection.several_parts |= parts_[node] != selection.first_part;
+    if (selection.count++ == 0) selection.first_component = components_[node];
+    selection.several_components |= components_[node] != selection.first_component;
   }
 
   // Lists a shot's selected events in `nodes_`, and returns how many there are.
@@ -151,25 +172,33 @@ class BatchMatcher {
     return next - nodes_.data();
   }
 
-  // Calls `use(shot)` once `matching_` holds the matching of each part that has events.
+  // Calls `use(shot)` once `matching_` holds the matching of each component that has events.
   template <class Use>
   void match(Shots shots, const Selection& selection, Interrupt& interrupt, Use&& use) {
+    const auto read = [&](std::size_t shot) { return read_events(shots, shot, selection); };
+    match(shots.count, read, selection, interrupt, use);
+  }
+
+  // The same, where `read(shot)` lists the events in `nodes_` and returns their number.
+  template <class Read, class Use>
+  void match(std::size_t count, Read&& read, const Selection& selection, Interrupt& interrupt,
+             Use&& use) {
     std::size_t shot = 0;
     try {
-      for (; shot < shots.count; ++shot) {
+      for (; shot < count; ++shot) {
         if (shot % kShotsPerPoll == kShotsPerPoll - 1) interrupt.check();
         Index* begin = nodes_.data();
-        Index* const end = begin + read_events(shots, shot, selection);
-        if (selection.several_parts) {
+        Index* const end = begin + read(shot);
+        if (selection.several_components) {
           std::sort(begin, end, [&](Index a, Index b) {
-            return heap_key(parts_[a], a) < heap_key(parts_[b], b);
+            return heap_key(components_[a], a) < heap_key(components_[b], b);
           });
         }
         while (begin != end) {
-          Index* stop = selection.several_parts ? begin : end;
-          while (stop != end && parts_[*stop] == parts_[*begin]) ++stop;
+          Index* stop = selection.several_components ? begin : end;
+          while (stop != end && components_[*stop] == components_[*begin]) ++stop;
           matching_.load(begin, stop - begin, interrupt);
-          match_part();
+          match_component();
           use(shot);
           begin = stop;
         }
@@ -180,9 +209,9 @@ class BatchMatcher {
     }
   }
 
-  void match_part() {
+  void match_component() {
     if (matching_.size() == 1) {
-      matching_[0].clearance = kUnreachable;
+      matching_[0].nearest_bound = kUnreachable;
       return matching_.send_to_boundary(0);
     }
     if (method_ == Method::kCheapestFirst) {
@@ -208,7 +237,7 @@ class BatchMatcher {
 
   const Graph graph_;
   const EdgeObservables observables_;
-  const std::vector<Index> parts_;
+  const std::vector<Index> components_;
   const Method method_;
   const bool refine_;
   const std::size_t cache_entries_;

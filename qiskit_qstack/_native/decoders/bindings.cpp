@@ -2,6 +2,7 @@
 #include <nanobind/nanobind.h>
 
 #include <algorithm>
+#include <functional>
 #include <mutex>
 #include <utility>
 #include <vector>
@@ -62,20 +63,20 @@ nb::tuple read_model(const char* text) {
 
 void make_matcher(Matcher* self, InputArray<Index, 2> ends, InputArray<Index> weights,
                   InputArray<Index> starts, InputArray<Index> indices, Index num_observables,
-                  InputArray<Index> parts, InputArray<bool> relevant, bool iterative, bool refine,
-                  bool unit_weights, std::size_t cache_entries) {
+                  InputArray<Index> components, InputArray<bool> relevant, bool iterative,
+                  bool refine, bool unit_weights, std::size_t cache_entries) {
   const std::size_t num_edges = ends.shape(0);
-  require(parts.size() <= std::size_t{1} << kNodeBits, "there are too many detectors");
-  const auto num_nodes = static_cast<Index>(parts.size());
+  require(components.size() <= std::size_t{1} << kNodeBits, "there are too many detectors");
+  const auto num_nodes = static_cast<Index>(components.size());
   require(ends.shape(1) == 2 && weights.size() == num_edges && starts.size() == num_edges + 1,
           "ends, weights and starts must describe the same edges");
-  require(relevant.size() == parts.size(), "parts and relevant must have the same size");
+  require(relevant.size() == components.size(), "components and relevant must have the same size");
   require(num_observables >= 0, "num_observables must not be negative");
   require_range(ends, kBoundary, num_nodes, "ends");
   require_range(weights, 1, (unit_weights ? 1 : kMaxWeight) + 1, "weights");
   require_range(starts, 0, static_cast<std::int64_t>(indices.size()) + 1, "starts");
   require_range(indices, 0, num_observables, "indices");
-  require_range(parts, 0, num_nodes, "parts");
+  require_range(components, 0, num_nodes, "components");
   std::vector<Edge> edges;
   for (std::size_t i = 0; i < num_edges; ++i) {
     require(ends(i, 0) != kBoundary && ends(i, 0) != ends(i, 1), "an edge must leave a detector");
@@ -86,7 +87,7 @@ void make_matcher(Matcher* self, InputArray<Index, 2> ends, InputArray<Index> we
                                        : Method::kCheapestFirst;
   const std::size_t width = (static_cast<std::size_t>(num_observables) + 7) / 8;
   new (self) Matcher(Graph(num_nodes, std::move(edges)),
-                     EdgeObservables{copy(starts), copy(indices), width}, copy(parts),
+                     EdgeObservables{copy(starts), copy(indices), width}, copy(components),
                      relevant.data(), method, refine, cache_entries);
 }
 
@@ -102,6 +103,24 @@ auto predict(Matcher& self, PackedShots events) {
   std::vector<std::uint8_t> flips(shots.count * width);
   self.run([&](Interrupt& interrupt) { self.value.predict(shots, flips.data(), interrupt); });
   return to_numpy(std::move(flips), {shots.count, width});
+}
+
+auto predict_sparse(Matcher& self, InputArray<std::int64_t> starts, InputArray<Index> detectors) {
+  require(starts.size() > 0, "starts must not be empty");
+  require_range(starts, 0, static_cast<std::int64_t>(detectors.size()) + 1, "starts");
+  require_range(detectors, 0, self.value.num_nodes(), "detectors");
+  const std::size_t count = starts.size() - 1, width = self.value.prediction_width();
+  for (std::size_t shot = 0; shot < count; ++shot) {
+    const Index *begin = detectors.data() + starts(shot),
+                *end = detectors.data() + starts(shot + 1);
+    require(begin <= end && std::adjacent_find(begin, end, std::greater_equal<>()) == end,
+            "starts, and the detectors of each shot, must ascend");
+  }
+  std::vector<std::uint8_t> flips(count * width);
+  self.run([&](Interrupt& interrupt) {
+    self.value.predict_sparse(starts.data(), detectors.data(), count, flips.data(), interrupt);
+  });
+  return to_numpy(std::move(flips), {count, width});
 }
 
 nb::tuple settle(Matcher& self, PackedShots events) {
@@ -180,11 +199,12 @@ NB_MODULE(_decoders, module) {
   module.def("read_model", read_model, "text"_a);
   nb::class_<Matcher>(module, "Matcher")
       .def("__init__", make_matcher, nb::kw_only(), "ends"_a, "weights"_a, "starts"_a, "indices"_a,
-           "num_observables"_a, "parts"_a, "relevant"_a, "iterative"_a, "refine"_a,
+           "num_observables"_a, "components"_a, "relevant"_a, "iterative"_a, "refine"_a,
            "unit_weights"_a, "cache_entries"_a)
       .def("warm_up",
            [](Matcher& self) { self.run([&](Interrupt& stop) { self.value.warm_up(stop); }); })
       .def("predict", predict, "events"_a)
+      .def("predict_sparse", predict_sparse, "starts"_a, "detectors"_a)
       .def("settle", settle, "events"_a)
       .def("list_pairs", list_pairs, "events"_a)
       .def("correct", correct, "events"_a);

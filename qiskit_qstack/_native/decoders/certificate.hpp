@@ -19,13 +19,15 @@ class Certificate {
     // Balls start by sharing each path equally. If all are clear of other events, that is a proof.
     bool clear = true;
     for (Index i = 0; i < matching.size(); ++i) {
-      clear &= matching[i].charge() <= std::min(matching[i].clearance, 2 * matching[i].exit);
+      clear &= matching[i].match_cost() <=
+               std::min(matching[i].nearest_bound, 2 * matching[i].to_boundary);
     }
     return clear || adjust_radii(matching);
   }
 
  private:
-  // Bounds that still move after this many passes are taken to have no solution.
+  // Bounds that still move after this many passes are taken to have no solution. Any limit is
+  // safe: an unproven matching goes to the exact decoder.
   static constexpr int kMaxPasses = 12;
 
   // An event's radius lies between `upper` and what its mate's `upper` leaves of their path. Once
@@ -33,7 +35,7 @@ class Certificate {
   struct Ball {
     Cost upper;
     Index cursor;
-    bool adjusted;  // Otherwise the radius is still half the charge.
+    bool adjusted;  // Otherwise the radius is still half the match cost.
   };
   struct Contact {
     Index first;
@@ -48,7 +50,7 @@ class Certificate {
 
   Cost diameter(Matching& matching, Index index) const {
     const Ball& ball = balls_[index];
-    return ball.adjusted ? ball.upper + lower(matching, index) : matching[index].charge();
+    return ball.adjusted ? ball.upper + lower(matching, index) : matching[index].match_cost();
   }
 
   void adjust(Matching& matching, Index index) {
@@ -60,16 +62,16 @@ class Certificate {
     balls_.resize(matching.size());
     contacts_.clear();
     for (Index i = 0; i < matching.size(); ++i) {
-      balls_[i] = {std::min(matching[i].cost, matching[i].exit), 0, false};
+      balls_[i] = {std::min(matching[i].cost, matching[i].to_boundary), 0, false};
     }
     for (Index i = 0; i < matching.size(); ++i) {
-      if (matching[i].charge() > 2 * matching[i].exit) adjust(matching, i);
+      if (matching[i].match_cost() > 2 * matching[i].to_boundary) adjust(matching, i);
     }
     while (find_contacts(matching)) {
       if (!tighten(matching)) return false;
     }
     for (Index i = 0; i < matching.size(); ++i) {
-      if (diameter(matching, i) > 2 * matching[i].exit) return false;
+      if (diameter(matching, i) > 2 * matching[i].to_boundary) return false;
     }
     return true;
   }
@@ -79,7 +81,7 @@ class Certificate {
     const std::size_t known = contacts_.size();
     for (Index i = 0; i < matching.size(); ++i) {
       const Cost reach = diameter(matching, i);
-      if (reach <= matching[i].clearance) continue;
+      if (reach <= matching[i].nearest_bound) continue;
       matching.find_if(i, balls_[i].cursor, reach - 1, [&](const Link& link) {
         if (link.to != matching[i].mate) contacts_.push_back({i, link.to, link.cost});
         return false;

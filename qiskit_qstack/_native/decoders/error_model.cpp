@@ -166,7 +166,8 @@ class Reader {
         "the error model has the hyperedge '" + targets.substr(1) + "', which flips " +
         std::to_string(detectors_.size()) +
         " detectors; a matching decoder takes at most 2 in each piece of an error. Make the model "
-        "with detector_error_model(decompose_errors=True), or split the error with '^'");
+        "with detector_error_model(decompose_errors=True), split the error with '^', or use a "
+        "decoder that takes hyperedges");
   }
 
   Index find_edge(const Piece& piece) {

@@ -25,14 +25,14 @@ void link_arcs(Graph& graph) {
   }
 }
 
-void find_exits(Graph& graph) {
+void find_boundary_paths(Graph& graph) {
   std::priority_queue<std::uint64_t, std::vector<std::uint64_t>, std::greater<>> heap;
-  const auto offer = [&](Index node, Exit exit) {
-    Exit& best = graph.exits[node];
+  const auto offer = [&](Index node, BoundaryPath to_boundary) {
+    BoundaryPath& best = graph.boundary_paths[node];
     // Of two equally near boundaries, take the one that flips nothing.
-    if (std::pair(exit.cost, exit.flips) >= std::pair(best.cost, best.flips)) return;
-    if (exit.cost < best.cost) heap.push(heap_key(exit.cost, node));
-    best = exit;
+    if (std::pair(to_boundary.cost, to_boundary.flips) >= std::pair(best.cost, best.flips)) return;
+    if (to_boundary.cost < best.cost) heap.push(heap_key(to_boundary.cost, node));
+    best = to_boundary;
   };
   for (Index id = 0; id < static_cast<Index>(graph.edges.size()); ++id) {
     const Edge& edge = graph.edges[id];
@@ -40,13 +40,14 @@ void find_exits(Graph& graph) {
   }
   while (!heap.empty()) {
     const Index node = key_node(heap.top());
-    const Exit exit = graph.exits[node];
-    const bool stale = key_cost(heap.top()) != exit.cost;
+    const BoundaryPath to_boundary = graph.boundary_paths[node];
+    const bool stale = key_cost(heap.top()) != to_boundary.cost;
     heap.pop();
     if (stale) continue;
     for (std::size_t i = graph.first_arc[node]; i < graph.first_arc[node + 1]; ++i) {
       const Arc& arc = graph.arcs[i];
-      offer(arc.to, {exit.cost + arc.weight, arc.edge, exit.flips || graph.edges[arc.edge].flips});
+      offer(arc.to, {to_boundary.cost + arc.weight, arc.edge,
+                     to_boundary.flips || graph.edges[arc.edge].flips});
     }
   }
 }
@@ -54,9 +55,9 @@ void find_exits(Graph& graph) {
 }  // namespace
 
 Graph::Graph(Index num_nodes, std::vector<Edge> edge_list)
-    : edges(std::move(edge_list)), first_arc(num_nodes + 1), exits(num_nodes) {
+    : edges(std::move(edge_list)), first_arc(num_nodes + 1), boundary_paths(num_nodes) {
   link_arcs(*this);
-  find_exits(*this);
+  find_boundary_paths(*this);
 }
 
 }  // namespace qstack::decoders

@@ -41,7 +41,7 @@ struct Arc {
 };
 
 // The first step of a shortest path to the boundary.
-struct Exit {
+struct BoundaryPath {
   Cost cost = kUnreachable;
   Index edge = -1;
   bool flips = false;  // Whether any edge of the path flips an observable.
@@ -50,12 +50,12 @@ struct Exit {
 struct Graph {
   Graph(Index num_nodes, std::vector<Edge> edge_list);
 
-  Index size() const { return static_cast<Index>(exits.size()); }
+  Index size() const { return static_cast<Index>(boundary_paths.size()); }
 
   template <class Visit>
   void trace_to_boundary(Index node, Visit&& visit) const {
     while (node != kBoundary) {
-      const Index edge = exits[node].edge;
+      const Index edge = boundary_paths[node].edge;
       visit(edge);
       node = edges[edge].other(node);
     }
@@ -64,7 +64,7 @@ struct Graph {
   std::vector<Edge> edges;
   std::vector<std::size_t> first_arc;  // Node n's arcs run from first_arc[n] to first_arc[n + 1].
   std::vector<Arc> arcs;
-  std::vector<Exit> exits;
+  std::vector<BoundaryPath> boundary_paths;
 };
 
 }  // namespace qstack::decoders

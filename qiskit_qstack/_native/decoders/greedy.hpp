@@ -20,12 +20,13 @@ inline void match_cheapest_first(Matching& matching, std::vector<Index>& chain) 
     while (!chain.empty()) {
       const Index index = chain.back();
       Event& event = matching[index];
-      const Link link = matching.find_if(index, event.cursor, 2 * event.exit, [&](const Link& to) {
-        if (event.clearance == 0) event.clearance = to.cost;
-        return matching[to.to].mate == kOpen;
-      });
+      const Link link =
+          matching.find_if(index, event.cursor, 2 * event.to_boundary, [&](const Link& to) {
+            if (event.nearest_bound == 0) event.nearest_bound = to.cost;
+            return matching[to.to].mate == kOpen;
+          });
       if (!link) {
-        if (event.clearance == 0) event.clearance = 2 * event.exit;
+        if (event.nearest_bound == 0) event.nearest_bound = 2 * event.to_boundary;
         matching.send_to_boundary(index);
         chain.pop_back();
       } else if (chain.size() > 1 && chain[chain.size() - 2] == link.to) {
@@ -45,12 +46,12 @@ inline bool sweep(Matching& matching, Cost allowed) {
   for (Index index = 0; index < matching.size(); ++index) {
     Event& event = matching[index];
     if (event.mate != kOpen) continue;
-    const Cost limit = std::min(allowed, 2 * event.exit);
+    const Cost limit = std::min(allowed, 2 * event.to_boundary);
     Link best = matching.find_if(index, event.cursor, limit, [&](const Link& link) {
       return link.to > index && matching[link.to].mate == kOpen;
     });
-    for (Index other = index + 1; event.exit < limit && other < matching.size(); ++other) {
-      const Cost cost = event.exit + matching[other].exit;
+    for (Index other = index + 1; event.to_boundary < limit && other < matching.size(); ++other) {
+      const Cost cost = event.to_boundary + matching[other].to_boundary;
       if (matching[other].mate == kOpen && cost <= limit &&
           std::pair(cost, other) < std::pair(best.cost, best.to)) {
         best = {cost, other};
@@ -58,7 +59,7 @@ inline bool sweep(Matching& matching, Cost allowed) {
     }
     if (best) {
       matching.join(index, best);
-    } else if (2 * event.exit <= allowed) {
+    } else if (2 * event.to_boundary <= allowed) {
       matching.send_to_boundary(index);
     } else {
       left = true;
@@ -81,11 +82,13 @@ inline void match_by_levels(Matching& matching, Index num_nodes) {
 inline bool try_exchange(Matching& matching, Index index, const Link& link) {
   Index first = matching[index].mate;
   Index second = matching[link.to].mate;
-  const auto exit = [&](Index event) { return event == kBoundary ? 0 : matching[event].exit; };
+  const auto to_boundary = [&](Index event) {
+    return event == kBoundary ? 0 : matching[event].to_boundary;
+  };
   // The row of the one that is farther from the boundary is sure to hold a useful path.
-  if (exit(first) < exit(second)) std::swap(first, second);
+  if (to_boundary(first) < to_boundary(second)) std::swap(first, second);
   const Cost budget = matching[index].cost + matching[link.to].cost - link.cost;
-  const Cost apart = exit(first) + exit(second);
+  const Cost apart = to_boundary(first) + to_boundary(second);
   Link rest;
   if (second != kBoundary) {
     Index cursor = 0;
@@ -104,15 +107,15 @@ inline bool try_exchange(Matching& matching, Index index, const Link& link) {
 }
 
 // Exchanges partners between two matches for as long as the total cost falls. In a useful exchange,
-// some event gets a partner that is nearer than its present charge, so only those are tried.
+// some event gets a partner that is nearer than its present match cost, so only those are tried.
 inline void exchange_pairs(Matching& matching) {
   for (bool improved = true; improved;) {
     improved = false;
     for (Index index = 0; index < matching.size(); ++index) {
       const Event& event = matching[index];
-      if (event.charge() <= event.clearance) continue;
+      if (event.match_cost() <= event.nearest_bound) continue;
       Index cursor = 0;
-      if (matching.find_if(index, cursor, event.charge() - 1,
+      if (matching.find_if(index, cursor, event.match_cost() - 1,
                            [&](const Link& link) { return try_exchange(matching, index, link); })) {
         improved = true;
       }

@@ -1,4 +1,4 @@
-// The detection events of one connected part of the graph, and how they are matched so far.
+// The detection events of one connected component of the graph, and how they are matched so far.
 #pragma once
 
 #include <cstddef>
@@ -29,16 +29,16 @@ struct Link {
 
 struct Event {
   Index node;
-  Index mate;      // Another event, kBoundary or kOpen.
-  Cost cost;       // Of the path to the mate.
-  Cost exit;       // The cost of the path to the boundary.
-  Cost clearance;  // No other event is nearer than this.
-  Index cursor;    // Where the search of this event's row goes on.
-  Index path;      // The mate's position in this event's row; -1 if the mate holds the path.
-  bool flips;      // Whether the path that it holds may flip an observable.
+  Index mate;          // Another event, kBoundary or kOpen.
+  Cost cost;           // Of the path to the mate.
+  Cost to_boundary;    // The cost of the path to the boundary.
+  Cost nearest_bound;  // No other event is nearer than this.
+  Index cursor;        // Where the search of this event's row goes on.
+  Index path;          // The mate's position in this event's row; -1 if the mate holds the path.
+  bool flips;          // Whether the path that it holds may flip an observable.
 
   // What the paper charges for its match: the pair's path, or twice the way to the boundary.
-  Cost charge() const { return mate == kBoundary ? 2 * cost : cost; }
+  Cost match_cost() const { return mate == kBoundary ? 2 * cost : cost; }
 };
 
 class Matching {
@@ -55,7 +55,7 @@ class Matching {
     for (; size_ < static_cast<Index>(count); ++size_) {
       const Index node = nodes[size_];
       slots_[node] = size_;
-      events_[size_] = {node, kOpen, 0, graph_.exits[node].cost, 0, 0, -1, false};
+      events_[size_] = {node, kOpen, 0, graph_.boundary_paths[node].cost, 0, 0, -1, false};
     }
   }
 
@@ -82,17 +82,17 @@ class Matching {
 
   void send_to_boundary(Index index) {
     Event& event = events_[index];
-    if (event.exit == kUnreachable) throw Unmatchable{event.node};
+    if (event.to_boundary == kUnreachable) throw Unmatchable{event.node};
     event.mate = kBoundary;
-    event.cost = event.exit;
-    event.flips = graph_.exits[event.node].flips;
+    event.cost = event.to_boundary;
+    event.flips = graph_.boundary_paths[event.node].flips;
   }
 
   // Joins two events by the link, or sends both to the boundary if that costs no more.
   void join(Index index, const Link& link) {
     Event& holder = events_[index];
     Event& other = events_[link.to];
-    if (link.cost >= holder.exit + other.exit) {
+    if (link.cost >= holder.to_boundary + other.to_boundary) {
       send_to_boundary(index);
       send_to_boundary(link.to);
       return;

@@ -22,7 +22,7 @@ void Neighbourhoods::prepare(Index source, std::size_t length) {
 
 // Dijkstra's search, stopped after `length` detectors.
 void Neighbourhoods::search(Index source, std::size_t length) {
-  const Cost radius = 2 * graph_.exits[source].cost;
+  const Cost radius = 2 * graph_.boundary_paths[source].cost;
   found_.clear();
   best_[source] = {0, source, 0, 0};
   touched_.assign(1, source);

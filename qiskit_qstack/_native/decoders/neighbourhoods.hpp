@@ -58,7 +58,7 @@ class Neighbourhoods {
   }
 
  private:
-  static constexpr std::size_t kShortestRow = 16;
+  static constexpr std::size_t kShortestRow = 16;  // Entries. A row doubles from here.
 
   struct Row {
     std::vector<Neighbour> entries;

@@ -16,7 +16,7 @@ namespace qstack::decoders {
 struct Site {
   Cost x;
   Cost y;
-  Cost exit;  // The distance to the nearest boundary.
+  Cost to_boundary;  // The distance to the nearest boundary.
 };
 
 class ActiveNodeQueue {
@@ -96,10 +96,10 @@ class ActiveNodeQueue {
         const Node& b = nodes_[j];
         const Cost path =
             std::abs(a.site.x - b.site.x) + std::abs(a.site.y - b.site.y) + b.round - a.round;
-        const Cost cost = std::min(path, a.site.exit + b.site.exit);
+        const Cost cost = std::min(path, a.site.to_boundary + b.site.to_boundary);
         if (cost < best.cost) best = {cost, i, j};
       }
-      if (2 * a.site.exit < best.cost) best = {2 * a.site.exit, i, i};
+      if (2 * a.site.to_boundary < best.cost) best = {2 * a.site.to_boundary, i, i};
     }
     return best;
   }
@@ -109,7 +109,7 @@ class ActiveNodeQueue {
     const Node b = nodes_[choice.second];
     if (choice.first == choice.second) {
       pairs.insert(pairs.end(), {a.id, kBoundary});
-    } else if (choice.cost == a.site.exit + b.site.exit) {
+    } else if (choice.cost == a.site.to_boundary + b.site.to_boundary) {
       pairs.insert(pairs.end(), {a.id, kBoundary, b.id, kBoundary});
     } else {
       pairs.insert(pairs.end(), {a.id, b.id});

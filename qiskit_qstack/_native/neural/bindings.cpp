@@ -2,15 +2,17 @@
 #include <nanobind/nanobind.h>
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/tuple.h>
-#include <nanobind/stl/vector.h>
 
 #include <algorithm>
 #include <cmath>
 #include <memory>
+#include <string>
 #include <type_traits>
+#include <vector>
 
 #include "common/arrays.hpp"
 #include "common/interrupt.hpp"
+#include "common/simd.hpp"
 #include "loops.hpp"
 #include "matcher.hpp"
 #include "network.hpp"
@@ -128,44 +130,22 @@ std::tuple<Bytes, Bytes, std::int64_t> match_posteriors(const Graph& graph, Pack
   return {to_numpy(std::move(flips), {shots, width}), to_numpy(std::move(doubtful)), unmatchable};
 }
 
-// The widest comes first.
-std::vector<Kernel> available_kernels() {
-  std::vector<Kernel> kernels;
-#ifdef QSTACK_X86_KERNELS
-  if (__builtin_cpu_supports("avx512f")) kernels.push_back(avx512_kernel());
-  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
-    kernels.push_back(avx2_kernel());
-  }
-#endif
-  kernels.push_back(baseline_kernel());
-  return kernels;
+Kernel find_kernel(const std::string& simd) {
+  return QSTACK_SELECT_SIMD(simd, baseline_kernel, avx2_kernel, avx512_kernel)();
 }
 
-std::vector<std::string> available_simd() {
-  std::vector<std::string> names;
-  for (const Kernel& kernel : available_kernels()) names.emplace_back(kernel.name);
-  return names;
-}
-
-Kernel find_kernel(const std::string& name) {
-  for (const Kernel& kernel : available_kernels()) {
-    if (kernel.name == name) return kernel;
-  }
-  throw std::invalid_argument("this processor has no kernel of that name");
-}
-
-// The network's wiring for one model.
+// The factor graph of one model, on which the network's layers run.
 class Network {
  public:
-  Network(std::size_t num_detectors, InputArray<Index, 2> ends, InputArray<float> lone_odds,
+  Network(std::size_t num_detectors, InputArray<Index, 2> ends, InputArray<float> single_odds,
           InputArray<Index, 2> pairs, InputArray<float> pair_odds)
       : num_detectors_(num_detectors),
         ends_(copy(ends)),
         pairs_(copy(pairs)),
-        lone_odds_(copy(lone_odds)),
+        single_odds_(copy(single_odds)),
         pair_odds_(copy(pair_odds)) {
     require(num_detectors < 1 << 30, "the number of detectors is out of range");
-    require(ends.shape(1) == 2 && lone_odds.size() == ends.shape(0),
+    require(ends.shape(1) == 2 && single_odds.size() == ends.shape(0),
             "each edge needs two ends and odds");
     require(pairs.shape(1) == 2 && pair_odds.size() == pairs.shape(0),
             "each pair needs two edges and odds");
@@ -175,7 +155,7 @@ class Network {
 
   OutputArray<float> infer(PackedShots events, InputArray<float, 2> layers, std::size_t sweeps,
                            const std::string& simd) const {
-    const Problem problem = pose(events, layers, sweeps);
+    const Problem problem = make_problem(events, layers, sweeps);
     const Kernel kernel = find_kernel(simd);
     const std::size_t shots = events.shape(0), edges = problem.num_edges;
     std::vector<float> log_odds(shots * edges);
@@ -189,7 +169,7 @@ class Network {
 
   OutputArray<float> gradient(PackedShots events, InputArray<bool, 2> fired,
                               InputArray<float, 2> layers, const std::string& simd) const {
-    const Problem problem = pose(events, layers, 0);
+    const Problem problem = make_problem(events, layers, 0);
     const Kernel kernel = find_kernel(simd);
     const std::size_t shots = events.shape(0), edges = problem.num_edges;
     require(fired.shape(0) == shots && fired.shape(1) == edges,
@@ -205,14 +185,14 @@ class Network {
   }
 
  private:
-  Problem pose(const PackedShots& events, const InputArray<float, 2>& layers,
-               std::size_t sweeps) const {
+  Problem make_problem(const PackedShots& events, const InputArray<float, 2>& layers,
+                       std::size_t sweeps) const {
     require(events.shape(1) == packed_width(num_detectors_),
             "events must have a bit for each detector");
     require(layers.shape(1) * sizeof(float) == sizeof(Layer), "layers have the wrong size");
-    return {num_detectors_,  lone_odds_.size(), pair_odds_.size(),
-            layers.shape(0), ends_.data(),      lone_odds_.data(),
-            pairs_.data(),   pair_odds_.data(), reinterpret_cast<const Layer*>(layers.data()),
+    return {num_detectors_,  single_odds_.size(), pair_odds_.size(),
+            layers.shape(0), ends_.data(),        single_odds_.data(),
+            pairs_.data(),   pair_odds_.data(),   reinterpret_cast<const Layer*>(layers.data()),
             sweeps};
   }
 
@@ -234,7 +214,7 @@ class Network {
 
   std::size_t num_detectors_;
   std::vector<Index> ends_, pairs_;
-  std::vector<float> lone_odds_, pair_odds_;
+  std::vector<float> single_odds_, pair_odds_;
 };
 
 }  // namespace
@@ -246,11 +226,10 @@ NB_MODULE(_neural, module) {
       .def("match", match, "events"_a, "weights"_a, "mask"_a, "with_corrections"_a)
       .def("match_posteriors", match_posteriors, "events"_a, "log_odds"_a, "possible"_a, "mask"_a,
            "plausible"_a);
-  module.def("available_simd", available_simd);
   nb::class_<Network>(module, "Network")
       .def(nb::init<std::size_t, InputArray<Index, 2>, InputArray<float>, InputArray<Index, 2>,
                     InputArray<float>>(),
-           "num_detectors"_a, "ends"_a, "lone_odds"_a, "pairs"_a, "pair_odds"_a)
+           "num_detectors"_a, "ends"_a, "single_odds"_a, "pairs"_a, "pair_odds"_a)
       .def("infer", &Network::infer, "events"_a, "layers"_a, "sweeps"_a, "simd"_a)
       .def("gradient", &Network::gradient, "events"_a, "fired"_a, "layers"_a, "simd"_a);
 }

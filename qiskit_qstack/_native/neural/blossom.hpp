@@ -1,6 +1,7 @@
 // Edmonds' minimum-weight perfect matching with a boundary, one alternating tree at a time.
 //
-// An event's radius is the sum of the dual variables of the sets that hold it. No radius passes
+// An event's horizon is the distance out to which its shortest paths have been searched.
+// Its radius is the sum of the dual variables of the sets that hold it. No radius passes
 // half of its event's horizon, so a path that is still unknown is at least as long as the radii at
 // its two ends, and the matching is optimal among all paths.
 #pragma once

@@ -30,15 +30,15 @@ class BackwardPass {
         excess[shot] = chance[shot] - fired[shot * p.num_edges + e];
       }
       Edge& edge = d.edges_[e];
-      edge.log_odds = edge.heard[0] = edge.heard[1] = edge.shift = excess;
+      edge.log_odds = edge.from_check[0] = edge.from_check[1] = edge.shift = excess;
     }
     for (std::size_t layer = layers; layer-- > 0;) {
       BackwardPass pass(Pass(p, state(layer)), Pass(p, state(layer + 1)), d);
       pass.update_edges(p.layers[layer], gradient[layer]);
       pass.update_nodes(p.layers[layer], gradient[layer]);
       pass.sum_at_nodes();
-      pass.ask_pairs();
-      pass.ask_detectors();
+      pass.pass_pair_messages();
+      pass.pass_check_messages();
     }
   }
 
@@ -69,10 +69,10 @@ class BackwardPass {
       pull_back<kChannels + 4>(layer.update, d_sums, d_in);  // The last features are constants.
       for (int c = 0; c < kChannels; ++c) d_hidden[c] = d_sums[c] + d_in[c];
       const Vector* d_features = d_in + kChannels;
-      const Vector d_gap = edge.heard[0] > edge.heard[1] ? d_features[2] : -d_features[2];
+      const Vector d_gap = edge.from_check[0] > edge.from_check[1] ? d_features[2] : -d_features[2];
       d.log_odds += kFeatureScale * d_features[0];
-      d.heard[0] += kFeatureScale * (d_features[1] + d_gap);
-      d.heard[1] += kFeatureScale * (d_features[1] - d_gap);
+      d.from_check[0] += kFeatureScale * (d_features[1] + d_gap);
+      d.from_check[1] += kFeatureScale * (d_features[1] - d_gap);
       d.chance = d_features[3];
     }
     update.add_to(gradient.update);
@@ -115,11 +115,11 @@ class BackwardPass {
         d_chance += before_.hidden_[e].values[c] * d_term;
       }
       d.shift = d_chance * chance * (1 - chance);
-      d.log_odds += d.shift, d.heard[0] += d.shift, d.heard[1] += d.shift;
+      d.log_odds += d.shift, d.from_check[0] += d.shift, d.from_check[1] += d.shift;
     }
   }
 
-  void ask_pairs() {
+  void pass_pair_messages() {
     for (std::size_t e = 0; e < p_.num_edges; ++e) {
       Coupling& d = d_.couplings_[e];
       d.next_odds = d.odds + d_.edges_[e].log_odds / after_.couplings_[e].odds;
@@ -129,25 +129,25 @@ class BackwardPass {
       Vector d_support[2];
       for (int side = 0; side < 2; ++side) {
         const std::size_t i = 2 * pair + side;
-        const Vector d_share = d_.shares_[i] + d_.couplings_[p_.pairs[i]].next_odds;
-        d_support[1 - side] = d_share * p_.pair_odds[pair];
+        const Vector d_message = d_.pair_messages_[i] + d_.couplings_[p_.pairs[i]].next_odds;
+        d_support[1 - side] = d_message * p_.pair_odds[pair];
       }
       for (int side = 0; side < 2; ++side) {
         const std::size_t i = 2 * pair + side, e = p_.pairs[i];
-        const Vector least = splat(p_.lone_odds[e]), likelihood = after_.couplings_[e].likelihood;
-        const Vector rest = larger(before_.couplings_[e].odds - before_.shares_[i], least);
+        const Vector least = splat(p_.single_odds[e]), likelihood = after_.couplings_[e].likelihood;
+        const Vector rest = larger(before_.couplings_[e].odds - before_.pair_messages_[i], least);
         const Vector inverse = 1 / (1 + likelihood * rest);
         const Vector scale = d_support[side] * inverse * inverse;
         const Vector d_rest = rest > least ? scale * (1 - likelihood * likelihood) : Vector{};
         d_.couplings_[e].likelihood += scale * (1 - rest * rest);
         d_.couplings_[e].odds += d_rest;
-        d_.shares_[i] = -d_rest;
+        d_.pair_messages_[i] = -d_rest;
       }
     }
   }
 
   // Products of biases are differentiated through their logarithms.
-  void ask_detectors() {
+  void pass_check_messages() {
     for (std::size_t n = 0; n <= p_.num_detectors; ++n) d_.parities_[n].product = Vector{};
     for (std::size_t e = 0; e < p_.num_edges; ++e) {
       const Edge &old = before_.edges_[e], &edge = after_.edges_[e];
@@ -159,10 +159,10 @@ class BackwardPass {
       for (int side = 0; side < 2; ++side) {
         const std::int32_t n = p_.ends[2 * e + side];
         const Vector others = after_.parities_[n].product / edge.bias[side];
-        const Vector d_heard = d.heard[side] + d.pair_shift;
-        d.gate += d_heard * (log_ratio(1 - others, 1 + others) - old.heard[side]);
-        d.heard[side] = d_heard * (1 - old.gate);
-        d.bias[side] = d_heard * old.gate * 2 * others / ((1 - others) * (1 + others));
+        const Vector d_from_check = d.from_check[side] + d.pair_shift;
+        d.gate += d_from_check * (log_ratio(1 - others, 1 + others) - old.from_check[side]);
+        d.from_check[side] = d_from_check * (1 - old.gate);
+        d.bias[side] = d_from_check * old.gate * 2 * others / ((1 - others) * (1 + others));
         d_.parities_[n].product -= d.bias[side];
       }
     }
@@ -172,9 +172,9 @@ class BackwardPass {
       for (int side = 0; side < 2; ++side) {
         const Vector bias = after_.edges_[e].bias[side];
         const Vector d_log = d.bias[side] + d_.parities_[p_.ends[2 * e + side]].product;
-        const Vector d_told =
+        const Vector d_to_check =
             magnitude(bias) > kLeastBias ? d_log * (bias * bias - 1) / (2 * bias) : Vector{};
-        d.log_odds += d_told, d.shift += d_told, d.heard[1 - side] += d_told;
+        d.log_odds += d_to_check, d.shift += d_to_check, d.from_check[1 - side] += d_to_check;
       }
     }
   }
@@ -183,8 +183,8 @@ class BackwardPass {
   Pass before_, after_, d_;
 };
 
-inline Kernel make_kernel(const char* name) {
-  return {name, kLanes, Pass::scratch_vectors, Pass::run, BackwardPass::add_gradient};
+inline Kernel make_kernel() {
+  return {kLanes, Pass::scratch_vectors, Pass::run, BackwardPass::add_gradient};
 }
 
 }  // namespace

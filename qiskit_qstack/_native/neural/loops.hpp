@@ -3,10 +3,10 @@
 #pragma once
 
 #include <cstdint>
-#include <random>
 #include <utility>
 #include <vector>
 
+#include "common/random.hpp"
 #include "matcher.hpp"
 
 namespace qstack::neural {
@@ -16,8 +16,8 @@ class LogicalLoops {
  public:
   explicit LogicalLoops(const Graph& graph) : graph_(graph), labels_(graph.num_observables) {
     // With random labels, a loop's observables cancel by accident once in 2^64.
-    std::mt19937_64 random;
-    for (auto& label : labels_) label = random();
+    Random random(0);
+    for (auto& label : labels_) label = random.next();
   }
 
   void clear() { nodes_.assign(graph_.num_detectors + 1, {}); }

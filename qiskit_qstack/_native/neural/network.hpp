@@ -1,4 +1,5 @@
-// The edge network's forward and backward passes. decoders/neural/_edge_network.py defines it.
+// The edge network's forward and backward passes.
+// decoders/neural/_networks/edge_network.py defines the same function in torch.
 #pragma once
 
 #include <cstddef>
@@ -28,7 +29,7 @@ struct Layer {
 struct Problem {
   std::size_t num_detectors, num_edges, num_pairs, num_layers;
   const std::int32_t* ends;   // Two for each edge. The boundary is `num_detectors`.
-  const float* lone_odds;     // Of the errors that fire the edge alone.
+  const float* single_odds;   // Of the errors that fire the edge alone.
   const std::int32_t* pairs;  // Two edges for each error that fires both.
   const float* pair_odds;
   const Layer* layers;
@@ -37,7 +38,6 @@ struct Problem {
 
 // A vector holds one value for each of `lanes` shots.
 struct Kernel {
-  const char* name;
   std::size_t lanes;
   std::size_t (*scratch_vectors)(const Problem&);
   // Writes each edge's log-odds for at most `lanes` shots. `scratch` is aligned to 64 bytes.

@@ -1,4 +1,5 @@
-// The forward pass, compiled once for each value of QSTACK_VECTOR_BYTES.
+// The forward pass: in each layer, a sweep of belief propagation and then a learned update.
+// It is compiled once for each value of QSTACK_VECTOR_BYTES.
 #pragma once
 
 #include "vectors.hpp"
@@ -6,15 +7,15 @@
 namespace qstack::neural {
 namespace {
 
-// These equal the constants of _edge_network.py.
+// These equal the constants of edge_network.py.
 constexpr float kLeastBias = 1e-3f, kCertainty = 0.9999f, kFeatureScale = 0.2f;
 
 struct Edge {
-  Vector heard[2];  // The log-likelihood ratio that the detector at each end reports.
-  Vector bias[2];   // 1 - 2p, as told to the detector at each end.
+  Vector from_check[2];  // The message from the detector at each end, as a log-likelihood ratio.
+  Vector bias[2];        // The message to the detector at each end, as 1 - 2p.
   Vector log_odds, chance, prior, shift, pair_shift, gate;
 
-  Vector evidence() const { return heard[0] + heard[1]; }
+  Vector evidence() const { return from_check[0] + from_check[1]; }
   Vector belief() const { return log_odds + evidence() + shift; }
 };
 struct Coupling {
@@ -39,7 +40,7 @@ class Pass {
         hidden_(reinterpret_cast<Channels*>(couplings_ + p_.num_edges)),
         nodes_(reinterpret_cast<Node*>(hidden_ + p_.num_edges)),
         parities_(reinterpret_cast<Parity*>(nodes_ + p_.num_detectors + 1)),
-        shares_(reinterpret_cast<Vector*>(parities_ + p_.num_detectors + 1)) {}
+        pair_messages_(reinterpret_cast<Vector*>(parities_ + p_.num_detectors + 1)) {}
 
   static std::size_t scratch_vectors(const Problem& p) {
     const std::size_t bytes = p.num_edges * (sizeof(Edge) + sizeof(Coupling) + sizeof(Channels)) +
@@ -52,8 +53,8 @@ class Pass {
     Pass pass(p, scratch);
     pass.start(events, shots);
     for (std::size_t sweep = 0; sweep < p.num_sweeps; ++sweep) {
-      pass.ask_detectors();
-      pass.ask_pairs();
+      pass.pass_check_messages();
+      pass.pass_pair_messages();
     }
     for (std::size_t layer = 0; layer < p.num_layers; ++layer) pass.apply(p.layers[layer]);
     for (std::size_t e = 0; e < p.num_edges; ++e) {
@@ -68,8 +69,8 @@ class Pass {
   friend class BackwardPass;
 
   void apply(const Layer& layer) {
-    ask_detectors();
-    ask_pairs();
+    pass_check_messages();
+    pass_pair_messages();
     for (std::size_t e = 0; e < p_.num_edges; ++e) edges_[e].chance = sigmoid(edges_[e].belief());
     sum_at_nodes(edges_);
     update_nodes(layer);
@@ -86,10 +87,10 @@ class Pass {
       parities_[d].sign = sign;
     }
     parities_[p_.num_detectors].sign = Vector{};  // The boundary has no parity to report.
-    for (std::size_t e = 0; e < p_.num_edges; ++e) couplings_[e].odds = splat(p_.lone_odds[e]);
+    for (std::size_t e = 0; e < p_.num_edges; ++e) couplings_[e].odds = splat(p_.single_odds[e]);
     for (std::size_t i = 0; i < 2 * p_.num_pairs; ++i) {
-      shares_[i] = splat(p_.pair_odds[i / 2]);
-      couplings_[p_.pairs[i]].odds += shares_[i];
+      pair_messages_[i] = splat(p_.pair_odds[i / 2]);
+      couplings_[p_.pairs[i]].odds += pair_messages_[i];
     }
     for (std::size_t e = 0; e < p_.num_edges; ++e) {
       edges_[e] = Edge{};
@@ -99,14 +100,14 @@ class Pass {
     }
   }
 
-  void ask_detectors() {
+  void pass_check_messages() {
     for (std::size_t d = 0; d <= p_.num_detectors; ++d) {
       parities_[d].product = parities_[d].sign * kCertainty;
     }
     for (std::size_t e = 0; e < p_.num_edges; ++e) {
       Edge& edge = edges_[e];
       for (int side = 0; side < 2; ++side) {
-        const Vector bias = 1 - 2 * sigmoid(edge.log_odds + edge.shift + edge.heard[1 - side]);
+        const Vector bias = 1 - 2 * sigmoid(edge.log_odds + edge.shift + edge.from_check[1 - side]);
         edge.bias[side] =
             bias < 0 ? smaller(bias, splat(-kLeastBias)) : larger(bias, splat(kLeastBias));
         parities_[p_.ends[2 * e + side]].product *= edge.bias[side];
@@ -116,25 +117,27 @@ class Pass {
       Edge& edge = edges_[e];
       for (int side = 0; side < 2; ++side) {
         const Vector others = parities_[p_.ends[2 * e + side]].product / edge.bias[side];
-        edge.heard[side] += edge.gate * (log_ratio(1 - others, 1 + others) - edge.heard[side]);
+        edge.from_check[side] +=
+            edge.gate * (log_ratio(1 - others, 1 + others) - edge.from_check[side]);
       }
       couplings_[e].likelihood = bounded_exp(edge.evidence() + edge.pair_shift);
-      couplings_[e].next_odds = splat(p_.lone_odds[e]);
+      couplings_[e].next_odds = splat(p_.single_odds[e]);
     }
   }
 
-  void ask_pairs() {
+  void pass_pair_messages() {
     for (std::size_t pair = 0; pair < p_.num_pairs; ++pair) {
       Vector support[2];
       for (int side = 0; side < 2; ++side) {
         const std::int32_t e = p_.pairs[2 * pair + side];
         const Coupling& edge = couplings_[e];
-        const Vector rest = larger(edge.odds - shares_[2 * pair + side], splat(p_.lone_odds[e]));
+        const Vector rest =
+            larger(edge.odds - pair_messages_[2 * pair + side], splat(p_.single_odds[e]));
         support[side] = (edge.likelihood + rest) / (1 + edge.likelihood * rest);
       }
       for (int side = 0; side < 2; ++side) {
-        shares_[2 * pair + side] = support[1 - side] * p_.pair_odds[pair];
-        couplings_[p_.pairs[2 * pair + side]].next_odds += shares_[2 * pair + side];
+        pair_messages_[2 * pair + side] = support[1 - side] * p_.pair_odds[pair];
+        couplings_[p_.pairs[2 * pair + side]].next_odds += pair_messages_[2 * pair + side];
       }
     }
     for (std::size_t e = 0; e < p_.num_edges; ++e) {
@@ -144,7 +147,7 @@ class Pass {
     }
   }
 
-  // Each edge is as loud as `edges` says that it is likely.
+  // Sums the hidden channels at each detector, weighted by the posteriors in `edges`.
   void sum_at_nodes(const Edge* edges) {
     for (std::size_t d = 0; d <= p_.num_detectors; ++d) nodes_[d] = Node{};
     for (std::size_t e = 0; e < p_.num_edges; ++e) {
@@ -176,7 +179,7 @@ class Pass {
     const Edge& edge = edges_[e];
     features[0] = kFeatureScale * edge.log_odds;
     features[1] = kFeatureScale * edge.evidence();
-    features[2] = kFeatureScale * magnitude(edge.heard[0] - edge.heard[1]);
+    features[2] = kFeatureScale * magnitude(edge.from_check[0] - edge.from_check[1]);
     features[3] = edge.chance;
     features[4] = kFeatureScale * edge.prior;
     features[5] = splat(static_cast<std::size_t>(p_.ends[2 * e + 1]) == p_.num_detectors);
@@ -206,7 +209,7 @@ class Pass {
   Channels* hidden_;
   Node* nodes_;
   Parity* parities_;
-  Vector* shares_;  // What each pair adds to the odds of each of its edges.
+  Vector* pair_messages_;  // What each pair adds to the odds of each of its edges.
 };
 
 }  // namespace

@@ -10,7 +10,7 @@ using Vector = float __attribute__((vector_size(QSTACK_VECTOR_BYTES)));
 using Integers = std::int32_t __attribute__((vector_size(QSTACK_VECTOR_BYTES)));
 constexpr std::size_t kLanes = QSTACK_VECTOR_BYTES / sizeof(float);
 
-// This limit equals that of _edge_network.py.
+// This limit equals that of edge_network.py.
 constexpr float kLargestLog = 20;
 
 inline Vector splat(float value) { return value - Vector{}; }

@@ -113,7 +113,7 @@ class MemoryExperiment:
     def to_qiskit(self) -> "DetectorCircuit":
         """Build the Qiskit circuit, with the same detectors and the same noise as ``to_stim``.
 
-        Noise rides on labelled ``id`` gates, so run the circuit as it is, without optimising it.
+        Noise is attached to labelled ``id`` gates, so run the circuit without optimising it.
         """
         from .._qiskit.from_stim import (
             convert_memory,  # Qiskit is slow to import in sinter's workers.

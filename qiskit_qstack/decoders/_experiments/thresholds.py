@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from qiskit_qstack._common.checks import check_int, check_real
 
-_RESAMPLES = 2000
+_RESAMPLES = 2000  # Of the bootstrap: 50 lie beyond each end of a 95% interval.
 _Floats = NDArray[np.float64]
 _Counts = NDArray[np.int64]
 

@@ -95,10 +95,16 @@ def compile_any(decoder: sinter.Decoder, dem: stim.DetectorErrorModel) -> Compil
         compiled = decoder.compile_decoder_for_dem(dem=dem)
     except NotImplementedError:
         compiled = None
-    return compiled if isinstance(compiled, CompiledDecoder) else _Foreign(decoder, dem, compiled)
+    return (
+        compiled
+        if isinstance(compiled, CompiledDecoder)
+        else _ThirdPartyDecoder(decoder, dem, compiled)
+    )
 
 
-class _Foreign(CompiledDecoder):
+class _ThirdPartyDecoder(CompiledDecoder):
+    """Adds the checks to another package's decoder. Without ``compiled``, it uses files."""
+
     def __init__(
         self,
         decoder: sinter.Decoder,

@@ -43,7 +43,7 @@ def get_decoder(name: str, **options: Any) -> sinter.Decoder:
         known = ", ".join(signature.parameters) or "none"
         raise TypeError(f"decoder {name!r}: {error} (its options: {known})") from None
     decoder = factory(**options)
-    if not isinstance(decoder, sinter.Decoder):
+    if not _is_decoder(decoder):
         raise TypeError(f"the plugin {name!r} must give a sinter.Decoder, got {decoder!r}")
     return decoder
 
@@ -66,7 +66,8 @@ def compile_decoder(decoder: str | sinter.Decoder, dem: stim.DetectorErrorModel)
     """Prepare any decoder for a model, with checked input and a ``decode`` for unpacked events.
 
     Args:
-        decoder: Any ``sinter.Decoder``, or the name of a plugin or of one of sinter's own.
+        decoder: A ``sinter.Decoder`` or any object with its ``compile_decoder_for_dem``, or the
+            name of a plugin or of one of sinter's own decoders.
         dem: The error model.
     """
     return compile_any(resolve_decoder("decoder", decoder), dem)
@@ -74,13 +75,18 @@ def compile_decoder(decoder: str | sinter.Decoder, dem: stim.DetectorErrorModel)
 
 def resolve_decoder(argument: str, decoder: str | sinter.Decoder) -> sinter.Decoder:
     """Return the decoder itself, or the plugin or built-in sinter decoder that it names."""
-    if isinstance(decoder, sinter.Decoder):
+    if _is_decoder(decoder):
         return decoder
     if not isinstance(decoder, str):
         raise TypeError(f"{argument} must be a sinter.Decoder or a name, got {decoder!r}")
     if decoder in sinter.BUILT_IN_DECODERS and decoder not in list_decoders():
         return sinter.BUILT_IN_DECODERS[decoder]
     return get_decoder(decoder)
+
+
+def _is_decoder(value: object) -> bool:
+    """Go by the method, as ``sinter.collect`` does: Tesseract's decoder has no base class."""
+    return hasattr(value, "compile_decoder_for_dem") and not isinstance(value, type)
 
 
 def _find(name: str) -> EntryPoint:

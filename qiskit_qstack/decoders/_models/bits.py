@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
 
 Bits = NDArray[np.bool_]
 PackedBits = NDArray[np.uint8]
@@ -22,6 +23,13 @@ def pack(bits: NDArray[Any]) -> PackedBits:
 def unpack(packed: PackedBits, count: int) -> Bits:
     """Undo :func:`pack`."""
     return np.unpackbits(packed, axis=-1, count=count, bitorder="little").view(np.bool_)
+
+
+def pack_columns(matrix: sparse.csc_array) -> PackedBits:
+    """Pack each column of a sparse matrix of ones into a row."""
+    bits = (1 << (matrix.indices & 7)).astype(np.uint8)
+    shape = matrix.shape[1], packed_width(matrix.shape[0])
+    return np.asarray(sparse.csr_array((bits, matrix.indices >> 3, matrix.indptr), shape).toarray())
 
 
 def check_flag(name: str, value: object) -> bool:

@@ -1,5 +1,7 @@
-"""The matching graph of a detector error model."""
+"""The matching graph of a detector error model: its edges, their weights and its components."""
 
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +11,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from .bits import Bits, PackedBits, pack, unpack
-from .error_model import incidence, read_edges
+from .error_model import ModelEdges, incidence, read_edges
+
+# The most events that are unpacked at once, to bound the memory.
+_CHUNK_BITS = 1 << 22
 
 
 class MatchingGraph:
@@ -44,7 +49,9 @@ class MatchingGraph:
     """
 
     def __init__(self, dem: stim.DetectorErrorModel) -> None:
-        model = read_edges(dem)
+        self._set_edges(dem, read_edges(dem))
+
+    def _set_edges(self, dem: stim.DetectorErrorModel, model: ModelEdges) -> None:
         self.num_detectors: int = dem.num_detectors
         self.num_observables: int = dem.num_observables
 
@@ -57,66 +64,108 @@ class MatchingGraph:
         count, edge = len(self.edges), model.pieces.indices
         chance = np.repeat(model.probabilities, np.diff(model.pieces.indptr))
         self._assumed: Bits = np.bincount(edge[chance > 0.5], minlength=count) % 2 == 1
-        surprise = _odd_probability(edge, np.minimum(chance, 1 - chance), count)
-        self.probabilities: NDArray[np.float64] = np.where(self._assumed, 1 - surprise, surprise)
-        assumed = self._assumed.astype(np.int64)
-        self._assumed_events = pack(self.check_matrix @ assumed % 2)
-        self._assumed_flips = pack(self.observable_matrix @ assumed % 2)
-        self._choose_among_parallel_edges(surprise)
+        self._chances = _odd_probability(edge, np.minimum(chance, 1 - chance), count)
+        self.probabilities: NDArray[np.float64] = np.where(
+            self._assumed, 1 - self._chances, self._chances
+        )
 
-    def _choose_among_parallel_edges(self, surprise: NDArray[np.float64]) -> None:
+
+class DecodingGraph(MatchingGraph):
+    """A matching graph with all that the decoders derive from it.
+
+    The errors that are more likely than not are *assumed* to have happened. A shot's *syndrome* is
+    its detection events with those of the assumed errors toggled. Decoders explain syndromes, so
+    that no weight is negative, and add ``assumed_flips`` to what they find.
+
+    Attributes:
+        model: The errors, and the edges that each is split into.
+        assumed: Whether the assumed errors fire each edge.
+        assumed_events: Their detection events, packed.
+        assumed_flips: Their observable flips, packed.
+        representative: For each edge, the likeliest of those with the same detectors.
+        usable: The edges that matching may use: the representatives that can fire and be detected.
+        weights: ``log((1 - p) / p)`` for each usable edge, where p includes its parallel edges.
+    """
+
+    def __init__(self, dem: stim.DetectorErrorModel) -> None:
+        self.model = read_edges(dem)
+        self._set_edges(dem, self.model)
+        self.assumed = self._assumed
+        self.assumed_events = pack(self.check_matrix @ self.assumed.astype(np.int64) % 2)
+        self.assumed_flips = pack(self.observable_matrix @ self.assumed.astype(np.int64) % 2)
+
         keys = self.edges[:, 0].astype(np.int64) * (self.num_detectors + 1) + self.edges[:, 1]
-        _, bundle = np.unique(keys, return_inverse=True)
-        order = np.lexsort((-surprise, bundle))
-        leaders = order[np.flatnonzero(np.diff(bundle[order], prepend=-1))]
-        merged = _odd_probability(bundle, surprise, len(leaders))
-        usable = (merged > 0) & (self.edges[leaders, 0] >= 0)
-        self._leader_of_edge = leaders[bundle]
-        # The edges that a matching may use, and their log-likelihood ratios.
-        self._usable = leaders[usable]
-        self._weights = np.maximum(np.log1p(-merged[usable]) - np.log(merged[usable]), 0)
+        _, parallel_set = np.unique(keys, return_inverse=True)
+        order = np.lexsort((-self._chances, parallel_set))
+        likeliest = order[np.flatnonzero(np.diff(parallel_set[order], prepend=-1))]
+        merged = _odd_probability(parallel_set, self._chances, len(likeliest))
+        is_usable = (merged > 0) & (self.edges[likeliest, 0] >= 0)
+        self.representative = likeliest[parallel_set]
+        self.usable = likeliest[is_usable]
+        self.weights = np.maximum(np.log1p(-merged[is_usable]) - np.log(merged[is_usable]), 0)
 
     @cached_property
-    def _parts(self) -> NDArray[np.int32]:
-        """Each detector's connected part. The boundary connects nothing."""
-        first, second = self.edges[self._usable].T
+    def components(self) -> NDArray[np.int32]:
+        """Each detector's connected component. The boundary connects nothing."""
+        first, second = self.edges[self.usable].T
         inner = second >= 0
         links = sparse.coo_array(
             (np.ones(inner.sum()), (first[inner], second[inner])), shape=(self.num_detectors,) * 2
         )
         return np.asarray(connected_components(links, directed=False)[1], dtype=np.int32)
 
-    def _in_parts_of(self, usable_edges: Bits) -> Bits:
-        """Mark the detectors that are connected to any of the marked usable edges."""
-        return np.isin(self._parts, self._parts[self.edges[self._usable[usable_edges], 0]])
+    def connected_to(self, edges: NDArray[np.intp]) -> Bits:
+        """Mark the detectors in the components of these edges, each of which has a detector."""
+        return np.isin(self.components, self.components[self.edges[edges, 0]])
 
     @cached_property
-    def _closed(self) -> Bits:
-        """The detectors with no way to the boundary."""
-        return ~self._in_parts_of(self.edges[self._usable, 1] < 0)
+    def without_boundary(self) -> Bits:
+        """The detectors with no path to the boundary."""
+        return ~self.connected_to(self.usable[self.edges[self.usable, 1] < 0])
 
     @cached_property
-    def _relevant(self) -> Bits:
+    def relevant(self) -> Bits:
         """The detectors whose events can change a prediction, or make a shot unmatchable."""
-        flips = np.diff(self.observable_matrix.indptr)[self._usable] > 0
-        return self._in_parts_of(flips) | self._closed
+        flipping = np.diff(self.observable_matrix.indptr)[self.usable] > 0
+        return self.connected_to(self.usable[flipping]) | self.without_boundary
 
-    def _surprises(self, events: PackedBits) -> PackedBits:
-        """Toggle the events of the errors that are taken to have happened."""
-        return events ^ self._assumed_events if self._assumed_events.any() else events
+    def toggle_assumed(self, events: PackedBits) -> PackedBits:
+        """Turn detection events into syndromes, or back."""
+        return events ^ self.assumed_events if self.assumed_events.any() else events
 
-    def _refuse_unmatchable(self, surprises: PackedBits) -> None:
+    def symptoms(self, errors: NDArray[np.intp]) -> tuple[sparse.csc_array, sparse.csc_array]:
+        """Give the detectors and the observables that whole errors flip, a column for each."""
+        pieces = self.model.pieces[:, errors]
+        return _mod_2(self.check_matrix @ pieces), _mod_2(self.observable_matrix @ pieces)
+
+    def targets(self, edge: int) -> str:
+        """Write an edge as stim does: ``D0 D1 L0``."""
+        matrix = self.observable_matrix
+        observables = matrix.indices[matrix.indptr[edge] : matrix.indptr[edge + 1]]
+        return write_targets([end for end in self.edges[edge].tolist() if end >= 0], observables)
+
+    def refuse_unmatchable(self, syndromes: PackedBits) -> None:
         """Raise for the first shot that no set of edges explains, if there is one."""
-        closed = np.flatnonzero(self._closed)
-        membership = incidence(np.arange(len(closed) + 1), self._parts[closed], self.num_detectors)
-        step = max(1, (1 << 22) // max(1, self.num_detectors))
-        for start in range(0, len(surprises), step):
-            fired = unpack(surprises[start : start + step], self.num_detectors)[:, closed]
+        closed = np.flatnonzero(self.without_boundary)
+        components = self.components[closed]
+        membership = incidence(np.arange(len(closed) + 1), components, self.num_detectors)
+        step = max(1, _CHUNK_BITS // max(1, self.num_detectors))
+        for start in range(0, len(syndromes), step):
+            fired = unpack(syndromes[start : start + step], self.num_detectors)[:, closed]
             odd = np.argwhere((membership @ fired.T.astype(np.int64)).T % 2)
             if len(odd):
-                shot, part = odd[0]
-                detector = closed[fired[shot] & (self._parts[closed] == part)][0]
+                shot, component = odd[0]
+                detector = closed[fired[shot] & (components == component)][0]
                 raise UnmatchableError(int(start + shot), int(detector)) from None
+
+    @contextmanager
+    def naming_unmatchable(self, syndromes: PackedBits) -> Iterator[None]:
+        """Turn a matcher's failure on these shots into an ``UnmatchableError``, if it is one."""
+        try:
+            yield
+        except ValueError:
+            self.refuse_unmatchable(syndromes)
+            raise
 
 
 class UnmatchableError(ValueError):
@@ -137,6 +186,18 @@ class UnmatchableError(ValueError):
             f"shot {self.shot} cannot be matched: no errors of the model explain the events around "
             f"D{self.detector}, which has no path to a boundary. Are the events from this model?"
         )
+
+
+def write_targets(detectors: Iterable[int], observables: Iterable[int]) -> str:
+    """Write detectors and observables as stim's targets."""
+    return " ".join([f"D{index}" for index in detectors] + [f"L{index}" for index in observables])
+
+
+def _mod_2(matrix: sparse.csc_array) -> sparse.csc_array:
+    matrix.data &= 1
+    matrix.eliminate_zeros()
+    matrix.sort_indices()
+    return matrix
 
 
 def _odd_probability(

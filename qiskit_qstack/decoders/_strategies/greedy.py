@@ -1,4 +1,4 @@
-"""Greedy matching, after Nakamura et al., section 5."""
+"""Greedy matching: the cheapest pair of events goes first (Nakamura et al., section 5)."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._interface.compiled import CompiledDecoder
 from .._models.bits import Bits, PackedBits, check_bits, check_flag, pack
-from .._models.graph import MatchingGraph
+from .._models.graph import DecodingGraph
+from .decomposition import check_decomposition
 from .greedy_matcher import build_matcher, match
 
 
@@ -18,8 +19,8 @@ class GreedyDecoder(sinter.Decoder):
     r"""The ``greedy`` plugin: much faster than exact matching, and much less accurate.
 
     Two events cost the shortest path between them, or the sum of their paths to the boundary if
-    that is no longer. One event alone costs twice its path to the boundary. Each connected part of
-    the graph is matched on its own.
+    that is no longer. One event alone costs twice its path to the boundary. Each connected
+    component of the graph is matched on its own.
 
     Args:
         iterative: Take the cheapest match first (the paper's algorithm 2). If false, each event in
@@ -45,7 +46,9 @@ class GreedyDecoder(sinter.Decoder):
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> "CompiledGreedyDecoder":
         """Prepare to decode a graph-like model."""
-        return CompiledGreedyDecoder(self, dem)
+        compiled = CompiledGreedyDecoder(self, dem)
+        check_decomposition(self, compiled.graph, compiled.predict_packed)
+        return compiled
 
 
 class CompiledGreedyDecoder(CompiledDecoder):
@@ -56,7 +59,7 @@ class CompiledGreedyDecoder(CompiledDecoder):
     """
 
     def __init__(self, decoder: GreedyDecoder, dem: stim.DetectorErrorModel) -> None:
-        self.graph = MatchingGraph(dem)
+        self.graph = DecodingGraph(dem)
         super().__init__(decoder, dem)
         self._matcher = build_matcher(
             self.graph,
@@ -64,11 +67,12 @@ class CompiledGreedyDecoder(CompiledDecoder):
             weighted=decoder.weighted,
             refine=decoder.refine,
         )
+        self._matcher.warm_up()
 
     def predict_packed(self, events: PackedBits) -> PackedBits:
-        """Predict observable flips, skipping the parts of the graph that hold no observable."""
+        """Predict observable flips, skipping the components that hold no observable."""
         flips = match(self.graph, self._matcher.predict, events)
-        flips ^= self.graph._assumed_flips
+        flips ^= self.graph.assumed_flips
         return flips
 
     def decode_to_pairs(self, events: ArrayLike) -> NDArray[np.int64]:
@@ -97,6 +101,6 @@ class CompiledGreedyDecoder(CompiledDecoder):
         """
         bits = check_bits("events", events, self.num_detectors, (1, 2))
         used = match(self.graph, self._matcher.correct, pack(np.atleast_2d(bits)))
-        correction = np.tile(self.graph._assumed, (len(used), 1))
-        correction[:, self.graph._usable] ^= used.view(np.bool_)
+        correction = np.tile(self.graph.assumed, (len(used), 1))
+        correction[:, self.graph.usable] ^= used.view(np.bool_)
         return correction if bits.ndim == 2 else correction.reshape(-1)

@@ -1,6 +1,7 @@
-"""Minimum-weight perfect matching, by PyMatching."""
+"""Minimum-weight perfect matching by PyMatching, with or without correlations."""
 
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -13,9 +14,12 @@ from scipy import sparse
 
 from .._interface.compiled import CompiledDecoder
 from .._models.bits import PackedBits, check_flag, packed_width
-from .._models.error_model import read_edges
-from .._models.graph import MatchingGraph
+from .._models.graph import DecodingGraph
+from .._models.single_faults import SingleFaults
+from .decomposition import check_decomposition
 from .greedy_matcher import match
+
+_BatchDecoder = Callable[[PackedBits], PackedBits]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,7 +28,8 @@ class MatchingDecoder(sinter.Decoder):
 
     Args:
         correlated: Match twice, the second time with weights that use the correlations between the
-            pieces of each error. Slower, and more accurate.
+            pieces of each error. Slower, and more accurate. Where plain matching explains a shot as
+            a single fault, its answer stands.
     """
 
     correlated: bool = False
@@ -34,59 +39,91 @@ class MatchingDecoder(sinter.Decoder):
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> CompiledDecoder:
         """Prepare to decode a graph-like model."""
-        return CompiledMatchingDecoder(self, dem, MatchingGraph(dem))
+        compiled = CompiledMatchingDecoder(self, dem, DecodingGraph(dem))
+        check_decomposition(self, compiled.graph, compiled.predict_packed)
+        return compiled
 
 
 class CompiledMatchingDecoder(CompiledDecoder):
     """PyMatching, built for one model."""
 
     def __init__(
-        self, decoder: MatchingDecoder, dem: stim.DetectorErrorModel, graph: MatchingGraph
+        self, decoder: MatchingDecoder, dem: stim.DetectorErrorModel, graph: DecodingGraph
     ) -> None:
         super().__init__(decoder, dem)
-        self._graph = graph
+        self.graph = graph
         self._lock = threading.Lock()
-        if decoder.correlated:
-            matching = pymatching.Matching.from_detector_error_model(
-                _normalised_model(dem, graph), enable_correlations=True
-            )
-        else:
-            matching = pymatching.Matching.from_check_matrix(
-                sparse.csc_matrix(graph.check_matrix[:, graph._usable]),
-                weights=graph._weights,
-                faults_matrix=sparse.csc_matrix(graph.observable_matrix[:, graph._usable]),
-                use_virtual_boundary_node=True,
-            )
-        self._decode_batch = partial(
-            matching.decode_batch,
-            bit_packed_shots=True,
-            bit_packed_predictions=True,
-            enable_correlations=decoder.correlated,
-        )
-        # PyMatching finishes its set-up in the first call.
-        self._decode_batch(np.zeros((1, packed_width(self.num_detectors)), dtype=np.uint8))
+        self._decode = _CorrelatedMatcher(graph).decode if decoder.correlated else _plain(graph)
 
     def predict_packed(self, events: PackedBits) -> PackedBits:
         """Predict observable flips."""
         with self._lock:
-            flips: PackedBits = match(self._graph, self._decode_batch, events)
-        flips ^= self._graph._assumed_flips
+            flips = match(self.graph, self._decode, events)
+        flips ^= self.graph.assumed_flips
         return flips
 
 
-def _normalised_model(
-    dem: stim.DetectorErrorModel, graph: MatchingGraph
-) -> stim.DetectorErrorModel:
+class _CorrelatedMatcher:
+    """PyMatching's two passes, except on the single faults that one pass undoes.
+
+    The second pass makes every edge cheap that shares an error with a matched edge. Several such
+    edges can then weigh less than the pieces of the one fault that happened, so at distance 3 it
+    would fail at first order in p.
+    """
+
+    def __init__(self, graph: DecodingGraph) -> None:
+        matching = pymatching.Matching.from_detector_error_model(
+            _normalised_model(graph), enable_correlations=True
+        )
+        self._two_passes = _batch_decoder(matching, graph, correlated=True)
+        self._one_pass = _plain(graph)
+        self._faults = SingleFaults(graph)
+
+    def decode(self, syndromes: PackedBits) -> PackedBits:
+        shots = self._faults.find_syndromes(syndromes)
+        plain = self._one_pass(syndromes[shots])
+        undone = self._faults.has_symptoms(syndromes[shots], plain)
+        rest = np.ones(len(syndromes), dtype=np.bool_)
+        rest[shots[undone]] = False
+        flips = np.empty((len(syndromes), plain.shape[1]), dtype=np.uint8)
+        flips[shots] = plain
+        flips[rest] = self._two_passes(syndromes[rest])
+        return flips
+
+
+def _plain(graph: DecodingGraph) -> _BatchDecoder:
+    matching = pymatching.Matching.from_check_matrix(
+        sparse.csc_matrix(graph.check_matrix[:, graph.usable]),
+        weights=graph.weights,
+        faults_matrix=sparse.csc_matrix(graph.observable_matrix[:, graph.usable]),
+        use_virtual_boundary_node=True,
+    )
+    return _batch_decoder(matching, graph, correlated=False)
+
+
+def _batch_decoder(
+    matching: pymatching.Matching, graph: DecodingGraph, *, correlated: bool
+) -> _BatchDecoder:
+    decode = partial(
+        matching.decode_batch,
+        bit_packed_shots=True,
+        bit_packed_predictions=True,
+        enable_correlations=correlated,
+    )
+    # PyMatching finishes its set-up in the first call.
+    decode(np.zeros((1, packed_width(graph.num_detectors)), dtype=np.uint8))
+    return decode
+
+
+def _normalised_model(graph: DecodingGraph) -> stim.DetectorErrorModel:
     """Rewrite a model without what PyMatching refuses or misreads, keeping its correlations."""
-    leaders = graph._leader_of_edge.tolist()
-    texts = _edge_texts(graph)
-    model = read_edges(dem)
-    all_edges = model.pieces.indices.tolist()
+    model = graph.model
+    texts = {edge: graph.targets(edge) for edge in graph.usable.tolist()}
+    all_edges = graph.representative[model.pieces.indices].tolist()
     spans = pairwise(model.pieces.indptr.tolist())
     lines = []
     for probability, (start, stop) in zip(model.probabilities.tolist(), spans, strict=True):
-        edges = all_edges[start:stop]
-        pieces = dict.fromkeys(texts[leaders[edge]] for edge in edges if leaders[edge] in texts)
+        pieces = dict.fromkeys(texts[edge] for edge in all_edges[start:stop] if edge in texts)
         if pieces and probability < 1:
             lines.append(f"error({min(probability, 1 - probability)!r}) {' ^ '.join(pieces)}")
     if graph.num_detectors:
@@ -94,17 +131,3 @@ def _normalised_model(
     if graph.num_observables:
         lines.append(f"logical_observable L{graph.num_observables - 1}")
     return stim.DetectorErrorModel("\n".join(lines))
-
-
-def _edge_texts(graph: MatchingGraph) -> dict[int, str]:
-    """Write each usable edge as stim's targets."""
-    ends = graph.edges.tolist()
-    starts = graph.observable_matrix.indptr.tolist()
-    observables = [f"L{index}" for index in graph.observable_matrix.indices.tolist()]
-    return {
-        edge: " ".join(
-            [f"D{end}" for end in ends[edge] if end >= 0]
-            + observables[starts[edge] : starts[edge + 1]]
-        )
-        for edge in graph._usable.tolist()
-    }

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from .._interface.compiled import CompiledDecoder, compile_any
 from .._interface.registry import resolve_decoder
 from .._models.bits import PackedBits, packed_width
-from .._models.graph import UnmatchableError
+from .._models.graph import DecodingGraph, UnmatchableError
+from .decomposition import check_decomposition, checks_deferred
 
 
 class PreDecoded(NamedTuple):
@@ -50,7 +51,7 @@ class TwoStageDecoder(sinter.Decoder):
 
     Args:
         predecoder: The first stage.
-        second_stage: Any ``sinter.Decoder``, or the name of a plugin or of one of sinter's own.
+        second_stage: Any decoder that sinter accepts, or a name that ``compile_decoder`` takes.
     """
 
     def __init__(self, predecoder: PreDecoder, second_stage: str | sinter.Decoder) -> None:
@@ -64,12 +65,27 @@ class TwoStageDecoder(sinter.Decoder):
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> CompiledDecoder:
         """Prepare both stages."""
-        first = self.predecoder.compile_predecoder_for_dem(dem=dem)
-        return CompiledTwoStageDecoder(self, dem, first, compile_any(self.second_stage, dem))
+        return compile_stages(self, dem, self.predecoder, self.second_stage)
+
+
+def compile_stages(
+    owner: sinter.Decoder, dem: stim.DetectorErrorModel, first: PreDecoder, second: sinter.Decoder
+) -> CompiledDecoder:
+    """Compile two stages. If either matches on edges, check them once, together."""
+    with checks_deferred():
+        stages = first.compile_predecoder_for_dem(dem=dem), compile_any(second, dem)
+    compiled = CompiledTwoStageDecoder(owner, dem, *stages)
+    if compiled.graph is not None:
+        check_decomposition(owner, compiled.graph, compiled.predict_packed, slow=True)
+    return compiled
 
 
 class CompiledTwoStageDecoder(CompiledDecoder):
-    """Both stages, prepared for one model."""
+    """Both stages, prepared for one model.
+
+    Attributes:
+        graph: The edges that a stage decodes on, or None if neither is one of ours.
+    """
 
     def __init__(
         self,
@@ -81,6 +97,8 @@ class CompiledTwoStageDecoder(CompiledDecoder):
         super().__init__(decoder, dem)
         self._first = first
         self._second = second
+        graphs = (getattr(stage, "graph", None) for stage in (first, second))
+        self.graph = next((graph for graph in graphs if isinstance(graph, DecodingGraph)), None)
 
     def predict_packed(self, events: PackedBits) -> PackedBits:
         """Predict observable flips. Sinter's discard byte is passed on from the second stage."""

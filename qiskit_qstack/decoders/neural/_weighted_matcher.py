@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike, NDArray
 from qiskit_qstack._native import _neural
 
 from .._models.bits import Bits, PackedBits, check_bits, pack, unpack
-from .._models.graph import MatchingGraph
+from .._models.graph import DecodingGraph
+from .._strategies.decomposition import check_decomposition
 
 # Sums of so many weights stay finite.
 _LARGEST_WEIGHT = 1e100
-# The entries of a (shots, edges) array that are held at once.
+# The entries of a (shots, edges) array that are held at once: 1 MiB of floats, to stay in cache.
 _CHUNK_ENTRIES = 1 << 18
 
 
@@ -41,10 +42,11 @@ class WeightedMatcher:
     """
 
     def __init__(self, dem: stim.DetectorErrorModel) -> None:
-        self.graph = MatchingGraph(dem)
+        self.graph = DecodingGraph(dem)
         chances = self.graph.probabilities
         with np.errstate(divide="ignore"):
             self.weights: NDArray[np.float64] = np.log1p(-chances) - np.log(chances)
+        check_decomposition(self, self.graph, self._predict_packed, slow=True)
 
     def __getstate__(self) -> dict[str, Any]:
         return {"graph": self.graph, "weights": self.weights}
@@ -73,6 +75,9 @@ class WeightedMatcher:
         """Like ``decode``, but mark the edges: shape ``(edges,)`` or ``(shots, edges)``."""
         return self._match(events, weights, corrections=True)
 
+    def _predict_packed(self, events: PackedBits) -> PackedBits:
+        return pack(self.decode(unpack(events, self.graph.num_detectors), self.weights))
+
     def _match(self, events: ArrayLike, weights: ArrayLike, *, corrections: bool) -> Bits:
         graph = self.graph
         bits = check_bits("events", events, graph.num_detectors, (1, 2))
@@ -94,7 +99,7 @@ class WeightedMatcher:
         return result if bits.ndim == 2 else result[0]
 
 
-def native_graph(graph: MatchingGraph) -> _neural.Graph:
+def native_graph(graph: DecodingGraph) -> _neural.Graph:
     """Hand all the edges of a graph to the native matcher."""
     observables = graph.observable_matrix
     return _neural.Graph(
@@ -112,7 +117,7 @@ def chunks(shots: int, width: int) -> list[slice]:
     return [slice(start, start + step) for start in range(0, shots, step)]
 
 
-def symptoms(graph: MatchingGraph, fired: Bits) -> tuple[PackedBits, PackedBits]:
+def symptoms(graph: DecodingGraph, fired: Bits) -> tuple[PackedBits, PackedBits]:
     """Give the packed events and observable flips of edges, marked in shape ``(edges, shots)``."""
     # Sums wrap around at 256, which keeps their parity.
     marks = fired.view(np.uint8)

@@ -20,7 +20,7 @@ from qiskit_qstack.decoders import (
     sinter_decoders,
 )
 from qiskit_qstack.decoders._models.bits import pack
-from tests.decoders.plugin import ClearsFirstDetector, Constant, CopiesFiles
+from tests.decoders.plugin import ClearsFirstDetector, Constant, CopiesFiles, LookUpTable
 
 BUILT_IN = ["greedy", "greedy_matching", "matching", "neural"]
 LINE = stim.DetectorErrorModel("error(0.1) D0 L0\nerror(0.1) D1 L1\nerror(0.1) D2 L2")
@@ -131,3 +131,19 @@ def test_discards_of_the_second_stage_are_passed_on():
 def test_a_decoder_that_breaks_the_contract_is_named():
     with pytest.raises(ValueError, match=r"Constant must return uint8 of shape \(1, 1\)"):
         compile_decoder(Constant(row=(0, 0, 0)), LINE).decode([0, 0, 0])
+
+
+def test_a_decoder_needs_no_base_class(install):
+    install(table="tests.decoders.plugin:LookUpTable")
+    for decoder in (
+        LookUpTable(),
+        "table",
+        sinter_decoders()["table"],
+        TwoStageDecoder(ClearsFirstDetector(), LookUpTable()),
+        get_decoder("neural", method="hard", second_stage=LookUpTable()),
+    ):
+        compiled = pickle.loads(pickle.dumps(compile_decoder(decoder, LINE)))
+        assert np.array_equal(compiled.decode(np.eye(3)), np.eye(3))
+    for wrong in (LookUpTable, object()):
+        with pytest.raises(TypeError, match=r"decoder must be a sinter\.Decoder or a name"):
+            compile_decoder(wrong, LINE)

@@ -11,6 +11,7 @@ from qiskit_qstack.decoders import (
     UnmatchableError,
     get_decoder,
 )
+from tests.decoders.faults import model
 
 DECODERS = {
     "greedy": get_decoder("greedy"),
@@ -24,10 +25,6 @@ DECODERS = {
     "neural_without_bypass": get_decoder("neural", bypass=False),
     "neural_hard": get_decoder("neural", method="hard"),
 }
-
-
-def model(text):
-    return stim.DetectorErrorModel(text.replace(";", "\n"))
 
 
 @pytest.fixture(params=DECODERS)
@@ -137,6 +134,25 @@ def test_the_graph_merges_probabilities():
     assert graph.edges.tolist() == [[0, 1], [2, -1], [-1, -1]]
     assert graph.probabilities == pytest.approx([0.1 * 0.8 + 0.9 * 0.2, 0.2, 0.7])
     assert graph.observable_matrix.toarray().tolist() == [[0, 1, 1]]
+
+
+WEIGHTED = [name for name in DECODERS if name not in ("unweighted", "plain")]
+# The way from D0 to D1 through the boundary has odds 0.0625, and flips L0.
+DETOUR = "error(0.2) D0 L0; error(0.2) D1; logical_observable L1"
+
+
+@pytest.mark.parametrize("name", WEIGHTED)
+def test_the_errors_of_one_edge_are_merged(name):
+    for copies, flipped in [(1, True), (10, False)]:
+        dem = model(DETOUR + "; error(0.015) D0 D1" * copies)
+        assert DECODERS[name].compile_decoder_for_dem(dem=dem).decode([1, 1])[0] == flipped
+
+
+@pytest.mark.parametrize("name", [name for name in WEIGHTED if "neural" not in name])
+def test_parallel_edges_are_merged_into_the_likeliest(name):
+    # Each is less likely than the detour, and together they are more likely.
+    dem = model(f"{DETOUR}; error(0.039) D0 D1; error(0.04) D0 D1 L1")
+    assert DECODERS[name].compile_decoder_for_dem(dem=dem).decode([1, 1]).tolist() == [False, True]
 
 
 def _random_block(random, depth):

@@ -7,17 +7,17 @@ import stim
 import torch
 
 from qiskit_qstack.decoders import MemoryExperiment
-from qiskit_qstack.decoders.neural._training.tasks import EdgeLesson, WindowLesson
+from qiskit_qstack.decoders.neural._training.tasks import EdgeTask, WindowTask
 
 
 def shrink_training(monkeypatch):
     torch.set_num_threads(1)
-    monkeypatch.setattr(EdgeLesson, "_STEP_ENTRIES", 4000)
-    monkeypatch.setattr(EdgeLesson, "_VALIDATION_ENTRIES", 40_000)
-    monkeypatch.setattr(EdgeLesson, "validation_interval", 4)
-    monkeypatch.setattr(WindowLesson, "_SAMPLES", 8000)
-    monkeypatch.setattr(WindowLesson, "_HELD_OUT", 2000)
-    monkeypatch.setattr(WindowLesson, "validation_interval", 8)
+    monkeypatch.setattr(EdgeTask, "_STEP_ENTRIES", 4000)
+    monkeypatch.setattr(EdgeTask, "_VALIDATION_ENTRIES", 40_000)
+    monkeypatch.setattr(EdgeTask, "validation_interval", 4)
+    monkeypatch.setattr(WindowTask, "_SAMPLES", 8000)
+    monkeypatch.setattr(WindowTask, "_HELD_OUT", 2000)
+    monkeypatch.setattr(WindowTask, "validation_interval", 8)
 
 
 def model(*lines):

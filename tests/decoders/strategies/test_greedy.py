@@ -8,9 +8,11 @@ import numpy as np
 import pytest
 import stim
 
-from qiskit_qstack.decoders import GreedyDecoder, MatchingGraph, MemoryExperiment
+from qiskit_qstack.decoders import GreedyDecoder, MemoryExperiment
 from qiskit_qstack.decoders._models.bits import pack
+from qiskit_qstack.decoders._models.graph import DecodingGraph
 from qiskit_qstack.decoders._strategies.greedy_matcher import build_matcher
+from tests.decoders.faults import IGNORE_SPLIT_ERRORS
 from tests.decoders.twins import RandomGraph, lattice_cost, odd_model, paper_greedy, report
 
 ALL_OPTIONS = [
@@ -86,6 +88,7 @@ def test_refinement_leaves_no_useful_exchange(seed):
 
 
 @pytest.mark.parametrize("options", ALL_OPTIONS, ids=repr)
+@IGNORE_SPLIT_ERRORS
 def test_every_correction_reproduces_its_syndrome_and_its_prediction(options):
     models = [odd_model(seed) for seed in range(15)]
     models.append(MemoryExperiment("rotated", 5, p=0.01).error_model())
@@ -101,7 +104,7 @@ def test_every_correction_reproduces_its_syndrome_and_its_prediction(options):
 
 def test_results_do_not_depend_on_the_cache():
     dem = MemoryExperiment("rotated", 5, p=0.01).error_model()
-    graph, events = MatchingGraph(dem), pack(dem.compile_sampler(seed=4).sample(200)[0])
+    graph, events = DecodingGraph(dem), pack(dem.compile_sampler(seed=4).sample(200)[0])
     roomy, *cramped = (
         build_matcher(graph, refine=True, cache_entries=size) for size in (1 << 20, 300, 0)
     )
@@ -130,7 +133,7 @@ def test_threads_share_a_decoder():
 
 def test_ctrl_c_stops_a_batch_and_leaves_the_decoder_usable():
     dem = stim.DetectorErrorModel("repeat 4000 {\nerror(0.01) D0 D1 L0\nshift_detectors 1\n}")
-    matcher = build_matcher(MatchingGraph(dem), cache_entries=0)
+    matcher = build_matcher(DecodingGraph(dem), cache_entries=0)
     far_apart = np.zeros((1, 4001), dtype=bool)
     far_apart[0, [0, 3999]] = True
     minutes_of_work = np.repeat(pack(far_apart), 200_000, axis=0)

@@ -4,7 +4,10 @@ import pytest
 
 from qiskit_qstack.decoders import GreedyPreDecoder, MemoryExperiment, compile_decoder, get_decoder
 from qiskit_qstack.decoders._models.bits import pack, unpack
+from tests.decoders.faults import IGNORE_SPLIT_ERRORS, random_split_model, single_faults, undone
 from tests.decoders.twins import RandomGraph, odd_model
+
+CORRELATED = get_decoder("matching", correlated=True)
 
 
 @pytest.mark.parametrize("correlated", [False, True])
@@ -50,6 +53,7 @@ def test_greedy_settles_most_shots_as_pymatching_would(p, most_left):
 
 
 @pytest.mark.parametrize("seed", range(10))
+@IGNORE_SPLIT_ERRORS
 def test_exact_decoders_agree_on_awkward_models(seed):
     # Distinct probabilities leave no ties.
     dem, random = odd_model(seed), np.random.default_rng(seed)
@@ -64,3 +68,27 @@ def test_exact_decoders_agree_on_awkward_models(seed):
     assert np.array_equal(compile_decoder("greedy_matching", varied).decode(events), expected)
     correlated = compile_decoder(get_decoder("matching", correlated=True), dem)
     assert correlated.decode(dem.compile_sampler(seed=0).sample(50)[0]).shape == (50, 10)
+
+
+@pytest.mark.parametrize("p", [1e-4, 0.003])
+def test_correlated_matching_undoes_each_single_fault_at_distance_3(p):
+    dem = MemoryExperiment("rotated", 3, p=p).error_model()
+    events, flips = single_faults(dem)
+    assert len(np.unique(events, axis=0)) == 219
+    assert undone(compile_decoder(CORRELATED, dem), events, flips).all()
+    peer = pymatching.Matching.from_detector_error_model(dem, enable_correlations=True)
+    assert (peer.decode_batch(events, enable_correlations=True) != flips).any()
+
+
+@IGNORE_SPLIT_ERRORS
+@pytest.mark.parametrize("probabilities", [(1e-5, 1e-4), (0.001, 0.3), (0.2, 0.9)], ids=str)
+def test_correlated_matching_undoes_each_single_fault_that_plain_matching_does(probabilities):
+    for seed in range(15):
+        dem = random_split_model(seed, 11, 30, probabilities)
+        plain, correlated = compile_decoder("matching", dem), compile_decoder(CORRELATED, dem)
+        events, flips = single_faults(dem)
+        assert (undone(correlated, events, flips) >= undone(plain, events, flips)).all()
+        # The same faults, as departures from the errors that are likelier than not.
+        likely = [error.args_copy()[0] > 0.5 for error in dem if error.type == "error"]
+        events, flips = (bits ^ (bits[likely].sum(axis=0) % 2 == 1) for bits in (events, flips))
+        assert (undone(correlated, events, flips) >= undone(plain, events, flips)).all()

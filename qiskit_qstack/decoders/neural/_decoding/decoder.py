@@ -1,4 +1,4 @@
-"""The ``neural`` plugin."""
+"""The ``neural`` plugin: exact matching with the weights -log(posterior) that a network gives."""
 
 from typing import Literal
 
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import expit
 
 from qiskit_qstack._common.checks import check_choice
-from qiskit_qstack.decoders._interface.compiled import CompiledDecoder, compile_any
+from qiskit_qstack.decoders._interface.compiled import CompiledDecoder
 from qiskit_qstack.decoders._interface.registry import resolve_decoder
 from qiskit_qstack.decoders._models.bits import (
     Bits,
@@ -19,13 +19,14 @@ from qiskit_qstack.decoders._models.bits import (
     pack,
     packed_width,
 )
-from qiskit_qstack.decoders._strategies.two_stage import CompiledTwoStageDecoder
+from qiskit_qstack.decoders._strategies.decomposition import check_decomposition
+from qiskit_qstack.decoders._strategies.two_stage import compile_stages
 
 from .._networks.edge_model import EdgeModel
 from .._networks.shapes import Network
 from .._networks.weights import FilePath, NetworkWeights
 from .._weighted_matcher import chunks
-from .posteriors import edge_network, naming_unmatchable_shot
+from .posteriors import edge_network
 from .predecoder import NeuralPreDecoder
 
 _NETWORK_OF_METHOD: dict[str, Network] = {
@@ -46,7 +47,7 @@ class NeuralDecoder(sinter.Decoder):
             of Kojima et al., for the planar code under phenomenological noise.
         weights: A file from ``qstack train``, or its content. The default is the shipped weights.
         bypass: Let the soft method settle easy shots without the network.
-        second_stage: What follows hard corrections: any ``sinter.Decoder``, or a name. The default
+        second_stage: What follows hard corrections: any sinter decoder, or a name. The default
             is ``"matching"``.
         device: A torch device to run the network on. By default the soft and hard methods use
             native code, and do not import torch.
@@ -96,10 +97,11 @@ class NeuralDecoder(sinter.Decoder):
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> CompiledDecoder:
         """Prepare to decode a model. The soft method gives a ``CompiledNeuralDecoder``."""
-        if self._second_stage is None:
-            return CompiledNeuralDecoder(self, dem)
-        first = self._first_stage.compile_predecoder_for_dem(dem=dem)
-        return CompiledTwoStageDecoder(self, dem, first, compile_any(self._second_stage, dem))
+        if self._second_stage is not None:
+            return compile_stages(self, dem, self._first_stage, self._second_stage)
+        compiled = CompiledNeuralDecoder(self, dem)
+        check_decomposition(self, compiled.graph, compiled.predict_packed, slow=True)
+        return compiled
 
 
 class CompiledNeuralDecoder(CompiledDecoder):
@@ -119,29 +121,29 @@ class CompiledNeuralDecoder(CompiledDecoder):
 
     def predict_packed(self, events: PackedBits) -> PackedBits:
         """Predict observable flips."""
-        surprises = self.graph._surprises(events)
-        with naming_unmatchable_shot(self.graph, surprises):
-            flips, hard = self._screen(surprises)
+        syndromes = self.graph.toggle_assumed(events)
+        with self.graph.naming_unmatchable(syndromes):
+            flips, hard = self._screen(syndromes)
             for rows in chunks(len(hard), len(self.graph.edges)):
-                chosen = surprises[hard[rows]]
+                chosen = syndromes[hard[rows]]
                 flips[hard[rows]] = self._model.match(chosen, self._network(chosen))[0]
-        flips ^= self.graph._assumed_flips
+        flips ^= self.graph.assumed_flips
         return flips
 
-    def _screen(self, surprises: PackedBits) -> tuple[PackedBits, NDArray[np.intp]]:
+    def _screen(self, syndromes: PackedBits) -> tuple[PackedBits, NDArray[np.intp]]:
         if self._bypass:
-            return self._model.screen(surprises, self._model.plausible)
-        flips = np.zeros((len(surprises), packed_width(self.num_observables)), dtype=np.uint8)
-        return flips, np.arange(len(surprises))
+            return self._model.screen(syndromes, self._model.plausible)
+        flips = np.zeros((len(syndromes), packed_width(self.num_observables)), dtype=np.uint8)
+        return flips, np.arange(len(syndromes))
 
     def needs_network(self, events: ArrayLike) -> Bits:
         """Mark the shots that go to the network. Events have shape ``(shots, detectors)``."""
-        surprises = self.graph._surprises(
+        syndromes = self.graph.toggle_assumed(
             pack(check_bits("events", events, self.num_detectors, (2,)))
         )
-        needed = np.zeros(len(surprises), dtype=np.bool_)
-        with naming_unmatchable_shot(self.graph, surprises):
-            needed[self._screen(surprises)[1]] = True
+        needed = np.zeros(len(syndromes), dtype=np.bool_)
+        with self.graph.naming_unmatchable(syndromes):
+            needed[self._screen(syndromes)[1]] = True
         return needed
 
     def posteriors(self, events: ArrayLike) -> NDArray[np.float32]:
@@ -157,13 +159,13 @@ class CompiledNeuralDecoder(CompiledDecoder):
         """
         graph = self.graph
         bits = check_bits("events", events, self.num_detectors, (1, 2))
-        surprises = graph._surprises(pack(np.atleast_2d(bits)))
-        graph._refuse_unmatchable(surprises)
-        chances = np.empty((len(surprises), len(graph.edges)), dtype=np.float32)
+        syndromes = graph.toggle_assumed(pack(np.atleast_2d(bits)))
+        graph.refuse_unmatchable(syndromes)
+        chances = np.empty((len(syndromes), len(graph.edges)), dtype=np.float32)
         for rows in chunks(*chances.shape):
-            log_odds = self._network(surprises[rows])
-            chances[rows] = expit(np.where(graph._assumed, -log_odds, log_odds))
+            log_odds = self._network(syndromes[rows])
+            chances[rows] = expit(np.where(graph.assumed, -log_odds, log_odds))
         # No event says anything about an edge that is certain, or has no detector.
-        blind = ~self._model.seen
-        chances[:, blind] = graph.probabilities[blind]
+        undetectable = ~self._model.detectable
+        chances[:, undetectable] = graph.probabilities[undetectable]
         return chances if bits.ndim == 2 else chances[0]

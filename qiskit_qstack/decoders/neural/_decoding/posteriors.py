@@ -1,13 +1,11 @@
 """Runs a trained edge network on one model."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from qiskit_qstack.decoders._models.bits import PackedBits
-from qiskit_qstack.decoders._models.graph import MatchingGraph
 
 from .._networks.edge_model import EdgeModel, LogOdds, pack_layers
 from .._networks.extra import check_device
@@ -17,7 +15,7 @@ from .._networks.weights import NetworkWeights
 def edge_network(
     model: EdgeModel, weights: NetworkWeights, device: str | None
 ) -> Callable[[PackedBits], LogOdds]:
-    """Give the function from surprises to log-odds, in native code or in torch on a device."""
+    """Give the function from syndromes to log-odds, in native code or in torch on a device."""
     if device is None:
         return partial(model.infer, layers=pack_layers(weights.tensors))
     place = check_device(device)
@@ -27,14 +25,4 @@ def edge_network(
 
     network = EdgeNetwork(model, place)
     parameters = {name: torch.tensor(t, device=place) for name, t in weights.tensors.items()}
-    return lambda surprises: np.ascontiguousarray(network(parameters, surprises).cpu().numpy().T)
-
-
-@contextmanager
-def naming_unmatchable_shot(graph: MatchingGraph, surprises: PackedBits) -> Iterator[None]:
-    """Turn a failure on some of the shots into an error that names the first of the whole batch."""
-    try:
-        yield
-    except ValueError:
-        graph._refuse_unmatchable(surprises)
-        raise
+    return lambda syndromes: np.ascontiguousarray(network(parameters, syndromes).cpu().numpy().T)

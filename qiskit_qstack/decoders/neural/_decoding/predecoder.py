@@ -1,4 +1,4 @@
-"""Hard corrections, for any second stage to finish."""
+"""Hard corrections: flips the edges that a network finds likely, for a second stage to finish."""
 
 from collections.abc import Callable
 from functools import partial
@@ -8,7 +8,7 @@ import stim
 
 from qiskit_qstack._common.checks import check_choice
 from qiskit_qstack.decoders._models.bits import Bits, PackedBits, packed_width
-from qiskit_qstack.decoders._models.graph import MatchingGraph
+from qiskit_qstack.decoders._models.graph import DecodingGraph
 from qiskit_qstack.decoders._strategies.two_stage import CompiledPreDecoder, PreDecoded, PreDecoder
 
 from .._networks.edge_model import EdgeModel
@@ -19,7 +19,7 @@ from .._networks.window_model import WindowModel
 from .._weighted_matcher import chunks, symptoms
 from .posteriors import edge_network
 
-# Windows are far wider than edges, so fewer shots fit in a cache.
+# Windows hold far more numbers than edges do, so their batches are this many times smaller.
 _WINDOW_COST = 16
 
 
@@ -56,9 +56,9 @@ class NeuralPreDecoder(PreDecoder):
         if self.network == "edges":
             model = EdgeModel(dem)
             infer = edge_network(model, self.weights, self.device)
-            return _Corrector(
+            return _HardCorrector(
                 model.graph,
-                lambda events: np.ascontiguousarray(((infer(events) > 0) & model.seen).T),
+                lambda events: np.ascontiguousarray(((infer(events) > 0) & model.detectable).T),
             )
         windows, place = WindowModel(dem), check_device(self.device)
         import torch
@@ -66,27 +66,31 @@ class NeuralPreDecoder(PreDecoder):
         from .._networks.window_network import correct
 
         parameters = {k: torch.tensor(t, device=place) for k, t in self.weights.tensors.items()}
-        return _Corrector(windows.graph, partial(correct, windows, parameters), _WINDOW_COST)
+        return _HardCorrector(windows.graph, partial(correct, windows, parameters), _WINDOW_COST)
 
 
-class _Corrector(CompiledPreDecoder):
+class _HardCorrector(CompiledPreDecoder):
+    """Flips the edges that ``correct`` marks, and passes on the events that remain."""
+
     def __init__(
-        self, graph: MatchingGraph, correct: Callable[[PackedBits], Bits], cost: int = 1
+        self, graph: DecodingGraph, correct: Callable[[PackedBits], Bits], cost: int = 1
     ) -> None:
-        self._graph, self._correct, self._cost = graph, correct, cost
+        self.graph, self._correct, self._cost = graph, correct, cost
 
     def predecode(self, events: PackedBits) -> PreDecoded:
-        graph, residual = self._graph, events.copy()
+        graph, residual = self.graph, events.copy()
         flips = np.zeros((len(events), packed_width(graph.num_observables)), dtype=np.uint8)
-        surprises = graph._surprises(events)
-        if graph._closed.any():  # The second stage would name events that the shot never had.
-            graph._refuse_unmatchable(surprises)
-        eventful = np.flatnonzero(surprises.any(axis=1))
+        syndromes = graph.toggle_assumed(events)
+        if (
+            graph.without_boundary.any()
+        ):  # The second stage would name events that the shot never had.
+            graph.refuse_unmatchable(syndromes)
+        eventful = np.flatnonzero(syndromes.any(axis=1))
         for rows in chunks(len(eventful), self._cost * len(graph.edges)):
             shots = eventful[rows]
-            explained, flips[shots] = symptoms(graph, self._correct(surprises[shots]))
+            explained, flips[shots] = symptoms(graph, self._correct(syndromes[shots]))
             residual[shots] ^= explained
         # The second stage accounts for the errors that are taken to have happened, if it is asked.
-        is_open = graph._surprises(residual).any(axis=1)
-        flips[~is_open] ^= graph._assumed_flips
+        is_open = graph.toggle_assumed(residual).any(axis=1)
+        flips[~is_open] ^= graph.assumed_flips
         return PreDecoded(flips, np.flatnonzero(is_open), residual[is_open])

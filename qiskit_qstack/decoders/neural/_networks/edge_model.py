@@ -1,6 +1,5 @@
 """An error model as the edge network sees it: edges, and the errors that fire them together."""
 
-import os
 from collections import defaultdict
 from collections.abc import Mapping
 from functools import cached_property
@@ -11,11 +10,10 @@ import stim
 from numpy.typing import NDArray
 from scipy import sparse
 
-from qiskit_qstack._common.checks import check_choice
+from qiskit_qstack._common.simd import chosen_simd
 from qiskit_qstack._native import _neural
 from qiskit_qstack.decoders._models.bits import Bits, PackedBits, pack, packed_width
-from qiskit_qstack.decoders._models.error_model import read_edges
-from qiskit_qstack.decoders._models.graph import MatchingGraph
+from qiskit_qstack.decoders._models.graph import DecodingGraph
 
 from .._weighted_matcher import chunks, native_graph
 from .shapes import EDGE_LAYER, tensor_shapes
@@ -25,103 +23,110 @@ LogOdds = NDArray[np.float32]
 # The network holds up to 2.5 kB for each edge.
 _MAX_EDGES = 1_000_000
 
-# An edge keeps this share of its odds to itself, which bounds the messages of its pairs.
-_LEAST_LONE_SHARE = 1e-3
+# Numerical floors. An edge fires alone with at least this share of its odds, which bounds the
+# messages of its pairs, and no odds are so small that their products leave float32.
+_MIN_SINGLE_SHARE = 1e-3
 _LEAST_ODDS = 1e-12
 
-# A hub is a detector with more edges than this, of which more than this many fire on average.
-_HUB_EDGES, _HUB_LOAD = 16, 2.0
+# A hub is a detector with more edges than the first, of which more than the second fire in an
+# average shot. Both lie above the surface code's: 12 edges, and under one that fires.
+_HUB_EDGES, _HUB_FIRING_EDGES = 16, 2.0
 
-# A shot is easy if, after a few sweeps, the edges above these log-odds hold no logical loop.
+# The bypass: a shot skips the network if, after these sweeps of belief propagation, the plausible
+# edges hold no logical loop. These were set by hand. A lower bar sends more shots to the network.
 _SCREENING_SWEEPS = 3
-PLAUSIBLE = -5.0
-_PLAUSIBLE_POWER = 1.2  # Of the median prior, where that gives a lower bar.
+PLAUSIBLE = -5.0  # Log-odds.
+# The bar is at most the median prior to this power. With PLAUSIBLE alone, large codes under weak
+# noise skipped the network on shots that it decodes better.
+_PLAUSIBLE_POWER = 1.2
 _NO_LAYERS = np.zeros((0, sum((n + 1) * m for n, m in EDGE_LAYER.values())), dtype=np.float32)
 
 
 class EdgeModel:
-    """The factor graph of a model, in terms of surprises.
+    """The factor graph of a model: a variable for each edge, and a check for each detector.
 
-    As in ``MatchingGraph``, an error that is more likely than not is taken to have happened, and
-    its absence is the surprise. Events must first pass through ``graph._surprises``.
+    Its methods take syndromes, as ``DecodingGraph`` defines them, and an edge "fires" when it
+    departs from the assumed errors.
 
     Attributes:
         graph: The edges.
         ends: Shape ``(edges, 2)``, with ``num_detectors`` for the boundary and for hubs.
-        lone_odds: For each edge, the odds of the errors that fire it alone.
+        single_odds: For each edge, the odds of the errors that fire it alone.
         pairs: Shape ``(pairs, 2)``: edges that one error fires together.
         pair_odds: The odds of each pair.
-        plausible: The log-odds above which ``screen`` should reckon with an edge.
-        seen: Whether each edge can be a surprise, and one that flips a detector.
+        plausible: The log-odds above which ``screen`` counts an edge as plausible.
+        detectable: Whether each edge flips a detector, and is neither certain nor impossible.
     """
 
     def __init__(self, dem: stim.DetectorErrorModel, max_edges: int = _MAX_EDGES) -> None:
-        self.graph = graph = MatchingGraph(dem)
+        self.graph = graph = DecodingGraph(dem)
         if len(graph.edges) > max_edges:
             raise ValueError(
                 f"the model must have at most {max_edges:,} edges, got {len(graph.edges):,}: "
                 "use fewer rounds"
             )
         self._native = native_graph(graph)
-        # Parts of the graph that hold no observable, and reach the boundary, need no matching.
+        # Components that hold no observable, and reach the boundary, need no matching.
         flipping = (np.diff(graph.observable_matrix.indptr) > 0) & (graph.edges[:, 0] >= 0)
-        observed = np.isin(graph._parts, graph._parts[graph.edges[flipping, 0]])
-        self._relevant = pack(observed | graph._closed)
+        observed = graph.connected_to(np.flatnonzero(flipping))
+        self._relevant = pack(observed | graph.without_boundary)
         chances = np.minimum(graph.probabilities, 1 - graph.probabilities)
         self.ends = _network_ends(graph, chances)
-        self.seen: Bits = (chances > 0) & (graph.edges[:, 0] >= 0)
-        # Under weak noise, a rival explanation that is worth a look is less likely too.
-        typical = np.median(np.log(chances[self.seen])) if self.seen.any() else 0
+        self.detectable: Bits = (chances > 0) & (graph.edges[:, 0] >= 0)
+        # Under weak noise, every competing explanation is less likely, so the bar must fall too.
+        typical = np.median(np.log(chances[self.detectable])) if self.detectable.any() else 0
         self.plausible = min(PLAUSIBLE, _PLAUSIBLE_POWER * float(typical))
 
-        self._errors = _independent_errors(graph, dem)
-        lone = np.zeros(len(graph.edges))
+        self._errors = _independent_errors(graph)
+        single = np.zeros(len(graph.edges))
         pairs: dict[tuple[int, int], float] = defaultdict(float)
         for edges, chance in self._errors.items():
             odds = chance / (1 - chance)
             if len(edges) == 1:
-                lone[edges[0]] = odds
+                single[edges[0]] = odds
             # The rare error of three or more edges becomes pairs that keep each edge's odds.
             for pair in combinations(edges, 2):
                 pairs[pair] += odds / (len(edges) - 1)
-        floor = np.maximum(_LEAST_LONE_SHARE * chances, _LEAST_ODDS)
-        self.lone_odds = np.maximum(lone, floor).astype(np.float32)
+        floor = np.maximum(_MIN_SINGLE_SHARE * chances, _LEAST_ODDS)
+        self.single_odds = np.maximum(single, floor).astype(np.float32)
         self.pairs = np.array(list(pairs), dtype=np.int32).reshape(len(pairs), 2)
         self.pair_odds = np.maximum(list(pairs.values()), _LEAST_ODDS).astype(np.float32)
         self._network = _neural.Network(
-            graph.num_detectors, self.ends, self.lone_odds, self.pairs, self.pair_odds
+            graph.num_detectors, self.ends, self.single_odds, self.pairs, self.pair_odds
         )
 
-    def infer(self, surprises: PackedBits, layers: LogOdds, sweeps: int = 0) -> LogOdds:
+    def infer(self, syndromes: PackedBits, layers: LogOdds, sweeps: int = 0) -> LogOdds:
         """Run plain sweeps and then the network's layers, giving shape ``(shots, edges)``."""
-        return self._network.infer(surprises, layers, sweeps, _simd())
+        return self._network.infer(syndromes, layers, sweeps, chosen_simd())
 
-    def gradient(self, surprises: PackedBits, fired: Bits, layers: LogOdds) -> LogOdds:
+    def gradient(self, syndromes: PackedBits, fired: Bits, layers: LogOdds) -> LogOdds:
         """Differentiate the summed cross-entropy with ``fired``, of shape ``(edges, shots)``."""
-        return self._network.gradient(surprises, np.ascontiguousarray(fired.T), layers, _simd())
+        return self._network.gradient(
+            syndromes, np.ascontiguousarray(fired.T), layers, chosen_simd()
+        )
 
     def match(
-        self, surprises: PackedBits, log_odds: LogOdds, plausible: float = np.inf
+        self, syndromes: PackedBits, log_odds: LogOdds, plausible: float = np.inf
     ) -> tuple[PackedBits, Bits]:
         """Match on posteriors, and mark the shots whose plausible edges hold a logical loop."""
         flips, doubtful, unmatchable = self._native.match_posteriors(
-            surprises, log_odds, self.seen, self._relevant, plausible
+            syndromes, log_odds, self.detectable, self._relevant, plausible
         )
         if unmatchable >= 0:
             raise ValueError("a shot cannot be matched")
         return flips, doubtful.view(np.bool_)
 
     def screen(
-        self, surprises: PackedBits, plausible: float
+        self, syndromes: PackedBits, plausible: float
     ) -> tuple[PackedBits, NDArray[np.intp]]:
         """Decode without the network, and list the shots that this leaves in doubt."""
-        flips = np.zeros((len(surprises), packed_width(self.graph.num_observables)), dtype=np.uint8)
-        doubtful = np.zeros(len(surprises), dtype=np.bool_)
-        eventful = np.flatnonzero(surprises.any(axis=1))
+        flips = np.zeros((len(syndromes), packed_width(self.graph.num_observables)), dtype=np.uint8)
+        doubtful = np.zeros(len(syndromes), dtype=np.bool_)
+        eventful = np.flatnonzero(syndromes.any(axis=1))
         for rows in chunks(len(eventful), len(self.ends)):
             shots = eventful[rows]
-            log_odds = self.infer(surprises[shots], _NO_LAYERS, _SCREENING_SWEEPS)
-            flips[shots], doubtful[shots] = self.match(surprises[shots], log_odds, plausible)
+            log_odds = self.infer(syndromes[shots], _NO_LAYERS, _SCREENING_SWEEPS)
+            flips[shots], doubtful[shots] = self.match(syndromes[shots], log_odds, plausible)
         return flips, np.flatnonzero(doubtful)
 
     @cached_property
@@ -145,14 +150,14 @@ class EdgeModel:
         return (counts & 1).view(np.bool_)
 
 
-def _network_ends(graph: MatchingGraph, chances: NDArray[np.float64]) -> NDArray[np.int32]:
+def _network_ends(graph: DecodingGraph, chances: NDArray[np.float64]) -> NDArray[np.int32]:
     """Give each edge's detectors, with hubs as part of the boundary.
 
-    The network sums over a detector's edges, and runs wild on sums far above those that it was
+    The network sums over a detector's edges, and is unreliable on sums far above those that it was
     trained on. A hub's parity says little about any one edge, and matching still respects it.
     """
     checks = graph.check_matrix
-    is_hub = (checks @ np.ones_like(chances) > _HUB_EDGES) & (checks @ chances > _HUB_LOAD)
+    is_hub = (checks @ np.ones_like(chances) > _HUB_EDGES) & (checks @ chances > _HUB_FIRING_EDGES)
     is_boundary = np.append(is_hub, True)[graph.edges]
     ends = np.where(is_boundary, graph.num_detectors, graph.edges).astype(np.int32)
     backwards = is_boundary[:, 0]  # The boundary must be the second end.
@@ -160,14 +165,7 @@ def _network_ends(graph: MatchingGraph, chances: NDArray[np.float64]) -> NDArray
     return ends
 
 
-def _simd() -> str:
-    available = _neural.available_simd()
-    return check_choice("QSTACK_SIMD", os.environ.get("QSTACK_SIMD") or available[0], available)
-
-
-def _independent_errors(
-    graph: MatchingGraph, dem: stim.DetectorErrorModel
-) -> dict[tuple[int, ...], float]:
+def _independent_errors(graph: DecodingGraph) -> dict[tuple[int, ...], float]:
     """Give the chance of each set of edges, with equal errors merged."""
     # What each edge flips. Observables follow the detectors.
     flipped = sparse.vstack([graph.check_matrix, graph.observable_matrix], format="csc")
@@ -183,7 +181,7 @@ def _independent_errors(
                 return fewest_edges([joined, *(e for e in edges if e not in (first, second))])
         return edges
 
-    model = read_edges(dem)
+    model = graph.model
     errors: dict[tuple[int, ...], float] = {}
     for probability, edges in zip(
         model.probabilities.tolist(), _columns(model.pieces), strict=True

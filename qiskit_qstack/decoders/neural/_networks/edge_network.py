@@ -19,7 +19,8 @@ from qiskit_qstack.decoders._models.bits import PackedBits, unpack
 from .edge_model import EdgeModel
 from .shapes import CHANNELS, EDGE_LAYER
 
-_LEAST_BIAS = 1e-3  # A bias is divided by.
+# Numerical limits, and the scale that brings log-odds near 1. The trained weights depend on them.
+_LEAST_BIAS = 1e-3  # The least |1 - 2p| of a message, since it is a divisor.
 _CERTAINTY = 0.9999  # Caps a detector's message, below the rounding of float32.
 _LARGEST_LOG = 20.0
 _FEATURE_SCALE = 0.2
@@ -77,7 +78,7 @@ class _Membership:
 
 
 class EdgeNetwork:
-    """The network's wiring for one model. Its parameters are given with each call."""
+    """The network on one model's factor graph. Its parameters are given with each call."""
 
     def __init__(self, model: EdgeModel, device: torch.device) -> None:
         self._device = device
@@ -88,38 +89,38 @@ class EdgeNetwork:
         inner = np.flatnonzero(ends < detectors)
         self._ends = _Membership(inner, ends[inner], (2 * edges, detectors), device)
         self._edges = _Membership(inner % max(edges, 1), ends[inner], (edges, detectors), device)
-        self._shares = _Membership(
+        self._pair_sides = _Membership(
             np.arange(2 * pairs), model.pairs.T.ravel(), (2 * pairs, edges), device
         )
-        self._lone_odds = self._column(model.lone_odds)
+        self._single_odds = self._column(model.single_odds)
         self._pair_odds = self._column(np.tile(model.pair_odds, 2))
-        self._least_rest = self._column(model.lone_odds[model.pairs.T.ravel()])
+        self._least_rest = self._column(model.single_odds[model.pairs.T.ravel()])
         self._at_boundary = self._column(model.ends[:, 1] == detectors)
 
     def _column(self, values: NDArray[Any]) -> Tensor:
         return torch.tensor(values, dtype=torch.float32, device=self._device)[:, None]
 
-    def __call__(self, parameters: Mapping[str, Tensor], surprises: PackedBits) -> Tensor:
+    def __call__(self, parameters: Mapping[str, Tensor], syndromes: PackedBits) -> Tensor:
         """Give the log-odds that each edge fired, in shape ``(edges, shots)``."""
-        fired = np.ascontiguousarray(unpack(surprises, self._num_detectors).T)
+        fired = np.ascontiguousarray(unpack(syndromes, self._num_detectors).T)
         events = torch.tensor(fired, dtype=torch.float32, device=self._device)
-        shape = len(self._lone_odds), len(surprises)
-        shares = self._pair_odds.expand(-1, shape[1])
-        odds = self._lone_odds + self._shares.to_groups(shares)
+        shape = len(self._single_odds), len(syndromes)
+        pair_messages = self._pair_odds.expand(-1, shape[1])
+        odds = self._single_odds + self._pair_sides.to_groups(pair_messages)
         log_odds = prior = odds.log()
-        heard = odds.new_zeros((2, *shape))
+        from_checks = odds.new_zeros((2, *shape))
         hidden = odds.new_zeros((*shape, CHANNELS))
         shift = pair_shift = torch.zeros_like(odds)
         gate = torch.ones_like(odds)
         names = [f"{dense}.{part}" for dense in EDGE_LAYER for part in ("weight", "bias")]
         for tensors in zip(*(parameters[name].unbind() for name in names), strict=True):
             layer = dict(zip(names, tensors, strict=True))
-            told = (log_odds + shift) + heard.flip(0)
-            heard = heard.lerp(self._ask_detectors(told, events), gate)
-            first, second = heard.unbind()
+            to_checks = (log_odds + shift) + from_checks.flip(0)
+            from_checks = from_checks.lerp(self._check_messages(to_checks, events), gate)
+            first, second = from_checks.unbind()
             evidence = first + second
-            shares = self._ask_pairs(evidence + pair_shift, odds, shares)
-            odds = self._lone_odds + self._shares.to_groups(shares)
+            pair_messages = self._pair_messages(evidence + pair_shift, odds, pair_messages)
+            odds = self._single_odds + self._pair_sides.to_groups(pair_messages)
             log_odds = odds.log()
             belief = log_odds + evidence
             chance = (belief + shift).clamp(min=-_LARGEST_LOG).sigmoid()
@@ -132,20 +133,20 @@ class EdgeNetwork:
             gate = gate.sigmoid()
         return belief + shift
 
-    def _ask_detectors(self, told: Tensor, events: Tensor) -> Tensor:
-        """Tell each end what its detector's parity and the other edges there make of it."""
-        log_bias = (0.5 * told.flatten(0, 1)).tanh().abs().clamp(min=_LEAST_BIAS).log()
-        likely = (told.detach().flatten(0, 1) > 0).float()
+    def _check_messages(self, to_checks: Tensor, events: Tensor) -> Tensor:
+        """Give each detector's message to each of its edges: the tanh rule, over the others."""
+        log_bias = (0.5 * to_checks.flatten(0, 1)).tanh().abs().clamp(min=_LEAST_BIAS).log()
+        likely = (to_checks.detach().flatten(0, 1) > 0).float()
         parity = (self._ends.to_groups(likely) + events) % 2
         sign = self._ends.to_items(_CERTAINTY * (1 - 2 * parity)) * (1 - 2 * likely)
         log_others = self._ends.to_items(self._ends.to_groups(log_bias)) - log_bias
         others = sign * log_others.exp()
-        return ((1 - others) / (1 + others)).log().view_as(told)
+        return ((1 - others) / (1 + others)).log().view_as(to_checks)
 
-    def _ask_pairs(self, evidence: Tensor, odds: Tensor, shares: Tensor) -> Tensor:
-        """Give what each pair adds to the odds of each of its edges, seeing the other edge."""
-        likelihood = self._shares.to_items(evidence.clamp(-_LARGEST_LOG, _LARGEST_LOG).exp())
-        rest = (self._shares.to_items(odds) - shares).clamp(min=self._least_rest)
+    def _pair_messages(self, evidence: Tensor, odds: Tensor, pair_messages: Tensor) -> Tensor:
+        """Give what each pair adds to the odds of each edge, given the other edge's evidence."""
+        likelihood = self._pair_sides.to_items(evidence.clamp(-_LARGEST_LOG, _LARGEST_LOG).exp())
+        rest = (self._pair_sides.to_items(odds) - pair_messages).clamp(min=self._least_rest)
         support = (likelihood + rest) / (1 + likelihood * rest)
         return self._pair_odds * support.roll(len(support) // 2, 0)
 
@@ -157,7 +158,7 @@ class EdgeNetwork:
         events: Tensor,
         features: list[Tensor],
     ) -> Tensor:
-        """Exchange hidden channels through the detectors, each edge as loud as it is likely."""
+        """Exchange hidden channels through the detectors, each edge weighted by its posterior."""
         sums = [
             self._edges.to_groups(chance[..., None] * hidden),
             self._edges.to_groups(chance)[..., None],

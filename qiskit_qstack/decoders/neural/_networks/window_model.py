@@ -5,7 +5,7 @@ import stim
 from numpy.typing import NDArray
 
 from qiskit_qstack.decoders._models.bits import Bits, PackedBits, unpack
-from qiskit_qstack.decoders._models.graph import MatchingGraph
+from qiskit_qstack.decoders._models.graph import DecodingGraph
 
 from .shapes import WINDOW
 
@@ -31,7 +31,7 @@ class WindowModel:
     """
 
     def __init__(self, dem: stim.DetectorErrorModel) -> None:
-        self.graph = MatchingGraph(dem)
+        self.graph = DecodingGraph(dem)
         detectors = _detector_lattice(dem)
         is_site = np.indices(detectors.shape)[:2].sum(axis=0) % 2 == 0
         sites = np.full(detectors.shape, -1)
@@ -54,7 +54,7 @@ class WindowModel:
         ).reshape(-1, 2)
 
     def _find_edges(self, ends: NDArray[np.int64]) -> NDArray[np.int64]:
-        usable = self.graph._usable
+        usable = self.graph.usable
         known = dict(zip(map(frozenset, self.graph.edges[usable].tolist()), usable, strict=True))
         for pair in ends.tolist():
             if frozenset(pair) not in known:

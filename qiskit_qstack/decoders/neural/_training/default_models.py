@@ -8,13 +8,13 @@ import stim
 from qiskit_qstack.decoders._experiments.memory import MemoryExperiment, Noise
 from qiskit_qstack.decoders._models.codes import Code, generate
 
-_ROUNDS_OF_DRAWS = 6
+_DRAWS = 6  # Of nine models each.
 
 
 def training_mix(seed: int) -> list[stim.DetectorErrorModel]:
     """Draw memory experiments of several codes, distances, noise strengths and noise shapes."""
     random = np.random.default_rng(seed)
-    return [dem for _ in range(_ROUNDS_OF_DRAWS) for dem in _draw(random)]
+    return [dem for _ in range(_DRAWS) for dem in _draw(random)]
 
 
 def _draw(random: np.random.Generator) -> Iterator[stim.DetectorErrorModel]:

@@ -12,11 +12,12 @@ from torch import Tensor
 
 from .._networks.shapes import EDGE_LAYER
 
-_MOMENTUM, _MEMORY = 0.9, 0.99
-_STEPS_IN_A_BASIS = 10
+# For each step. The shipped weights were trained with these.
+_FIRST_MOMENT_DECAY, _SECOND_MOMENT_DECAY = 0.9, 0.99
+_BASIS_REFRESH_STEPS = 10
 
 
-class RotatedAdam(torch.optim.Optimizer):
+class Soap(torch.optim.Optimizer):
     """Treats a dense layer's bias as one more row of its weights. Tensors are stacks of layers."""
 
     def __init__(self, parameters: Mapping[str, Tensor]) -> None:
@@ -37,18 +38,18 @@ class RotatedAdam(torch.optim.Optimizer):
 
 
 def _direction(state: dict[str, Tensor], gradient: Tensor) -> Tensor:
-    def average(name: str, value: Tensor, memory: float) -> Tensor:
-        state[name] = memory * state.get(name, 0) + (1 - memory) * value
-        return state[name] / (1 - memory**step)
+    def average(name: str, value: Tensor, decay: float) -> Tensor:
+        state[name] = decay * state.get(name, 0) + (1 - decay) * value
+        return state[name] / (1 - decay**step)
 
     step = int(state.get("step", 0)) + 1
     state["step"] = torch.tensor(float(step))
     for side, product in (("left", gradient @ gradient.mT), ("right", gradient.mT @ gradient)):
-        covariance = average(side, product, _MEMORY)
-        if step % _STEPS_IN_A_BASIS == 1:
+        covariance = average(side, product, _SECOND_MOMENT_DECAY)
+        if step % _BASIS_REFRESH_STEPS == 1:
             basis = torch.linalg.eigh(covariance.cpu().double()).eigenvectors
             state[f"{side}_basis"] = basis.to(gradient).contiguous()
     left, right = state["left_basis"], state["right_basis"]
-    mean = left.mT @ average("mean", gradient, _MOMENTUM) @ right
-    square = average("square", (left.mT @ gradient @ right) ** 2, _MEMORY)
+    mean = left.mT @ average("mean", gradient, _FIRST_MOMENT_DECAY) @ right
+    square = average("square", (left.mT @ gradient @ right) ** 2, _SECOND_MOMENT_DECAY)
     return left @ (mean / (square.sqrt() + 1e-8)) @ right.mT

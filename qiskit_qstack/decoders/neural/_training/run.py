@@ -7,11 +7,11 @@ from typing import Any
 import torch
 
 from .._networks.weights import FilePath, Tensors, read_tensors, write_tensors
-from .tasks import Lesson
+from .tasks import TrainingTask
 
 
-class Run:
-    """An optimiser at work on a lesson.
+class TrainingRun:
+    """A network's parameters and their optimiser, part of the way through a task.
 
     Attributes:
         step: The steps done.
@@ -20,14 +20,14 @@ class Run:
     """
 
     def __init__(
-        self, lesson: Lesson, tensors: Tensors, settings: dict[str, Any], device: torch.device
+        self, task: TrainingTask, tensors: Tensors, settings: dict[str, Any], device: torch.device
     ) -> None:
-        self._lesson, self._settings = lesson, settings
+        self._task, self._settings = task, settings
         self._parameters = {
             name: torch.tensor(tensors[name], device=device, requires_grad=True)
             for name in sorted(tensors)
         }
-        self._optimiser = lesson.optimiser(self._parameters)
+        self._optimiser = task.optimiser(self._parameters)
         self.step = 0
         self.losses: list[float] = []
         self.best = tensors
@@ -37,9 +37,9 @@ class Run:
         for group in self._optimiser.param_groups:
             group["lr"] = learning_rate
         self._optimiser.zero_grad()
-        self._lesson.backward(self._parameters, self.step)
+        self._task.backward(self._parameters, self.step)
         size = torch.nn.utils.clip_grad_norm_(
-            self._parameters.values(), self._lesson.largest_gradient
+            self._parameters.values(), self._task.max_gradient_norm
         )
         if not math.isfinite(size):
             raise ValueError(f"training diverged at step {self.step}: lower the learning rate")
@@ -52,7 +52,7 @@ class Run:
     def validate(self) -> None:
         """Score the parameters, and keep them if they are the best."""
         tensors = self._tensors()
-        loss = self._lesson.validate(tensors)
+        loss = self._task.validate(tensors)
         if not math.isfinite(loss):
             raise ValueError(f"training diverged by step {self.step}: lower the learning rate")
         if loss < min(self.losses, default=math.inf):

@@ -21,19 +21,19 @@ from .._networks.weights import Tensors
 from .._networks.window_model import WindowModel
 from .._networks.window_network import class_scores
 from .._weighted_matcher import chunks, symptoms
-from .optimiser import RotatedAdam
+from .optimiser import Soap
 
 # Each use of the seed has its own stream, and each step too, so a resumed run draws the same.
 _START, _STEP, _VALIDATION, _DATA = range(4)
 
 
-class Lesson(abc.ABC):
+class TrainingTask(abc.ABC):
     """A network's training task on some error models."""
 
     default_steps: int
     default_learning_rate: float
     validation_interval: int
-    largest_gradient = math.inf
+    max_gradient_norm = math.inf
 
     def __init__(self, network: Network, seed: int, device: torch.device) -> None:
         self._network, self._seed, self._device = network, seed, device
@@ -54,7 +54,7 @@ class Lesson(abc.ABC):
         """Make the optimiser. Its learning rate is set at each step."""
         return torch.optim.Adam(parameters.values())
 
-    def pace(self, fraction: float) -> float:
+    def learning_rate_factor(self, fraction: float) -> float:
         """Give the learning rate's factor, this far through the run."""
         return 1
 
@@ -67,17 +67,19 @@ class Lesson(abc.ABC):
         """Give the loss on samples that no step sees."""
 
 
-class EdgeLesson(Lesson):
+class EdgeTask(TrainingTask):
     """Fresh shots for every step, from one model after another. Labels are the edges that fired."""
 
+    # Set by hand. The shipped weights were trained with this rate, clipping and batch size.
     default_steps = 2000
     default_learning_rate = 0.003
     validation_interval = 500
-    largest_gradient = 0.1
+    max_gradient_norm = 0.1
 
-    _STEP_ENTRIES = 16_000  # Edges times shots.
-    _VALIDATION_ENTRIES = 3_000_000
-    _CANDIDATES = 8
+    _STEP_ENTRIES = 16_000  # Edges times shots, in a step's batch.
+    _VALIDATION_ENTRIES = 3_000_000  # The same, over the held-out shots of all models.
+    _CANDIDATES = 8  # Shots that are drawn for each that is kept.
+    _WARM_UP, _DECAY = 0.03, 0.7  # The shares of a run in which the rate rises, and falls.
     _MAX_EDGES = 100_000  # The backward pass holds the state of every layer.
 
     def __init__(
@@ -86,7 +88,7 @@ class EdgeLesson(Lesson):
         super().__init__("edges", seed, device)
         self._models = [EdgeModel(dem, self._MAX_EDGES) for dem in dems]
         for model in self._models:
-            if not model.seen.any():
+            if not model.detectable.any():
                 raise ValueError(
                     "a model to train on must have errors that flip detectors, got none"
                 )
@@ -105,12 +107,12 @@ class EdgeLesson(Lesson):
         return tensors
 
     def optimiser(self, parameters: Mapping[str, Tensor]) -> torch.optim.Optimizer:
-        """Make the optimiser that suits such small layers."""
-        return RotatedAdam(parameters)
+        """Make SOAP, which is cheap for such small layers."""
+        return Soap(parameters)
 
-    def pace(self, fraction: float) -> float:
-        """Warm up, then cool down to nothing."""
-        return min(fraction / 0.03, 1, (1 - fraction) / 0.7)
+    def learning_rate_factor(self, fraction: float) -> float:
+        """Rise linearly from zero, stay at 1, and fall linearly to zero."""
+        return min(fraction / self._WARM_UP, 1, (1 - fraction) / self._DECAY)
 
     def _draw(
         self, model: EdgeModel, entries: int, random: np.random.Generator
@@ -152,17 +154,18 @@ class EdgeLesson(Lesson):
             total = 0.0
             for rows in chunks(len(events), len(fired)):
                 log_odds = model.infer(events[rows], layers)
-                surprise = np.where(fired.T[rows], -log_odds, log_odds)
-                total += float(np.logaddexp(0, surprise).sum(dtype=np.float64))
+                wrong_odds = np.where(fired.T[rows], -log_odds, log_odds)
+                total += float(np.logaddexp(0, wrong_odds).sum(dtype=np.float64))
             losses.append(total / max(1, int(fired.sum())))
         return float(np.mean(losses))
 
 
-class WindowLesson(Lesson):
+class WindowTask(TrainingTask):
     """Table 2 of the paper: 100 epochs over 200,000 windows, with Adam at a constant 0.01."""
 
-    _SAMPLES, _HELD_OUT, _BATCH, _EPOCHS = 200_000, 100_000, 1000, 100
-    _WINDOWS_OF_A_SHOT = 10
+    _SAMPLES, _HELD_OUT, _EPOCHS = 200_000, 100_000, 100
+    _BATCH = 1000  # Windows in a step.
+    _WINDOWS_PER_SHOT = 10
 
     validation_interval = _SAMPLES // _BATCH
     default_steps = _EPOCHS * validation_interval
@@ -187,9 +190,9 @@ class WindowLesson(Lesson):
         windows, labels = [], []
         for index in range(count // self._BATCH):
             model, sampler = models[index % len(models)]
-            shots = self._BATCH // self._WINDOWS_OF_A_SHOT
+            shots = self._BATCH // self._WINDOWS_PER_SHOT
             fired = sampler.sample(shots, random)
-            anchors = random.integers(len(model.groups), size=(shots, self._WINDOWS_OF_A_SHOT))
+            anchors = random.integers(len(model.groups), size=(shots, self._WINDOWS_PER_SHOT))
             windows.append(model.windows(symptoms(model.graph, fired)[0], anchors))
             targets = model.groups[anchors, : TARGETS[self._network]]
             classes = model.classes(fired)[np.arange(shots)[:, None, None], targets]

@@ -19,10 +19,10 @@ from .._networks.weights import FilePath, NetworkWeights, checksum, resolve_weig
 from .default_models import training_mix
 
 if TYPE_CHECKING:
-    from .tasks import Lesson
+    from .tasks import TrainingTask
 
-# Weights that are already trained take smaller steps.
-_FINE_TUNING_PACE = 0.4
+# Fine-tuning runs at this multiple of the default learning rate. It was set by hand.
+_FINE_TUNING_RATE_FACTOR = 0.4
 
 
 class TrainingProgress(NamedTuple):
@@ -89,22 +89,22 @@ def train(
         steps = check_int("steps", steps, 1)
     if learning_rate is not None:
         learning_rate = check_real("learning_rate", learning_rate, 1e-9, 1)
-    patience = math.inf if max_seconds is None else check_real("max_seconds", max_seconds)
+    seconds = math.inf if max_seconds is None else check_real("max_seconds", max_seconds)
     origin = None if from_scratch else resolve_weights("start", start, network)
     dems = _check_models(models, network, seed)
     place = check_device(device)
 
-    from .run import Run
-    from .tasks import EdgeLesson, WindowLesson
+    from .run import TrainingRun
+    from .tasks import EdgeTask, WindowTask
 
-    lesson: Lesson
+    task: TrainingTask
     if network == "edges":
-        lesson = EdgeLesson(dems, seed, place)
+        task = EdgeTask(dems, seed, place)
     else:
-        lesson = WindowLesson(network, dems, seed, place)
-    steps = steps or lesson.default_steps
-    rate = learning_rate or lesson.default_learning_rate * (_FINE_TUNING_PACE if origin else 1)
-    tensors = origin.tensors if origin else lesson.initial_tensors()
+        task = WindowTask(network, dems, seed, place)
+    steps = steps or task.default_steps
+    rate = learning_rate or task.default_learning_rate * (_FINE_TUNING_RATE_FACTOR if origin else 1)
+    tensors = origin.tensors if origin else task.initial_tensors()
     settings = {
         "network": network,
         "steps": steps,
@@ -113,7 +113,7 @@ def train(
         "models": checksum({}, "\n\n".join(map(str, dems))),
         "start": checksum(tensors),
     }
-    run = Run(lesson, tensors, settings, place)
+    run = TrainingRun(task, tensors, settings, place)
     if checkpoint is not None and os.path.exists(checkpoint):
         run.restore(checkpoint)
     else:
@@ -127,12 +127,12 @@ def train(
             )
 
     report()
-    deadline = time.monotonic() + patience
+    deadline = time.monotonic() + seconds
     paused = False
     while run.step < steps and not paused:
-        run.advance(rate * lesson.pace((run.step + 0.5) / steps))
+        run.advance(rate * task.learning_rate_factor((run.step + 0.5) / steps))
         paused = time.monotonic() >= deadline
-        if run.step % lesson.validation_interval == 0 or run.step == steps:
+        if run.step % task.validation_interval == 0 or run.step == steps:
             run.validate()
             run.save(checkpoint)
         elif paused:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from qiskit_qstack._native import _neural
+from qiskit_qstack._common.simd import available_simd
 from qiskit_qstack.decoders import MemoryExperiment, compile_decoder
 from qiskit_qstack.decoders.neural import NetworkWeights, NeuralDecoder
 from qiskit_qstack.decoders.neural._networks.edge_model import EdgeModel
@@ -11,7 +11,7 @@ from tests.decoders.neural.support import all_subsets, model, sample
 EXPERIMENT = MemoryExperiment("rotated", 3, p=0.01)
 
 
-@pytest.mark.parametrize("simd", _neural.available_simd())
+@pytest.mark.parametrize("simd", available_simd())
 def test_native_code_computes_what_torch_does(simd, monkeypatch):
     monkeypatch.setenv("QSTACK_SIMD", simd)
     dem, (events, _) = EXPERIMENT.error_model(), sample(EXPERIMENT, 37)

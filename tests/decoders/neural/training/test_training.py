@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 import torch
 
-from qiskit_qstack._native import _neural
+from qiskit_qstack._common.simd import available_simd
 from qiskit_qstack.decoders import MemoryExperiment
 from qiskit_qstack.decoders.neural import NetworkWeights, train
 from qiskit_qstack.decoders.neural._networks.edge_model import EdgeModel, pack_layers
 from qiskit_qstack.decoders.neural._networks.edge_network import EdgeNetwork
 from qiskit_qstack.decoders.neural._training.default_models import _draw
-from qiskit_qstack.decoders.neural._training.tasks import EdgeLesson
+from qiskit_qstack.decoders.neural._training.tasks import EdgeTask
 from qiskit_qstack.decoders.neural._weighted_matcher import symptoms
 from tests.decoders.neural.support import chain, model, planar
 
@@ -54,20 +54,20 @@ def test_an_interrupted_run_resumes_to_the_same_weights(network, dems, tmp_path)
         NetworkWeights.load(tmp_path / "run")
 
 
-@pytest.mark.parametrize("simd", _neural.available_simd())
+@pytest.mark.parametrize("simd", available_simd())
 def test_the_native_gradient_is_that_of_torch(simd, monkeypatch):
     monkeypatch.setenv("QSTACK_SIMD", simd)
-    lesson = EdgeLesson([CIRCUIT], 0, torch.device("cpu"))
+    task = EdgeTask([CIRCUIT], 0, torch.device("cpu"))
 
     def gradients():
         tensors = NetworkWeights.shipped().tensors
         parameters = {name: torch.tensor(t, requires_grad=True) for name, t in tensors.items()}
-        lesson.backward(parameters, 0)
+        task.backward(parameters, 0)
         return {name: parameter.grad for name, parameter in parameters.items()}
 
     native = gradients()
     # This is how any other device trains.
-    lesson._networks = [EdgeNetwork(lesson._models[0], torch.device("cpu"))]
+    task._networks = [EdgeNetwork(task._models[0], torch.device("cpu"))]
     for name, expected in gradients().items():
         assert (native[name] - expected).norm() < 0.01 * expected.norm()
 
@@ -81,8 +81,8 @@ def test_a_gradient_is_the_sum_over_its_shots_however_they_fill_vectors():
 
 
 def test_detectors_without_edges_count_towards_the_size_of_a_batch():
-    lesson = EdgeLesson([model("error(0.1) D0 L0", "detector D9999")], 0, torch.device("cpu"))
-    ((events, _),) = lesson._held_out
+    task = EdgeTask([model("error(0.1) D0 L0", "detector D9999")], 0, torch.device("cpu"))
+    ((events, _),) = task._held_out
     assert len(events) == 16
 
 
