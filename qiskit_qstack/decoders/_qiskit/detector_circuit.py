@@ -1,4 +1,4 @@
-"""Decoding the shots of a Qiskit circuit."""
+"""Derives the detection events and the error model of a Qiskit circuit, and decodes its shots."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -13,12 +13,12 @@ from qiskit.circuit import Clbit
 from qiskit_aer.noise import NoiseModel
 
 from qiskit_qstack._common.checks import check_int, check_real
+from qiskit_qstack._common.noise import as_noise_model
 
 from .._interface.compiled import CompiledDecoder
 from .._interface.registry import compile_decoder
 from .._models.bits import Bits, check_flag
 from .measurements import read_clbits
-from .pauli_noise import PauliNoise
 from .to_stim import StimWriter
 
 _Parities = tuple[tuple[int, ...], ...]
@@ -62,7 +62,8 @@ class DetectorCircuit:
             one clbit.
         detectors: For each detector, its clbits or their indices.
         observables: For each logical observable, the same.
-        noise_model: Pauli errors and symmetric readout errors, as Aer applies them.
+        noise_model: Pauli errors and symmetric readout errors, as ``QStackSimulator`` applies
+            them. It is read once, here.
         twirl: Replace any other error by its Pauli twirl, and average an asymmetric readout error,
             instead of refusing them.
         coordinates: For each detector, the coordinates that the error model is to carry.
@@ -102,8 +103,7 @@ class DetectorCircuit:
     ) -> None:
         if not isinstance(circuit, QuantumCircuit):
             raise TypeError(f"circuit must be a QuantumCircuit, got {type(circuit).__name__}")
-        if not isinstance(noise_model, NoiseModel | None):
-            raise TypeError(f"noise_model must be a NoiseModel, got {type(noise_model).__name__}")
+        noise_model = as_noise_model(noise_model)
         self.circuit = circuit.copy()
         self.detectors = _read_parities("detectors", detectors, circuit)
         self.observables = _read_parities("observables", observables, circuit)
@@ -116,7 +116,7 @@ class DetectorCircuit:
                 f"got {len(coordinates)}"
             )
 
-        writer = StimWriter(circuit, PauliNoise(noise_model, twirl=check_flag("twirl", twirl)))
+        writer = StimWriter(circuit, noise_model, twirl=check_flag("twirl", twirl))
         for index, (clbits, position) in enumerate(zip(self.detectors, coordinates, strict=True)):
             place = ", ".join(repr(check_real("a coordinate", x, -1e100)) for x in position)
             writer.add_parity(f"DETECTOR({place})" if place else "DETECTOR", clbits, f"D{index}")
@@ -167,12 +167,15 @@ class DetectorCircuit:
 
         Args:
             data: Anything that ``detection_events`` takes.
-            decoder: A name, any ``sinter.Decoder``, or one that is compiled already. Compile it
+            decoder: A name, any decoder that sinter accepts, or a ``CompiledDecoder``. Compile it
                 yourself to decode many batches, or to use another error model.
         """
         events, flips = self.detection_events(data)
         if not isinstance(decoder, CompiledDecoder):
-            dem = self.error_model()
+            try:
+                dem = self.error_model()
+            except ValueError:  # As in sinter, the decoder takes the hyperedges or refuses them.
+                dem = self.error_model(decompose=False)
             if dem.num_errors == 0 and events.any():
                 raise ValueError(
                     "the shots have detection events, but the circuit has no noise to explain "

@@ -12,7 +12,7 @@ from .detector_circuit import DetectorCircuit
 _MAX_MEASUREMENTS = 1_000_000
 # A noise model finds a labelled gate by its label, so noise on "h" passes this one by.
 _BASIS_CHANGE = HGate(label="basis_change")
-_NOISE_CARRIERS = {
+_NOISY_IDENTITIES = {
     "DEPOLARIZE1": IGate(label="data_noise"),
     "X_ERROR": IGate(label="measurement_noise"),
 }
@@ -49,10 +49,10 @@ def convert_memory(
             detectors.append([measured + lookback for lookback in targets])
         elif name == "OBSERVABLE_INCLUDE":
             observables[int(arguments[0])] += [measured + lookback for lookback in targets]
-        elif name in _NOISE_CARRIERS:
+        elif name in _NOISY_IDENTITIES:
             rates[name] = arguments[0]
             for qubit in targets:
-                circuit.append(_NOISE_CARRIERS[name], [wire[qubit]])
+                circuit.append(_NOISY_IDENTITIES[name], [wire[qubit]])
         elif name not in ("QUBIT_COORDS", "TICK"):
             measured += _append_gates(circuit, name, [wire[q] for q in targets], measured)
 

@@ -1,16 +1,17 @@
-"""Reads an Aer noise model as stim's Pauli channels."""
+"""Writes Aer's errors as stim's Pauli channels, or refuses those that are none."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from qiskit.circuit import Instruction
-from qiskit.circuit.library import PauliGate
 from qiskit.quantum_info import Chi, pauli_basis
-from qiskit_aer.noise import NoiseModel, PauliError, PauliLindbladError, QuantumError
+from qiskit_aer.noise import PauliError, PauliLindbladError, QuantumError, ReadoutError
 
-_TOLERANCE = 1e-12
-_MAX_DENSE_QUBITS = 4
+# Rounding in a dense channel. Entries off the diagonal of its chi matrix up to the first count as
+# zero, and so do probabilities up to the second.
+_TOLERANCE, _ROUNDING = 1e-12, 1e-15
+_MAX_DENSE_QUBITS = 4  # A chi matrix has 16ⁿ entries.
 _ADVICE = "pass twirl=True to approximate it"
 _TWO_QUBIT_PAULIS = [first + second for first in "IXYZ" for second in "IXYZ"][1:]
 
@@ -19,101 +20,79 @@ _Channel = dict[str, float]
 
 
 class PauliNoise:
-    """Looks up errors by Aer's rules: a label hides a name, and a local error hides a global one.
+    """Converts the errors of one circuit, each once.
 
-    Aer has no public way to look up an error, so this reads the model's tables.
+    Args:
+        twirl: Approximate what is not a Pauli error, instead of refusing it.
     """
 
-    def __init__(self, model: NoiseModel | None, *, twirl: bool) -> None:
-        self._model = NoiseModel() if model is None else model
-        self.twirl = twirl
-        self._channels: dict[str, _Channel] = {}
+    def __init__(self, *, twirl: bool) -> None:
+        self._twirl = twirl
+        # By identity, since an error's copies share its `id`. Holding the error keeps that unique.
+        self._known: dict[int, tuple[object, list[_Channel]]] = {}
 
-    def on_operation(self, operation: Instruction, qubits: list[int]) -> list[str]:
-        """Write the stim instructions for the error that the model attaches to an operation."""
-        if operation.name == "delay" and self._model._custom_noise_passes:
-            raise ValueError(
-                "the noise model relaxes qubits during 'delay', which cannot be read as a Pauli "
-                "error: remove the delays, or replace them with 'id' gates that carry an error"
-            )
-        error = self.find(operation, qubits)
-        return [] if error is None else self.write_error(error, qubits, _key_of(operation))
+    def write_error(self, error: Any, qubits: Sequence[int], place: str) -> list[str]:
+        """Write the stim instructions for an error. As in Aer, a narrow one takes the first qubits.
 
-    def find(self, operation: Instruction, qubits: list[int]) -> Any:
-        """Return the error that the model attaches to an operation, or None."""
-        error = self._look_up(_key_of(operation), qubits)
-        if isinstance(operation, PauliGate):
-            # Aer looks this gate up by its letters, and passes over its name and its label.
-            letters = operation.params[0]
-            if self._look_up(letters, qubits) is not error:
-                raise ValueError(
-                    f"simulators disagree on which error belongs to the 'pauli' gate at qubits "
-                    f"{qubits}: label it {letters!r} and put the error on that, or use x, y and z"
-                )
-        return error
-
-    def _look_up(self, key: str, qubits: list[int]) -> Any:
-        error = self._model._local_quantum_errors.get(key, {}).get(tuple(qubits))
-        return self._model._default_quantum_errors.get(key) if error is None else error
-
-    def write_error(self, error: Any, qubits: list[int], place: str) -> list[str]:
-        """Write the stim instructions for one of Aer's errors."""
-        where = f"the error on {place!r} at qubits {qubits}"
-        if error.num_qubits != len(qubits):
+        Args:
+            error: One of Aer's quantum errors, or a channel of ``quantum_info``.
+            qubits: Those of the operation that it belongs to.
+            place: That operation's name, for messages.
+        """
+        where = f"the error on {place!r} at qubits {list(qubits)}"
+        if error.num_qubits > len(qubits):
             raise ValueError(f"{where} must act on {len(qubits)} qubits, got {error.num_qubits}")
-        if error.id not in self._channels:
-            self._channels[error.id] = self._read_channel(error, where)
-        return _write_channel(self._channels[error.id], qubits)
+        if id(error) not in self._known:
+            self._known[id(error)] = error, self._read_channels(error, where)
+        targets = list(qubits[: error.num_qubits])
+        channels = self._known[id(error)][1]
+        return [line for channel in channels for line in _write_channel(channel, targets)]
 
-    def readout_flip(self, qubit: int) -> float:
+    def readout_flip(self, error: ReadoutError, qubit: int) -> float:
         """Give the probability that a measurement of the qubit is misreported."""
-        local = self._model._local_readout_errors
-        if any(len(qubits) > 1 and qubit in qubits for qubits in local):
-            raise ValueError(f"the readout error of qubit {qubit} is shared with other qubits")
-        error = local.get((qubit,), self._model._default_readout_error)
-        if error is None:
-            return 0
         (_, zero_to_one), (one_to_zero, _) = error.probabilities
-        if abs(zero_to_one - one_to_zero) > _TOLERANCE and not self.twirl:
+        if abs(zero_to_one - one_to_zero) > _TOLERANCE and not self._twirl:
             raise ValueError(
                 f"the readout error of qubit {qubit} is asymmetric ({zero_to_one:.3g} against "
                 f"{one_to_zero:.3g}), so it is not a Pauli error: {_ADVICE}"
             )
         return float(zero_to_one + one_to_zero) / 2
 
-    def _read_channel(self, error: Any, where: str) -> _Channel:
-        terms = _pauli_terms(error)
-        if terms is None:
-            if error.num_qubits > _MAX_DENSE_QUBITS:
-                raise ValueError(f"{where} is not written as a mixture of Paulis")
-            chi = Chi(error.to_quantumchannel()).data / 2**error.num_qubits
-            diagonal = np.diag(chi)
-            if np.abs(chi - np.diag(diagonal)).max() > _TOLERANCE and not self.twirl:
-                raise ValueError(f"{where} is not a Pauli error: {_ADVICE}")
-            labels = pauli_basis(error.num_qubits).to_labels()
-            terms = [
-                (label, p) for label, p in zip(labels, diagonal.real, strict=True) if p > 1e-15
-            ]
-        channel: _Channel = defaultdict(float)
-        for label, probability in terms:
-            if set(label) != {"I"} and probability > 0:
-                channel[label[::-1]] += float(probability)
-        return dict(channel)
+    def _read_channels(self, error: Any, where: str) -> list[_Channel]:
+        """Give independent channels that together make the error."""
+        if isinstance(error, PauliLindbladError):
+            # Each generator of rate r fires on its own, with probability (1 - exp(-2r)) / 2.
+            terms = zip(error.generators.to_labels(), -np.expm1(-2 * error.rates) / 2, strict=True)
+            return [_as_channel([term], where) for term in terms]
+        return [_as_channel(_pauli_terms(error) or self._chi_diagonal(error, where), where)]
+
+    def _chi_diagonal(self, error: Any, where: str) -> list[tuple[str, float]]:
+        """List the Paulis of an error's twirl, which is the error if chi has no other entries."""
+        if error.num_qubits > _MAX_DENSE_QUBITS:
+            raise ValueError(f"{where} is not written as a mixture of Paulis")
+        chi = Chi(error).data / 2**error.num_qubits
+        diagonal = np.diag(chi)
+        if np.abs(chi - np.diag(diagonal)).max() > _TOLERANCE and not self._twirl:
+            raise ValueError(f"{where} is not a Pauli error: {_ADVICE}")
+        terms = zip(pauli_basis(error.num_qubits).to_labels(), diagonal.real, strict=True)
+        return [(label, p) for label, p in terms if p > _ROUNDING]
 
 
-def _key_of(operation: Instruction) -> str:
-    if operation.name in ("measure", "reset"):
-        return str(operation.name)
-    return str(operation.label or operation.name)
+def _as_channel(terms: list[tuple[str, float]], where: str) -> _Channel:
+    channel: _Channel = defaultdict(float)
+    for label, probability in terms:
+        letters = label.lstrip("-i")[::-1]
+        if probability < 0:
+            raise ValueError(f"{where} gives {label} the negative probability {probability:.3g}")
+        if set(letters) != {"I"} and probability > 0:
+            channel[letters] += float(probability)
+    return dict(channel)
 
 
 def _pauli_terms(error: Any) -> list[tuple[str, float]] | None:
     """List an error's Paulis by their Qiskit labels, if it is written as a mixture of them."""
-    if isinstance(error, PauliLindbladError):
-        error = error.to_pauli_error()
     if isinstance(error, PauliError):
-        labels = [label.lstrip("-i") for label in error.paulis.to_labels()]
-        return list(zip(labels, error.probabilities, strict=True))
+        return list(zip(error.paulis.to_labels(), error.probabilities, strict=True))
     if not isinstance(error, QuantumError):
         return None
     terms = []
@@ -143,7 +122,7 @@ def _write_channel(channel: _Channel, qubits: list[int]) -> list[str]:
         arguments = ", ".join(repr(channel.get(pauli, 0)) for pauli in paulis)
         return [f"PAULI_CHANNEL_{size}({arguments}) {targets}"]
     lines: list[str] = []
-    left = 1.0
+    left = 1.0  # Each term's probability is conditional on none of the earlier ones.
     for pauli, rate in channel.items():
         product = " ".join(f"{p}{q}" for p, q in zip(pauli, qubits, strict=True) if p != "I")
         name = "ELSE_CORRELATED_ERROR" if lines else "CORRELATED_ERROR"

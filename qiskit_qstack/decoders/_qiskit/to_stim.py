@@ -1,54 +1,61 @@
 """Writes a Qiskit Clifford circuit and its noise as a stim circuit."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import stim
 from qiskit import QuantumCircuit
-from qiskit.circuit import Clbit, Gate, IfElseOp, Instruction, Operation
+from qiskit.circuit import AnnotatedOperation, Clbit, ControlledGate, Gate, IfElseOp, Operation
 from qiskit.circuit.classical import expr
-from qiskit.circuit.library import DiagonalGate, PauliGate, UnitaryGate
-from qiskit.exceptions import QiskitError
-from qiskit.quantum_info import Clifford, Operator
+from qiskit.circuit.library import DiagonalGate, MCMTGate, PauliGate, UCGate, UnitaryGate
+from qiskit.quantum_info import Clifford, Kraus
+from qiskit.transpiler import TranspilerError
+from qiskit.transpiler.passes import HighLevelSynthesis
+from qiskit_aer.noise import NoiseModel
 
+from qiskit_qstack._common.noise import NoiseLookup, Replacement, placed_error
+
+from .cliffords import CliffordWriter, NotCliffordError, is_standard
 from .pauli_noise import PauliNoise
 
-_STIM_NAMES = {
-    "id": "I",
-    "x": "X",
-    "y": "Y",
-    "z": "Z",
-    "h": "H",
-    "s": "S",
-    "sdg": "S_DAG",
-    "sx": "SQRT_X",
-    "sxdg": "SQRT_X_DAG",
-    "cx": "CX",
-    "cy": "CY",
-    "cz": "CZ",
-    "swap": "SWAP",
-    "iswap": "ISWAP",
-}
-# The most qubits of a gate that is recognised by its matrix.
-_MAX_MATRIX_QUBITS = 8
+_Step = tuple[Operation, list[int], list[int]]  # With its qubits and clbits in the circuit.
 
 
-class _NotCliffordError(ValueError):
-    """A gate is not Clifford, though a gate that contains it may be."""
+class _Noise(NamedTuple):
+    """The noise that applies at a point of the circuit."""
+
+    lookup: NoiseLookup
+    with_passes: bool  # False within what a noise pass has returned.
 
 
 class StimWriter:
-    """Translates a circuit, keeping track of the measurement that each clbit holds."""
+    """Translates a circuit, keeping track of the measurement that each clbit holds.
 
-    def __init__(self, circuit: QuantumCircuit, noise: PauliNoise) -> None:
-        self._noise = noise
+    Noise is placed by the steps that ``_common/noise.py`` lists, as in the simulator.
+    """
+
+    def __init__(self, circuit: QuantumCircuit, model: NoiseModel | None, *, twirl: bool) -> None:
+        lookup = NoiseLookup(model)
+        self._no_noise = _Noise(NoiseLookup(None), with_passes=False)
+        self._channels = PauliNoise(twirl=twirl)
+        self._cliffords = CliffordWriter()
+        self._joint_groups = {name: lookup.joint_errors(name) for name in ("measure", "reset")}
         self._lines: list[str] = []
         self._measurements = 0
         self._held: dict[int, int] = {}
+        if lookup.has_circuit_passes and circuit.has_control_flow_op():
+            raise ValueError(
+                "a circuit with control flow needs a noise model whose custom passes are all "
+                "LocalNoisePass: the others turn control flow into jumps"
+            )
+        circuit = lookup.run_circuit_passes(circuit)
         self._clbits = {clbit: index for index, clbit in enumerate(circuit.clbits)}
         qubits = {qubit: index for index, qubit in enumerate(circuit.qubits)}
+        noise = _Noise(lookup, with_passes=lookup.has_local_passes)
         for step in circuit.data:
             clbits = [self._clbits[clbit] for clbit in step.clbits]
-            self._write(step.operation, [qubits[qubit] for qubit in step.qubits], clbits)
+            self._write(step.operation, [qubits[qubit] for qubit in step.qubits], clbits, noise)
 
     def add_parity(self, instruction: str, clbits: Sequence[int], owner: str) -> None:
         """Add a detector or an observable over the clbits' final values."""
@@ -64,68 +71,86 @@ class StimWriter:
             raise ValueError(f"{owner} reads clbit {clbit}, which no measurement has written")
         return f"rec[{self._held[clbit] - self._measurements}]"
 
-    def _write(self, operation: Operation, qubits: list[int], clbits: list[int]) -> None:
+    def _write(self, operation: Any, qubits: list[int], clbits: list[int], noise: _Noise) -> None:
         name = operation.name
-        if hasattr(operation, "_quantum_error"):
-            self._lines += self._noise.write_error(operation._quantum_error, qubits, name)
-        elif _is_composite(operation):
-            self._write_composite(operation, qubits, clbits)
+        if (replacement := _run_passes(operation, qubits, noise)) is not None:
+            after_passes = noise._replace(with_passes=False)
+            for step, targets in replacement:
+                self._write(step, list(targets), clbits[: step.num_clbits], after_passes)
+        elif (placed := placed_error(operation)) is not None:
+            self._lines += self._channels.write_error(placed, qubits, name)
+        elif isinstance(operation, IfElseOp):
+            self._write_feedback(operation, qubits, noise)
+        elif name not in ("barrier", "measure", "reset") or _definition(operation) is not None:
+            self._write_with_error(operation, qubits, clbits, noise)
         elif name == "barrier":
             self._lines.append("TICK")
-        elif isinstance(operation, IfElseOp):
-            self._write_feedback(operation, qubits)
-        elif name == "measure":
-            self._lines += self._noise.on_operation(operation, qubits)
-            flip = self._noise.readout_flip(qubits[0])
-            self._lines.append(f"M({flip!r}) {qubits[0]}" if flip else f"M {qubits[0]}")
-            self._held[clbits[0]] = self._measurements
-            self._measurements += 1
-        elif isinstance(operation, Clifford):
-            self._lines += _write_clifford(operation, qubits)
+        elif name == "reset":
+            self._lines += [f"R {qubit}" for qubit in qubits]
+            self._write_errors_on_each(name, qubits, noise)
         else:
-            if name == "reset":
-                self._lines.append(f"R {qubits[0]}")
-            elif name not in ("delay", "global_phase"):
-                self._lines += _write_gate(operation, qubits)
-            self._lines += self._noise.on_operation(operation, qubits)
+            self._write_measurement(qubits, clbits, noise)
 
-    def _write_composite(
-        self, operation: Instruction, qubits: list[int], clbits: list[int]
+    def _write_with_error(
+        self, operation: Any, qubits: list[int], clbits: list[int], noise: _Noise
     ) -> None:
-        """Write a definition with its gates' noise, unless the whole has an error of its own."""
-        noise, start = self._noise, len(self._lines)
-        own_error = noise.on_operation(operation, qubits)
-        if noise.find(operation, qubits) is not None:
-            self._noise = PauliNoise(None, twirl=noise.twirl)
+        """Write an operation. Its own error, if it has one, replaces those of its definition."""
+        error = noise.lookup.error_after(operation, qubits)
+        if (definition := _definition(operation)) is not None:
+            inside = noise if error is None and not _runs_whole(operation) else self._no_noise
+            self._write_definition(operation, _steps(definition, qubits, clbits), qubits, inside)
+        elif operation.name == "kraus":
+            self._lines += self._channels.write_error(Kraus(operation.params), qubits, "kraus")
+        elif operation.name not in ("delay", "global_phase"):
+            self._lines += self._cliffords.write(operation, qubits)
+        if error is not None:
+            place = getattr(operation, "label", None) or operation.name
+            self._lines += self._channels.write_error(error, qubits, place)
+
+    def _write_definition(
+        self, operation: Operation, steps: Iterator[_Step], qubits: list[int], noise: _Noise
+    ) -> None:
+        start = len(self._lines)
         try:
-            for step in _steps(operation, qubits, clbits):
-                if isinstance(step[0], IfElseOp):
+            for step, targets, bits in steps:
+                if isinstance(step, IfElseOp):
                     raise ValueError(f"an 'if_else' must not lie inside {operation.name!r}")
-                self._write(*step)
-        except _NotCliffordError:
-            if not isinstance(operation, Gate) or self._has_noise_inside(operation, qubits):
+                self._write(step, targets, bits, noise)
+        except NotCliffordError:
+            # The whole may be Clifford though its parts are not, but has no place for their noise.
+            if not isinstance(operation, Gate) or _has_noise_inside(operation, qubits, noise):
                 raise
-            self._lines[start:] = _write_gate(operation, qubits)
-        finally:
-            self._noise = noise
-        self._lines += own_error
+            self._lines[start:] = self._cliffords.write(operation, qubits)
 
-    def _has_noise_inside(self, gate: Gate, qubits: list[int]) -> bool:
-        return _is_composite(gate) and any(
-            (isinstance(inner, Instruction) and self._noise.find(inner, targets) is not None)
-            or self._has_noise_inside(inner, targets)
-            for inner, targets, _ in _steps(gate, qubits, [])
-        )
+    def _write_measurement(self, qubits: list[int], clbits: list[int], noise: _Noise) -> None:
+        self._write_errors_on_each("measure", qubits, noise)
+        for qubit, clbit in zip(qubits, clbits, strict=True):
+            errors = noise.lookup.readout_errors([qubit], [clbit])
+            flip = self._channels.readout_flip(errors[0][0], qubit) if errors else 0
+            self._lines.append(f"M({flip!r}) {qubit}" if flip else f"M {qubit}")
+            self._held[clbit] = self._measurements
+            self._measurements += 1
 
-    def _write_feedback(self, operation: IfElseOp, qubits: list[int]) -> None:
+    def _write_errors_on_each(self, name: str, qubits: list[int], noise: _Noise) -> None:
+        for group in self._joint_groups[name]:
+            if shared := set(group).intersection(qubits):
+                kind = "readout or measurement" if name == "measure" else name
+                raise ValueError(
+                    f"the {kind} error of qubit {min(shared)} is shared with other qubits, "
+                    f"{list(group)}: give each qubit its own, or put a Pauli error in the circuit"
+                )
+        for error, targets in noise.lookup.errors_on_each(name, qubits):
+            self._lines += self._channels.write_error(error, targets, name)
+
+    def _write_feedback(self, operation: IfElseOp, qubits: list[int], noise: _Noise) -> None:
         clbit, wanted = _read_condition(operation.condition)
         record = self._record(self._clbits[clbit], "an 'if_else'")
         for block, value in zip(operation.blocks, (wanted, not wanted), strict=False):
             for step in block.data:
                 targets = [qubits[block.find_bit(qubit).index] for qubit in step.qubits]
-                if step.name not in ("x", "y", "z") or not _is_standard(step.operation):
+                if step.name not in ("x", "y", "z") or not is_standard(step.operation):
                     raise ValueError(f"an 'if_else' may hold only x, y and z, got {step.name!r}")
-                if self._noise.on_operation(step.operation, targets):
+                if _has_noise(step.operation, targets, noise):
                     raise ValueError(
                         f"the error on {step.name!r} inside an 'if_else' depends on a measurement, "
                         "which an error model cannot express: give that gate a label without noise"
@@ -135,29 +160,55 @@ class StimWriter:
                 self._lines.append(f"C{step.name.upper()} {record} {targets[0]}")
 
 
-def _is_standard(operation: Operation) -> bool:
-    """Tell by its class, since a user's own gate may bear a standard name."""
-    module: str = getattr(operation, "base_class", type(operation)).__module__
-    return module.startswith("qiskit.circuit.library.standard_gates")
+def _run_passes(operation: Operation, qubits: list[int], noise: _Noise) -> Replacement | None:
+    return noise.lookup.run_local_passes(operation, qubits) if noise.with_passes else None
 
 
-def _is_composite(operation: Operation) -> bool:
-    """Tell whether simulators run an operation through its definition."""
-    if _is_standard(operation) or isinstance(operation, DiagonalGate | PauliGate | UnitaryGate):
-        return False
-    return getattr(operation, "definition", None) is not None
+def _has_noise(operation: Operation, qubits: list[int], noise: _Noise) -> bool:
+    return (
+        placed_error(operation) is not None
+        or noise.lookup.error_after(operation, qubits) is not None
+        or _run_passes(operation, qubits, noise) is not None
+    )
 
 
-def _steps(
-    operation: Instruction, qubits: list[int], clbits: list[int]
-) -> Iterator[tuple[Operation, list[int], list[int]]]:
-    """Yield the operations of a definition, each with its qubits and clbits in the circuit."""
-    body = operation.definition
-    for step in body.data:
+def _has_noise_inside(gate: Operation, qubits: list[int], noise: _Noise) -> bool:
+    definition = None if _runs_whole(gate) else _definition(gate)
+    return definition is not None and any(
+        _has_noise(inner, targets, noise) or _has_noise_inside(inner, targets, noise)
+        for inner, targets, _ in _steps(definition, qubits, [])
+    )
+
+
+def _runs_whole(operation: Any) -> bool:
+    """Tell whether the simulator applies a gate at once, so that its parts have no noise."""
+    if isinstance(operation, UCGate):
+        return not operation.up_to_diagonal
+    is_controlled = type(operation) is ControlledGate or isinstance(operation, MCMTGate)
+    return is_controlled and is_standard(operation.base_gate)
+
+
+def _definition(operation: Operation) -> QuantumCircuit | None:
+    """Give the circuit that an operation stands for, or None if it is elementary."""
+    if is_standard(operation) or isinstance(operation, DiagonalGate | PauliGate | UnitaryGate):
+        return None
+    definition = getattr(operation, "definition", None)
+    if definition is not None or not isinstance(operation, Gate | Clifford | AnnotatedOperation):
+        return definition
+    # As in the simulator, Qiskit's synthesis stands in for a missing definition.
+    alone = QuantumCircuit(operation.num_qubits)
+    alone.append(operation, alone.qubits)
+    with suppress(TranspilerError):
+        definition = HighLevelSynthesis(qubits_initially_zero=False)(alone)
+    return None if definition is None or operation.name in definition.count_ops() else definition
+
+
+def _steps(definition: QuantumCircuit, qubits: list[int], clbits: list[int]) -> Iterator[_Step]:
+    for step in definition.data:
         yield (
             step.operation,
-            [qubits[body.find_bit(qubit).index] for qubit in step.qubits],
-            [clbits[body.find_bit(clbit).index] for clbit in step.clbits],
+            [qubits[definition.find_bit(qubit).index] for qubit in step.qubits],
+            [clbits[definition.find_bit(clbit).index] for clbit in step.clbits],
         )
 
 
@@ -174,40 +225,3 @@ def _read_condition(condition: object) -> tuple[Clbit, bool]:
         clbit, wanted = _read_condition(condition.operand)
         return clbit, not wanted
     raise ValueError(f"an 'if_else' must test a single clbit, got {condition}")
-
-
-def _write_gate(operation: Operation, qubits: list[int]) -> list[str]:
-    if not isinstance(operation, Gate):
-        raise ValueError(
-            f"the instruction {operation.name!r} is not supported: use Clifford gates, measure, "
-            "reset, barrier, delay, Aer's errors, and 'if_else' around Pauli gates"
-        )
-    if operation.name in _STIM_NAMES and _is_standard(operation):
-        return [f"{_STIM_NAMES[operation.name]} {' '.join(map(str, qubits))}"]
-    if operation.is_parameterized():
-        raise ValueError(f"the gate {operation.name!r} at qubits {qubits} has unbound parameters")
-    where = f"the gate {operation.name!r} at qubits {qubits}"
-    # Qiskit's Clifford goes by names, so a gate of the user's own is read from its matrix.
-    by_name = operation.base_class.__module__.startswith("qiskit.circuit.library")
-    if not by_name and len(qubits) > _MAX_MATRIX_QUBITS:
-        raise _NotCliffordError(f"{where} is not made of Clifford gates")
-    try:
-        clifford = Clifford(operation) if by_name else Clifford.from_operator(Operator(operation))
-    except QiskitError:
-        raise _NotCliffordError(f"{where} is not a Clifford gate") from None
-    return _write_clifford(clifford, qubits)
-
-
-def _write_clifford(clifford: Clifford, qubits: list[int]) -> list[str]:
-    tableau = stim.Tableau.from_numpy(
-        x2x=clifford.destab_x,
-        x2z=clifford.destab_z,
-        z2x=clifford.stab_x,
-        z2z=clifford.stab_z,
-        x_signs=clifford.destab_phase,
-        z_signs=clifford.stab_phase,
-    )
-    return [
-        f"{step.name} {' '.join(str(qubits[target.value]) for target in step.targets_copy())}"
-        for step in tableau.to_circuit()
-    ]

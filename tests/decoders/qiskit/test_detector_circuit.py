@@ -3,7 +3,7 @@ import pytest
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.circuit import Gate, Parameter
 from qiskit.circuit.classical import expr
-from qiskit.circuit.library import CXGate, GlobalPhaseGate, PauliGate
+from qiskit.circuit.library import CXGate, GlobalPhaseGate, RXGate
 from qiskit.primitives import BackendSamplerV2, BitArray
 from qiskit.quantum_info import Kraus, Statevector, random_clifford
 from qiskit_aer import AerSimulator
@@ -19,6 +19,7 @@ from qiskit_aer.noise import (
 )
 
 from qiskit_qstack.decoders import DetectorCircuit, compile_decoder
+from tests.decoders.plugin import LookUpTable
 
 
 def flip(p, pauli="X"):
@@ -209,21 +210,6 @@ def test_a_clifford_gate_of_other_parts_is_read_whole_unless_they_are_noisy():
         each_clbit(circuit, noise_model=noise_on("t", flip(0.1)))
 
 
-def test_noise_on_a_pauli_gate_is_read_only_where_aer_applies_it():
-    gate = PauliGate("Z")
-    circuit = QuantumCircuit(1)
-    circuit.append(gate, [0])
-    circuit.measure_all()
-    for key in ("pauli", "Z"):
-        with pytest.raises(ValueError, match="label it 'Z'"):
-            each_clbit(circuit, noise_model=noise_on(key, flip(1)))
-    gate.label = "Z"
-    circuit.data[0] = circuit.data[0].replace(operation=gate)
-    model = noise_on("Z", flip(1))
-    assert AerSimulator(noise_model=model).run(circuit, shots=2).result().get_counts() == {"1": 2}
-    assert _chances(circuit, model) == [1]
-
-
 @pytest.mark.parametrize("form", ["clbit", "zero", "register", "not", "else"])
 def test_feedback(form):
     circuit = QuantumCircuit(QuantumRegister(1), ClassicalRegister(1), ClassicalRegister(1))
@@ -286,6 +272,8 @@ def _loop(circuit):
     [
         (lambda c: c.t(0), r"'t' at qubits \[0\] is not a Clifford gate"),
         (lambda c: c.rz(0.1, 0), "'rz' .* is not a Clifford gate"),
+        (lambda c: c.rx(1e-6, 0), "'rx' .* is not a Clifford gate"),
+        (lambda c: c.unitary(RXGate(1e-3), 0), "not a Clifford gate, though it is close"),
         (lambda c: c.rz(Parameter("a"), 0), "unbound parameters"),
         (lambda c: c.add_register(ClassicalRegister(1)), "D1 reads clbit 1, which no measurement"),
         (lambda c: (c.h(0), c.measure(0, 0)), "non-deterministic"),
@@ -310,3 +298,13 @@ def test_bad_detectors_and_missing_noise():
         DetectorCircuit(circuit, detectors=[], observables=[2])
     with pytest.raises(ValueError, match="no noise to explain them"):
         each_clbit(circuit).decode(["00000"])
+
+
+def test_an_error_that_cannot_be_split_reaches_the_decoder_whole():
+    circuit = QuantumCircuit(1)
+    circuit.measure_all()
+    noise = noise_on("measure", flip(0.1))
+    code = DetectorCircuit(circuit, detectors=[[0]] * 3, observables=[[0]], noise_model=noise)
+    assert code.decode(["0", "1"], LookUpTable()).predictions.tolist() == [[False], [True]]
+    with pytest.raises(ValueError, match="hyperedge 'D0 D1 D2 L0'"):
+        code.decode(["0"])
