@@ -162,7 +162,7 @@ class _FaultSearch:
         faults = self._faults
         differs = np.diff(faults.syndromes) != 0
         alone = np.append(differs, True) & np.insert(differs, 0, True) & (faults.syndromes != 0)
-        return faults.errors[alone].take(np.argsort(-faults.odds[alone], kind="stable"))
+        return np.asarray(faults.errors[alone][np.argsort(-faults.odds[alone], kind="stable")])
 
     @cached_property
     def _faults_at(self) -> sparse.csr_array:
