@@ -1,11 +1,12 @@
 """What the search is told about each gate, and how a gate is fused with a SWAP."""
 
 import random
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from qiskit.circuit import Gate, Operation, ParameterExpression
+from qiskit.circuit import Clbit, Gate, Operation, ParameterExpression
 from qiskit.circuit.library import CXGate, UnitaryGate
 from qiskit.dagcircuit import DAGOpNode
 from qiskit.exceptions import QiskitError
@@ -13,7 +14,7 @@ from qiskit.quantum_info import Operator
 
 from qiskit_qstack.routing._problem.codes import CX, ONE_QUBIT, TWO_QUBIT
 
-# The flags of _native/routing/circuit.hpp.
+# The native search's `OpFlag`, which explains them.
 _VERBATIM, _FUSIBLE, _CZ, _UNITARY = 1, 2, 4, 8
 
 # Standard gates whose definitions hold no two-qubit gate but CX.
@@ -22,6 +23,27 @@ FUSIBLE_GATES = frozenset(
 )
 
 Description = tuple[int, int, int]
+# An operation, its physical qubits, and its classical bits.
+Placed = tuple[Operation, Sequence[int], Sequence[Clbit]]
+
+
+class Decomposition(NamedTuple):
+    """Gates on qubits numbered from 0, and a global phase."""
+
+    gates: list[tuple[Operation, tuple[int, ...]]]
+    phase: Any
+
+    @classmethod
+    def of(cls, gate: Operation) -> Self:
+        """Return the definition of an operation that has one, and no classical bits."""
+        definition = gate.definition
+        index = {qubit: i for i, qubit in enumerate(definition.qubits)}
+        gates = [(step.operation, tuple(index[q] for q in step.qubits)) for step in definition.data]
+        return cls(gates, definition.global_phase)
+
+    def on(self, qubits: Sequence[int]) -> list[Placed]:
+        """Return the gates on the given physical qubits."""
+        return [(gate, [qubits[i] for i in own], ()) for gate, own in self.gates]
 
 
 class GateTable:
@@ -42,7 +64,7 @@ class GateTable:
         if not node.is_standard_gate():
             is_matrix = isinstance(node.op, UnitaryGate) and node.name not in self._indivisible
             flags = _UNITARY if is_matrix and node.label is None else _VERBATIM
-            return self._add(_custom_matrix(node.op), width, flags)
+            return self._add(matrix_of(node.op), width, flags)
         if node.is_parameterized():
             # What a gate commutes with at unrelated, arbitrary angles, it commutes with at all.
             angles = [
@@ -75,9 +97,10 @@ class GateTable:
         return kind, len(self._matrices[width]) - 1, flags
 
 
-def _custom_matrix(operation: Operation) -> Any:
+def matrix_of(operation: Operation) -> NDArray[np.complex128] | None:
+    """Return the matrix of an operation other than a standard gate, if it is known."""
     if isinstance(operation, UnitaryGate):
-        return operation.to_matrix()
+        return np.asarray(operation.to_matrix())
     if not isinstance(operation, Gate) or operation.is_parameterized():
         return None
     try:
@@ -87,21 +110,16 @@ def _custom_matrix(operation: Operation) -> Any:
         return None
 
 
-Fusion = tuple[list[tuple[Operation, tuple[int, ...]]], Any]
-
-
-def fuse_with_swap(gate: Gate) -> Fusion:
-    """Return the gates, on qubits 0 and 1, and the global phase of ``gate`` and then a SWAP.
+def fuse_with_swap(gate: Gate) -> Decomposition:
+    """Return ``gate`` and then a SWAP, with one CX more than the gate alone takes.
 
     A SWAP is three CX, and the first of them cancels the last CX of the gate's definition.
     """
     if gate.name == "cx":
-        return [(CXGate(), (1, 0)), (CXGate(), (0, 1))], 0.0
-    definition = gate.definition
-    index = {qubit: i for i, qubit in enumerate(definition.qubits)}
-    gates = [(step.operation, tuple(index[q] for q in step.qubits)) for step in definition.data]
+        return Decomposition([(CXGate(), (1, 0)), (CXGate(), (0, 1))], 0.0)
+    gates, phase = Decomposition.of(gate)
     last = max(i for i, (_, qubits) in enumerate(gates) if len(qubits) == 2)
     control, target = gates[last][1]
     fused = [(CXGate(), (target, control)), (CXGate(), (control, target))]
     after = [(operation, (1 - qubit,)) for operation, (qubit,) in gates[last + 1 :]]
-    return gates[:last] + fused + after, definition.global_phase
+    return Decomposition(gates[:last] + fused + after, phase)

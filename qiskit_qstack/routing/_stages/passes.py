@@ -4,7 +4,7 @@ from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import CouplingMap, Layout, Target, TransformationPass, TranspilerError
 from qiskit.transpiler.passes import ApplyLayout, EnlargeWithAncilla, FullAncillaAllocation
 
-from qiskit_qstack._common.checks import check_choice, check_int
+from qiskit_qstack._common.checks import check_choice, check_int, check_real
 from qiskit_qstack.routing._problem.device import Device
 from qiskit_qstack.routing._problem.program import Program, Source
 from qiskit_qstack.routing._stages.basis import indivisible_gates, takes_any_matrix
@@ -28,6 +28,7 @@ class _IsaaqPass(TransformationPass):
         options: IsaaqOptions | None = None,
         optimization_level: int = 2,
         seed: int | None = None,
+        approximation_degree: float | None = 1.0,
     ) -> None:
         super().__init__()
         if not isinstance(coupling_map, CouplingMap | Target):
@@ -35,6 +36,8 @@ class _IsaaqPass(TransformationPass):
         self._target = target = coupling_map if isinstance(coupling_map, Target) else None
         self._coupling_map = coupling_map if target is None else target.build_coupling_map()
         level = check_int("optimization_level", optimization_level, 0, 3)
+        if approximation_degree is not None:
+            check_real("approximation_degree", approximation_degree, 0, 1)
         self._settings = Settings(
             method=check_choice("method", method, METHODS),
             level=level,
@@ -42,6 +45,7 @@ class _IsaaqPass(TransformationPass):
             seed=None if seed is None else check_int("seed", seed),
             block_matrices=level > 0 and takes_any_matrix(target),
             indivisible=indivisible_gates(target),
+            exact=approximation_degree == 1,
         )
 
     def _device_for(self, dag: DAGCircuit) -> Device:
@@ -81,6 +85,8 @@ class IsaaqLayout(_IsaaqPass):
         options: The method's settings.
         optimization_level: The effort, from 0 to 3.
         seed: Makes the result repeatable.
+        approximation_degree: That of the later stages. At 1, blocks with small angles are written
+            so that those stages cannot round them.
         skip_routing: Only set ``layout``, leaving it to later passes to apply it and to route.
 
     Raises:
@@ -105,6 +111,7 @@ class IsaaqLayout(_IsaaqPass):
         options: IsaaqOptions | None = None,
         optimization_level: int = 2,
         seed: int | None = None,
+        approximation_degree: float | None = 1.0,
         skip_routing: bool = False,
     ) -> None:
         super().__init__(
@@ -113,6 +120,7 @@ class IsaaqLayout(_IsaaqPass):
             options=options,
             optimization_level=optimization_level,
             seed=seed,
+            approximation_degree=approximation_degree,
         )
         self._skip_routing = skip_routing
 
@@ -170,6 +178,8 @@ class IsaaqRouting(_IsaaqPass):
         options: The method's settings.
         optimization_level: The effort, from 0 to 3.
         seed: Makes the result repeatable.
+        approximation_degree: That of the later stages. At 1, blocks with small angles are written
+            so that those stages cannot round them.
 
     Raises:
         TranspilerError: When run on a circuit that is not as wide as the device, or that has a

@@ -32,6 +32,7 @@ class Settings:
         block_matrices: Whether a block of gates may be replaced by its matrix, for a later stage
             to synthesise.
         indivisible: The names of the gates that must be written as they came.
+        exact: Whether to keep later stages from rounding small angles.
     """
 
     method: str
@@ -40,6 +41,7 @@ class Settings:
     seed: int | None
     block_matrices: bool
     indivisible: frozenset[str]
+    exact: bool
 
     def read(self, dag: DAGCircuit) -> Source:
         """Return the operations of ``dag`` in the order that the method wants."""

@@ -148,6 +148,7 @@ def _keywords(method: str, config: PassManagerConfig, level: int | None) -> dict
         "options": check_options(_OPTIONS.get()),
         "optimization_level": 2 if level is None else level,
         "seed": config.seed_transpiler,
+        "approximation_degree": config.approximation_degree,
     }
 
 

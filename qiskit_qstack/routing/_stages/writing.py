@@ -9,17 +9,19 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
-from qiskit.circuit import Clbit, Operation, QuantumCircuit, Qubit
+from qiskit.circuit import Operation, QuantumCircuit, Qubit
 from qiskit.circuit.library import CXGate, HGate, SwapGate, UnitaryGate
 from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.dagcircuit import DAGCircuit, DAGOpNode
 
 from qiskit_qstack.routing._problem.codes import STEP_CX, STEP_SWAP
 from qiskit_qstack.routing._problem.device import CouplingGraph, Edge
-from qiskit_qstack.routing._problem.gates import Fusion, fuse_with_swap
+from qiskit_qstack.routing._problem.gates import Decomposition, Placed, fuse_with_swap
 from qiskit_qstack.routing._problem.program import EXITS, Program, may_exit
 from qiskit_qstack.routing._problem.route import STEP_FUSED, STEP_H, STEP_MATRIX_SWAP, Route
+from qiskit_qstack.routing._stages.basis import takes_any_matrix
 from qiskit_qstack.routing._stages.planner import Planner
+from qiskit_qstack.routing._stages.weak_blocks import WeakBlockGuard
 
 
 class Writer:
@@ -37,14 +39,14 @@ class Writer:
         self._dag = dag
         self._planner = planner
         self._wire_from = {qubit: wire for wire, qubit in enumerate(start)}
-        self._items: list[tuple[Operation | _Nested, Sequence[int], Sequence[Clbit]]] = []
+        self._items: list[Placed] = []
         self._swaps: list[Edge] = []
         self._phase: Any = 0.0
-        self._fusions: dict[object, Fusion] = {}
+        self._fusions: dict[object, Decomposition] = {}
 
     def write(self, program: Program, graph: CouplingGraph, route: Route, restore: bool) -> None:
         """Write a routed program; with ``restore``, put every qubit back before its tail."""
-        items, position = self._items, self.position
+        items, position, first = self._items, self.position, len(self._items)
         nodes, wires, nested = program.nodes, program.wires, program.nested
         matrices = iter(route.matrices)
         cx = CXGate()
@@ -73,6 +75,11 @@ class Writer:
             self._restore(graph)
         for node, own in program.tail:
             items.append((node.op, [position[wire] for wire in own], node.cargs))
+        settings, target = self._planner.settings, self._planner.device.target
+        if settings.exact and takes_any_matrix(target):
+            guard = WeakBlockGuard(target, settings.level)
+            items[first:] = guard.protect(items[first:], program, route.matrices)
+            self._phase += guard.phase
 
     def append_to(self, dag: DAGCircuit, qubit_at: Sequence[Qubit] | dict[int, Qubit]) -> None:
         """Append what was written to ``dag``, given its qubit for each physical one."""
@@ -94,8 +101,8 @@ class Writer:
         key = (node.name, *node.params)
         if (fusion := self._fusions.get(key)) is None:
             fusion = self._fusions[key] = fuse_with_swap(node.op)
-        self._items += [(gate, [qubits[i] for i in sides], ()) for gate, sides in fusion[0]]
-        self._phase += fusion[1]
+        self._items += fusion.on(qubits)
+        self._phase += fusion.phase
         self._exchange(*qubits)
 
     def _restore(self, graph: CouplingGraph) -> None:
