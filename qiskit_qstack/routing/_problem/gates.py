@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 from qiskit.circuit import Clbit, Gate, Operation, ParameterExpression
-from qiskit.circuit.library import CXGate, UnitaryGate
+from qiskit.circuit.library import CXGate, UnitaryGate, get_standard_gate_name_mapping
 from qiskit.dagcircuit import DAGOpNode
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator
@@ -21,6 +21,8 @@ _VERBATIM, _FUSIBLE, _CZ, _UNITARY = 1, 2, 4, 8
 FUSIBLE_GATES = frozenset(
     "cx cy cz ch cp cs csdg crx cry crz cu cu1 cu3 ecr rxx ryy rzz rzx".split()  # noqa: SIM905
 )
+
+_STANDARD_CLASSES = {name: op.base_class for name, op in get_standard_gate_name_mapping().items()}
 
 Description = tuple[int, int, int]
 # An operation, its physical qubits, and its classical bits.
@@ -95,6 +97,11 @@ class GateTable:
             return kind, -1, _VERBATIM
         self._matrices[width].append(matrix)
         return kind, len(self._matrices[width]) - 1, flags
+
+
+def is_standard(operation: Operation) -> bool:
+    """Whether an operation is one of Qiskit's standard ones, and not merely named like one."""
+    return getattr(operation, "base_class", object) is _STANDARD_CLASSES.get(operation.name)
 
 
 def matrix_of(operation: Operation) -> NDArray[np.complex128] | None:

@@ -31,7 +31,7 @@ def _is_universal(names: frozenset[str]) -> bool:
     probe = QuantumCircuit(2)
     probe.u(0.1, 0.2, 0.3, 0)
     probe.cx(0, 1)
-    return _translates(probe, names)
+    return translates(probe, names)
 
 
 @lru_cache(maxsize=32)
@@ -41,12 +41,13 @@ def _indivisible(names: frozenset[str]) -> frozenset[str]:
     for name in FUSIBLE_GATES - {"cx"}:
         probe = QuantumCircuit(2)
         probe.append(standard[name], [0, 1])
-        if _translates(probe, names) and not _translates(standard[name].definition, names):
+        if translates(probe, names) and not translates(standard[name].definition, names):
             found |= {name}
     return frozenset(found)
 
 
-def _translates(circuit: QuantumCircuit, names: frozenset[str]) -> bool:
+def translates(circuit: QuantumCircuit, names: frozenset[str]) -> bool:
+    """Whether Qiskit can write ``circuit`` in the gates called ``names``."""
     try:
         BasisTranslator(SessionEquivalenceLibrary, sorted(names))(circuit)
     except TranspilerError:

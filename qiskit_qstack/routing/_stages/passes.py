@@ -12,11 +12,14 @@ from qiskit_qstack.routing._stages.options import METHODS, IsaaqOptions, check_o
 from qiskit_qstack.routing._stages.perfect_layout import find_perfect_layout
 from qiskit_qstack.routing._stages.planner import Planner, Settings
 from qiskit_qstack.routing._stages.progress import reporting
+from qiskit_qstack.routing._stages.qubit_support import QubitSupport
 from qiskit_qstack.routing._stages.wide_gates import runs_as_placed, unroll_wide_gates
 from qiskit_qstack.routing._stages.writing import Writer
 
 # Set in the property set by `IsaaqLayout`: "perfect" or "routed" once no routing is left to do.
 OUTCOME = "isaaq_layout_outcome"
+# Set likewise, if some qubit lacks an operation that the circuit or its SWAPs may need.
+RESTRICTED = "isaaq_qubits_restricted"
 
 
 class _IsaaqPass(TransformationPass):
@@ -38,6 +41,7 @@ class _IsaaqPass(TransformationPass):
         level = check_int("optimization_level", optimization_level, 0, 3)
         if approximation_degree is not None:
             check_real("approximation_degree", approximation_degree, 0, 1)
+        support = QubitSupport(target)
         self._settings = Settings(
             method=check_choice("method", method, METHODS),
             level=level,
@@ -46,10 +50,18 @@ class _IsaaqPass(TransformationPass):
             block_matrices=level > 0 and takes_any_matrix(target),
             indivisible=indivisible_gates(target),
             exact=approximation_degree == 1,
+            support=support,
         )
 
     def _device_for(self, dag: DAGCircuit) -> Device:
-        device = Device(self._coupling_map, self._target, self._settings.options.use_error_rates)
+        support = self._settings.support
+        device = Device(
+            self._coupling_map,
+            self._target,
+            self._settings.options.use_error_rates,
+            forbidden=support.forbidden(dag),
+            avoided=support.without_gates,
+        )
         if dag.num_qubits() > device.size:
             raise TranspilerError(
                 f"the circuit has {dag.num_qubits()} qubits, but the device has only {device.size}"
@@ -129,6 +141,9 @@ class IsaaqLayout(_IsaaqPass):
         if self._coupling_map is None:
             return dag
         device = self._device_for(dag)
+        self.property_set[RESTRICTED] = bool(
+            device.forbidden or self._settings.support.without_gates
+        )
         with reporting(self._settings.options.progress) as report:
             planner = Planner(device, self._settings, report)
             source = self._read(dag, device)
@@ -197,7 +212,7 @@ class IsaaqRouting(_IsaaqPass):
                 "layout with ancillas before routing, or use IsaaqLayout, which does both"
             )
         start = range(device.size)
-        if runs_as_placed(dag, device, start):
+        if runs_as_placed(dag, device, start) and device.allows(start):
             return dag
         with reporting(self._settings.options.progress) as report:
             planner = Planner(device, self._settings, report)

@@ -11,6 +11,7 @@ from qiskit.dagcircuit import DAGCircuit
 
 from qiskit_qstack._common.limits import available_cpus
 from qiskit_qstack.routing._layered.components import route_components
+from qiskit_qstack.routing._layered.graph import graph_of
 from qiskit_qstack.routing._layered.token_swaps import token_swaps
 from qiskit_qstack.routing._problem.device import CouplingGraph, Device, Edge
 from qiskit_qstack.routing._problem.program import Program, Source
@@ -18,8 +19,10 @@ from qiskit_qstack.routing._problem.route import Report, Route
 from qiskit_qstack.routing._search.route import search_route
 from qiskit_qstack.routing._stages.components import choose_homes, graph_for_start
 from qiskit_qstack.routing._stages.options import IsaaqOptions
+from qiskit_qstack.routing._stages.qubit_support import QubitSupport
 
-# By optimization level.
+# By optimization level: the share of each method's full work, which `IsaaqOptions.effort` scales.
+# Set by hand; docs/routing-benchmarks.md gives the times and gate counts that result.
 _SEARCH_EFFORT = (0.05, 0.15, 0.5, 1.0)
 _LAYERED_EFFORT = (0.25, 0.5, 1.0, 1.0)
 
@@ -33,6 +36,7 @@ class Settings:
             to synthesise.
         indivisible: The names of the gates that must be written as they came.
         exact: Whether to keep later stages from rounding small angles.
+        support: Which qubits can run which operations.
     """
 
     method: str
@@ -42,6 +46,7 @@ class Settings:
     block_matrices: bool
     indivisible: frozenset[str]
     exact: bool
+    support: QubitSupport
 
     def read(self, dag: DAGCircuit) -> Source:
         """Return the operations of ``dag`` in the order that the method wants."""
@@ -86,11 +91,32 @@ class Planner:
         """Return SWAPs that carry each qubit's state to its destination; the others end unmoved."""
         swaps = []
         for index in sorted({graph.component_of[qubit] for qubit in destinations}):
-            part = graph.components[index]
-            local = {qubit: i for i, qubit in enumerate(part)}
-            goal = np.array([local[destinations.get(qubit, qubit)] for qubit in part], np.int32)
-            found = token_swaps(graph.edges_among(part), len(part), goal, self._seed())
-            swaps += [(part[a], part[b]) for a, b in found.tolist()]
+            qubits = graph.components[index]
+            local = {qubit: i for i, qubit in enumerate(qubits)}
+            goal = np.array([local[destinations.get(qubit, qubit)] for qubit in qubits], np.int32)
+            found = token_swaps(graph.edges_among(qubits), len(qubits), goal, self._seed())
+            swaps += [(qubits[a], qubits[b]) for a, b in found.tolist()]
+        return swaps
+
+    def swaps_off(self, forbidden: dict[int, frozenset[int]]) -> list[Edge]:
+        """Return SWAPs that leave each given qubit's state off its forbidden qubits, if any do."""
+        from scipy.optimize import linear_sum_assignment
+
+        graph, swaps = self.device.working, []
+        for index in sorted({graph.component_of[q] for q, bad in forbidden.items() if q in bad}):
+            qubits = graph.components[index]
+            if len(qubits) == 1:
+                continue
+            edges = graph.edges_among(qubits)
+            movers = [i for i, qubit in enumerate(qubits) if qubit in forbidden]
+            barred = np.array([[q in forbidden[qubits[i]] for q in qubits] for i in movers])
+            distances = graph_of(edges, len(qubits)).distances[movers].astype(np.int64)
+            # A forbidden qubit costs more than all distances together.
+            goals = linear_sum_assignment(distances + barred * (1 + distances.sum()))[1]
+            goal = np.full(len(qubits), -1, np.int32)
+            goal[movers] = goals
+            found = token_swaps(edges, len(qubits), goal, self._seed())
+            swaps += [(qubits[a], qubits[b]) for a, b in found.tolist()]
         return swaps
 
     def _seed(self) -> int:

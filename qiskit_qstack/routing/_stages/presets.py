@@ -17,13 +17,15 @@ from qiskit.transpiler import (
 from qiskit.transpiler.passes import ApplyLayout, SetLayout, VF2PostLayout
 from qiskit.transpiler.preset_passmanagers import common
 
+from qiskit_qstack.routing._stages.direction import OrientGates
 from qiskit_qstack.routing._stages.options import METHODS, IsaaqOptions, check_options
-from qiskit_qstack.routing._stages.passes import OUTCOME, IsaaqLayout, IsaaqRouting
+from qiskit_qstack.routing._stages.passes import OUTCOME, RESTRICTED, IsaaqLayout, IsaaqRouting
 
 # Qiskit has no channel for a plugin's options, so they wait here while it builds the stages.
 _OPTIONS: ContextVar[IsaaqOptions | None] = ContextVar("isaaq_options", default=None)
 
 # By optimization level: VF2's steps, and its layouts, to move a routed circuit to better qubits.
+# Set by hand, to grow with the level as Qiskit's own limits do.
 _POST_LAYOUT_LIMITS = (None, (20_000, 1_000), (50_000, 2_500), (200_000, 10_000))
 
 
@@ -107,7 +109,7 @@ def layout_stage(method: str, config: PassManagerConfig, level: int | None) -> P
         search = VF2PostLayout(
             device, seed=-1, call_limit=limits[0], max_trials=limits[1], strict_direction=False
         )
-        stage.append(ConditionalController(search, condition=_was_routed))
+        stage.append(ConditionalController(search, condition=_may_move))
         stage.append(ConditionalController(ApplyLayout(), condition=_has_post_layout))
     return stage
 
@@ -125,7 +127,7 @@ def routing_stage(method: str, config: PassManagerConfig, level: int | None) -> 
     # Qiskit's wrapper skips the router unless a two-qubit gate is off the map, so it would let
     # dead couplers and misplaced wide gates through. Here it only checks, and tidies up.
     stage = PassManager([ConditionalController(router, condition=_is_unrouted)])
-    return stage + common.generate_routing_passmanager(
+    stage += common.generate_routing_passmanager(
         router,
         device if isinstance(device, Target) else None,
         coupling_map=config.coupling_map,
@@ -134,6 +136,9 @@ def routing_stage(method: str, config: PassManagerConfig, level: int | None) -> 
         check_trivial=level == 1,
         use_barrier_before_measurement=False,
     )
+    if isinstance(device, Target) and (orient := OrientGates(device)).needed:
+        stage.append(orient)
+    return stage
 
 
 def _device(config: PassManagerConfig) -> Target | CouplingMap | None:
@@ -160,8 +165,9 @@ def _has_error_rates(device: Target | CouplingMap) -> bool:
     )
 
 
-def _was_routed(properties: PropertySet) -> bool:
-    return bool(properties[OUTCOME] == "routed")
+def _may_move(properties: PropertySet) -> bool:
+    # VF2PostLayout would not notice that a qubit lacks an operation.
+    return properties[OUTCOME] == "routed" and not properties[RESTRICTED]
 
 
 def _is_unrouted(properties: PropertySet) -> bool:

@@ -16,10 +16,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 from qiskit.circuit import Barrier, Gate, Operation
-from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
+from qiskit.circuit.library import UnitaryGate
 from qiskit.transpiler import Target
 
-from qiskit_qstack.routing._problem.gates import Decomposition, Placed, matrix_of
+from qiskit_qstack.routing._problem.gates import Decomposition, Placed, is_standard, matrix_of
 from qiskit_qstack.routing._problem.program import Program
 from qiskit_qstack.routing._stages.two_qubit import Matrices, synthesise_exactly, weyl_gaps
 
@@ -51,7 +51,6 @@ _ROTATION_RATIO = 16.0
 
 Angles = NDArray[np.float64]
 
-_STANDARD_CLASSES = {name: op.base_class for name, op in get_standard_gate_name_mapping().items()}
 _PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 _SWAPPED = np.ix_([0, 2, 1, 3], [0, 2, 1, 3])
 
@@ -184,10 +183,10 @@ class WeakBlockGuard:
         """Return the matrix of a gate that may be rewritten."""
         if not isinstance(gate, Gate) or gate.num_qubits not in (1, 2) or gate.is_parameterized():
             return None
-        is_standard = gate.base_class is _STANDARD_CLASSES.get(gate.name)
-        if (gate.label is not None or not is_standard) and gate.name in self._target:
+        standard = is_standard(gate)
+        if (gate.label is not None or not standard) and gate.name in self._target:
             return None
-        if not is_standard:
+        if not standard:
             return matrix_of(gate)
         key = (gate.name, *gate.params)
         if key not in self._matrices:

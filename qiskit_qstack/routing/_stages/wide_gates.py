@@ -40,7 +40,7 @@ def unroll_wide_gates(dag: DAGCircuit, device: Device) -> bool:
 def runs_as_placed(dag: DAGCircuit, device: Device, qubits: Sequence[int]) -> bool:
     """Whether every gate, with the DAG's wires on ``qubits``, is on qubits that can run it."""
     at = dict(zip(dag.qubits, qubits, strict=True))
-    couplers = device.graphs[0].graph
+    couplers = device.working.graph
     for node in dag.op_nodes(include_directives=False):
         if node.num_qubits < 2 or node.name in EXITS:
             continue

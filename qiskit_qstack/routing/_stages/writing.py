@@ -21,6 +21,7 @@ from qiskit_qstack.routing._problem.program import EXITS, Program, may_exit
 from qiskit_qstack.routing._problem.route import STEP_FUSED, STEP_H, STEP_MATRIX_SWAP, Route
 from qiskit_qstack.routing._stages.basis import takes_any_matrix
 from qiskit_qstack.routing._stages.planner import Planner
+from qiskit_qstack.routing._stages.qubit_support import detour
 from qiskit_qstack.routing._stages.weak_blocks import WeakBlockGuard
 
 
@@ -49,16 +50,18 @@ class Writer:
         items, position, first = self._items, self.position, len(self._items)
         nodes, wires, nested = program.nodes, program.wires, program.nested
         matrices = iter(route.matrices)
-        cx = CXGate()
+        cx, uniform = CXGate(), not self._planner.device.forbidden
         for code, a, b in route.steps:
             if code >= 0:
                 if (node := nodes[code]) is None:
                     continue
                 qubits = [position[wire] for wire in wires[code]]
                 if code in nested:
-                    self._write_nested(node, qubits, graph)
-                else:
+                    self.write_nested(node, qubits, graph)
+                elif uniform:
                     items.append((node.op, qubits, node.cargs))
+                else:
+                    self._write_whole(node, qubits)
             elif code == STEP_SWAP:
                 self._write_swap(a, b)
             elif code == STEP_CX:
@@ -73,17 +76,47 @@ class Writer:
                     self._exchange(a, b)
         if restore:
             self._restore(graph)
+        elif self._planner.device.forbidden:
+            self._make_tail_runnable(program)
         for node, own in program.tail:
-            items.append((node.op, [position[wire] for wire in own], node.cargs))
+            self._write_whole(node, [position[wire] for wire in own])
         settings, target = self._planner.settings, self._planner.device.target
         if settings.exact and takes_any_matrix(target):
             guard = WeakBlockGuard(target, settings.level)
             items[first:] = guard.protect(items[first:], program, route.matrices)
             self._phase += guard.phase
+        if self._planner.device.forbidden or settings.support.without_gates:
+            items[first:] = [step for item in items[first:] for step in self._detour(item)]
 
     def append_to(self, dag: DAGCircuit, qubit_at: Sequence[Qubit] | dict[int, Qubit]) -> None:
         """Append what was written to ``dag``, given its qubit for each physical one."""
         self._append_to(dag, qubit_at, ())
+
+    def _write_whole(self, node: DAGOpNode, qubits: list[int]) -> None:
+        """Write an operation that needs no routing, unless a qubit lacks part of its bodies."""
+        if self._planner.device.forbidden and node.is_control_flow():
+            self.write_nested(node, qubits, None)
+        else:
+            self._items.append((node.op, qubits, node.cargs))
+
+    def _make_tail_runnable(self, program: Program) -> None:
+        """Move the wires to qubits that have their last operations, such as measurements."""
+        forbidden: dict[int, frozenset[int]] = {}
+        for node, wires in program.tail:
+            if not node.is_control_flow() and (
+                unable := self._planner.settings.support.unable(node.op)
+            ):
+                for qubit in (self.position[wire] for wire in wires):
+                    forbidden[qubit] = unable.union(forbidden.get(qubit, ()))
+        for a, b in self._planner.swaps_off(forbidden):
+            self._write_swap(a, b)
+
+    def _detour(self, item: Placed) -> list[Placed]:
+        if type(item[0]) is _Nested:
+            return [item]
+        steps, phase = detour(item, self._planner.settings.support, self._planner.device)
+        self._phase += phase
+        return steps
 
     def _exchange(self, a: int, b: int) -> None:
         origin = self.origin
@@ -111,9 +144,7 @@ class Writer:
             self._write_swap(a, b)
         self._swaps.clear()
 
-    def _write_nested(
-        self, node: DAGOpNode, qubits: list[int], graph: CouplingGraph | None
-    ) -> None:
+    def write_nested(self, node: DAGOpNode, qubits: list[int], graph: CouplingGraph | None) -> None:
         """Write control flow, an early exit, or a two-qubit instruction with classical wires."""
         if node.is_control_flow() or node.name in EXITS:
             blocks = node.op.blocks if node.is_control_flow() else ()
@@ -123,12 +154,13 @@ class Writer:
         # A method may have moved the two apart again since it brought them together.
         assert graph is not None
         path = graph.shortest_path(*qubits)
-        detour = list(pairwise(path[:-1]))
-        self._items += [(SwapGate(), edge, ()) for edge in detour]
+        approach = list(pairwise(path[:-1]))
+        self._items += [(SwapGate(), edge, ()) for edge in approach]
         self._items.append((node.op, path[-2:], node.cargs))
-        self._items += [(SwapGate(), edge, ()) for edge in reversed(detour)]
+        self._items += [(SwapGate(), edge, ()) for edge in reversed(approach)]
 
-    def _touched(self) -> set[int]:
+    def touched_qubits(self) -> set[int]:
+        """Return the physical qubits that anything was written on."""
         touched: set[int] = set()
         for operation, qubits, _ in self._items:
             touched.update(operation.span(qubits) if type(operation) is _Nested else qubits)
@@ -146,7 +178,8 @@ class Writer:
                 operation = operation.build(qubits)
             append(operation, [qubit_at[qubit] for qubit in qubits], clbits, check=False)
 
-    def _to_body(self, qubits: Sequence[int]) -> QuantumCircuit:
+    def to_body(self, qubits: Sequence[int]) -> QuantumCircuit:
+        """Return what was written as a body of control flow on the physical ``qubits``."""
         body = self._dag.copy_empty_like()
         body.add_qubits([Qubit() for _ in qubits[body.num_qubits() :]])
         self._append_to(body, dict(zip(qubits, body.qubits, strict=True)), qubits)
@@ -162,13 +195,13 @@ class _Nested:
     bodies: list[Writer] = field(default_factory=list)
 
     def span(self, qubits: Sequence[int]) -> list[int]:
-        return _widen(qubits, {qubit for body in self.bodies for qubit in body._touched()})
+        return _widen(qubits, {qubit for body in self.bodies for qubit in body.touched_qubits()})
 
     def build(self, qubits: Sequence[int]) -> Operation:
         old = self.operation
         if not self.bodies:
             return type(old)(len(qubits), old.num_clbits, label=old.label)
-        return old.replace_blocks([body._to_body(qubits) for body in self.bodies])
+        return old.replace_blocks([body.to_body(qubits) for body in self.bodies])
 
 
 def _widen(qubits: Sequence[int], others: set[int]) -> list[int]:
@@ -186,6 +219,6 @@ def _route_body(block: QuantumCircuit, qubits: Sequence[int], planner: Planner) 
         writer.write(program, *planner.route(program, qubits, returns=True), restore=True)
         if end < len(source.nodes):
             node = source.nodes[end]
-            writer._write_nested(node, [qubits[source.wire_of[q]] for q in node.qargs], None)
+            writer.write_nested(node, [qubits[source.wire_of[q]] for q in node.qargs], None)
         begin = end + 1
     return writer

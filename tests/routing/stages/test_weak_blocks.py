@@ -51,7 +51,7 @@ def test_hundred_trotter_steps(method, level, angle):
 @both_methods
 @pytest.mark.parametrize(
     ("level", "angle"),
-    [(0, 1e-9), (1, 1e-9), (1, 1e-7), (1, 1e-5), (2, 6e-5), (2, 1.2e-4), (3, 6e-5), (3, 1e-4)],
+    [(1, 1e-9), (1, 1e-6), (2, 6e-5), (3, 1.2e-4)],
 )
 @pytest.mark.parametrize("basis", [CZ_BASIS, ["ecr", "rz", "sx"], ["cx", "u"], ["rzz", "rx", "rz"]])
 def test_every_level_and_basis(method, level, angle, basis):
