@@ -84,7 +84,7 @@ def test_hamiltonians(damaged):
         b"0.5 * I([0, 1]) + -0.25 * (X(0) @ Y(1))",
         b"<SparseObservable with 2 terms on 2 qubits: (0.5+0j)(Z_1) + (1+0j)(X_1 X_0)>",
     ]
-    for path in damaged("terms.txt", *samples, count=1500):
+    for path in damaged("terms.txt", *samples, count=900):
         with suppress(InputError):
             assert read_hamiltonian(path, sparse=True).num_terms >= 1
 

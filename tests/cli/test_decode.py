@@ -146,3 +146,9 @@ def test_mistakes(folder, model, events, options, message):
     for name, text in {"model": model, "events": events, "two.01": "0\n1\n"}.items():
         (folder / name).write_text(text)
     assert message in mistake("decode", "model", "events", *options.split())
+
+
+def test_a_shot_with_two_wrong_observables_is_one_failure(folder):
+    (folder / "two.dem").write_text("error(0.1) D0 L0 L1")
+    summary = report("decode", "two.dem", "-", "--appended", stdin="100\n111\n101\n")
+    assert (summary["failures"], summary["predicted_flips"]) == (2, [3, 3])

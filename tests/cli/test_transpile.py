@@ -2,7 +2,7 @@ import pytest
 from qiskit import qasm2, qpy
 from qiskit.quantum_info import Operator, Statevector
 
-from tests.cli.running import TOFFOLI, mistake, qstack, report
+from tests.cli.running import HEADER, TOFFOLI, mistake, qstack, report
 
 UNMEASURED = TOFFOLI.replace("measure q -> c;", "")
 
@@ -49,3 +49,12 @@ def test_the_table_compares_with_qiskit():
 )
 def test_mistakes_get_one_message(arguments, message):
     assert message in mistake("transpile", *arguments, stdin=TOFFOLI)
+
+
+def test_the_final_layout_follows_qubits_that_move():
+    text = HEADER + "qreg q[3];\nx q[0];\nswap q[0], q[1];\nswap q[1], q[2];"
+    arguments = ("transpile", "-", "--device", "line:3", "--no-compare")
+    state = Statevector(qasm2.loads(qstack(*arguments, "-o", "-", stdin=text).stdout))
+    found = report(*arguments, stdin=text)["results"]["isaaq"]
+    assert found["initial_layout"] != found["final_layout"]
+    assert state.probabilities(found["final_layout"])[0b100] == pytest.approx(1)

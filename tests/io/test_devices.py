@@ -113,3 +113,11 @@ def test_a_configuration_keeps_its_qubits_and_tells_what_is_left_out(tmp_path):
     path.write_text('{"n_qubits": 4, "basis_gates": ["cz"], "coupling_map": [[0, 1]]}')
     with pytest.warns(InputWarning, match="left out basis_gates"):
         assert read_device(path).num_qubits == 4
+
+
+def test_the_two_ibm_graphs_have_their_cross_links():
+    diagonals = {(1, 7), (2, 6), (3, 9), (4, 8), (5, 11), (6, 10), (7, 13), (8, 12)}
+    diagonals |= {(11, 17), (12, 16), (13, 19), (14, 18)}
+    assert edges_of("tokyo") == edges_of("grid:4x5") | diagonals
+    rungs = {(2, 15), (3, 14), (4, 13), (5, 12), (6, 11), (7, 10)}
+    assert edges_of("qx5") == edges_of("ring:16") | rungs
