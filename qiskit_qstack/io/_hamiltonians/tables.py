@@ -182,6 +182,10 @@ def _read_number(cell: str, ambiguous_marks: str) -> complex:
 
 
 def _to_complex(cell: str) -> complex:
+    try:
+        return complex(cell)  # Most numbers are plain, and this is much faster.
+    except ValueError:
+        pass
     if grouped := _GROUPED.fullmatch(cell):
         cell = cell.replace(grouped[1], "")
     return parse_complex(cell.replace(",", "."))

@@ -13,6 +13,8 @@ MAX_QUBITS = 1 << 20
 
 _DENSE = re.compile(r"([+-]?)([ij]?)([IXYZ]+)|([+-]?)()([ixyz]+)")
 _SPARSE = re.compile(r"\[(?:\s*[IXYZ]\d{1,9})*\s*\]|(?:\s*[IXYZ]\d{1,9})+\s*")
+_NUMPY_SCALAR = re.compile(NUMPY_SCALAR)
+_IMAGINARY_I = re.compile(r"(?<=[\d.])i(?=\)?$)")
 _COLUMN_NAMES = {
     "imaginary": re.compile(r"(?<![a-z])(im|imag|imaginary)(?![a-z])"),
     "coefficient": re.compile(r"co?ef|weight|amplitude|value|strength|(?<![a-z])(re|real)\b|^c$"),
@@ -94,11 +96,11 @@ def parse_term(pauli: str, coefficient: complex, line: int | None) -> Term:
 def parse_complex(text: str) -> complex:
     """Read a number as Python or NumPy prints it, with i or j. Raise ValueError for all else."""
     sign = 1
-    if re.match(r"[+-](\(|n\w+\.)", text):
+    if text.startswith(("-(", "+(", "-n", "+n")):
         sign, text = (-1 if text[0] == "-" else 1), text[1:]
-    if scalar := re.match(NUMPY_SCALAR, text):
+    if scalar := _NUMPY_SCALAR.match(text):
         text = text[scalar.end() :].replace("'", "")
-    value = complex(re.sub(r"(?<=[\d.])i(?=\)?$)", "j", text))
+    value = complex(_IMAGINARY_I.sub("j", text))
     return sign * (numpy_scalar(scalar[0], value) if scalar else value)
 
 
