@@ -82,7 +82,7 @@ def plot(estimated: dict, measured: dict, path: Path) -> None:
         axes.set(title=title, xlabel="Qubits", ylabel="Seconds")
         axes.label_outer()
         axes.grid(alpha=0.3)
-        axes.legend(fontsize=9)
+        axes.legend(fontsize=9, loc="upper left")
     figure.savefig(path, dpi=110)
 
 
@@ -192,9 +192,9 @@ def quick(_: argparse.Namespace) -> None:
         path = Path(folder, "estimates.png") if find_spec("matplotlib") else None
         if path is None:
             print("The plot is skipped: matplotlib is not installed.")
-        estimates(argparse.Namespace(most_qubits=8, most_estimated=8, plot=path, seconds=0))
-    exact(argparse.Namespace(qubits=[4], gates=20, seconds=0))
-    lengths(argparse.Namespace(qubits=4, most_bits=2, seconds=0))
+        estimates(argparse.Namespace(most_qubits=8, most_estimated=8, plot=path, seconds=0.001))
+    exact(argparse.Namespace(qubits=[4], gates=20, seconds=0.001))
+    lengths(argparse.Namespace(qubits=4, most_bits=2, seconds=0.001))
 
 
 def main() -> None:

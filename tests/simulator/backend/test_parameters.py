@@ -130,3 +130,14 @@ def test_invalid_binds(binds, message):
     circuit.r(A, B, 0)
     with pytest.raises(AerError, match=message):
         run(circuit, binds)
+
+
+def test_each_binding_repeats_alone_with_the_seed_that_it_reports():
+    angle, circuit = Parameter("a"), QuantumCircuit(1, 1)
+    circuit.ry(angle, 0)
+    circuit.measure(0, 0)
+    sweep = run(circuit, [{angle: [1.5] * 3}], shots=64, memory=True)
+    for index, result in enumerate(sweep.results):
+        seed = result.seed_simulator
+        alone = run(circuit, [{angle: [1.5]}], shots=64, memory=True, seed_simulator=seed)
+        assert alone.get_memory() == sweep.get_memory(index)

@@ -11,6 +11,7 @@ from qiskit.quantum_info import (
 )
 from qiskit_aer import AerSimulator
 
+from qiskit_qstack.simulator import QStackSimulator
 from tests.simulator.engines.test_kernels import cached_pair
 from tests.simulator.support import TOLERANCE, random_pair, run
 
@@ -141,3 +142,33 @@ def test_a_large_single_precision_state_is_not_widened():
     state = run(circuit, precision="single").get_statevector()
     assert (state.data.dtype, state.num_qubits, state.data[2**23]) == (np.complex64, 24, 1)
     assert state.expectation_value(Pauli("Z"), [23]) == -1
+
+
+def test_dictionaries_keep_what_is_above_the_zero_threshold():
+    circuit = QuantumCircuit(1)
+    circuit.ry(2e-4, 0)
+    circuit.save_probabilities_dict(label="saved")
+    assert run(circuit).data()["saved"][1] == pytest.approx(1e-8, rel=1e-6)
+    assert list(run(circuit, zero_threshold=1e-7).data()["saved"]) == [0]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_single_conditional_save_is_of_the_last_such_shot(seed):
+    circuit = QuantumCircuit(8, 2)
+    circuit.h(range(8))
+    for _ in range(40):  # Long enough for threads to divide the shots.
+        circuit.cx(range(1, 7), range(2, 8))
+    circuit.measure(0, 0)
+    circuit.measure(1, 0)
+    circuit.save_statevector("each", pershot=True, conditional=True)
+    circuit.save_statevector("last", conditional=True)
+    data = run(circuit, shots=64, seed_simulator=seed).data()
+    for key, states in data["each"].items():
+        assert data["last"][key] == states[-1]
+
+
+def test_a_save_counts_towards_the_memory_limit():
+    circuit = QuantumCircuit(10)
+    circuit.h(range(10))
+    circuit.save_density_matrix()
+    assert "Required memory: 16M" in QStackSimulator(max_memory_mb=8).run(circuit).result().status

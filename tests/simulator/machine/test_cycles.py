@@ -129,3 +129,12 @@ def test_forty_qubits_with_parameters_and_measurements():
 def test_bad_arguments(call, message):
     with pytest.raises((TypeError, ValueError), match=message):
         call()
+
+
+def test_a_slow_link_takes_the_time_of_its_bytes():
+    circuit = QuantumCircuit(20)
+    circuit.h(19)
+    board = Board.named("aws_f1", boards=2, link_bandwidth=1e8)
+    # Each board sends a quarter of the amplitudes as operands, and as many as results.
+    seconds = 2 * (2**20 / 4) * 16 / 1e8
+    assert estimate_cycles(compile_program(circuit), board).seconds == pytest.approx(seconds, 0.01)

@@ -17,6 +17,10 @@ from qiskit_qstack.simulator._engines.protocol import Outcome, UnsuitableError
 from qiskit_qstack.simulator._engines.saved_data import Record, SaveReader
 from qiskit_qstack.simulator._engines.workload import SMALL_DENSITY_QUBITS, Workload
 
+# The kernels apply a wider channel case by case, on at most this many copies in double precision.
+_WIDEST_SUPEROPERATOR = 5
+_COPIES_FOR_A_WIDE_CHANNEL = 5
+
 
 class DensityMatrixEngine:
     """Runs gates, resets and channels once, and samples the final measurements from the diagonal.
@@ -38,10 +42,14 @@ class DensityMatrixEngine:
         if not workload.executable.has_density_form:
             raise UnsuitableError("a density matrix cannot follow each shot's own history")
         self._workload = workload
-        self.cost = 1 << 2 * num_qubits
+        # Gates and channels on two qubits count as one update. Each further qubit makes it four.
+        widest = workload.executable.widest_channel
+        self.cost = 1 << 2 * (num_qubits + max(widest - 2, 0))
         self._matrix_bytes = amplitude_bytes(workload) << 2 * num_qubits
         diagonal_bytes = amplitude_bytes(workload) << num_qubits
         self.required_bytes = self._matrix_bytes + diagonal_bytes + result_bytes(workload)
+        if widest > _WIDEST_SUPEROPERATOR:
+            self.required_bytes += _COPIES_FOR_A_WIDE_CHANNEL * (16 << 2 * num_qubits)
         if not could_ever_fit(workload, self.required_bytes):
             raise UnsuitableError("a density matrix would not fit the memory")
 

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from qiskit_qstack._native import _simulator
 from qiskit_qstack.simulator._compiler.bytecode import SaveSlot
 from qiskit_qstack.simulator._compiler.classical import follow_jumps
-from qiskit_qstack.simulator._compiler.isa import Opcode, SaveKind, SaveMode
+from qiskit_qstack.simulator._compiler.isa import Opcode, PrepareMode, SaveKind, SaveMode
 from qiskit_qstack.simulator._compiler.reading import (
     JUMPS,
     Instruction,
@@ -48,8 +48,11 @@ class DensitySavesEngine:
         instructions = read_instructions(program)
         beginning, rest = _split_at_first_measurement(instructions, program.num_bits)
         after_measurement = _opcodes_after_measurement(rest)
-        # Aer decides on its method before it adds a model's errors.
-        if after_measurement - {Opcode.NOISE} and not all(slot.is_sum for slot in program.saves):
+        # Aer chooses before it adds a model's errors, and its density matrix has no initialize.
+        aer_follows_shots = bool(after_measurement - {Opcode.NOISE}) or any(
+            _initializes(item, workload.active_qubits) for item in instructions
+        )
+        if aer_follows_shots and not all(slot.is_sum for slot in program.saves):
             raise UnsuitableError("each shot has a state of its own to save")
         self._workload = workload
         self._listed_shots = options.shots if after_measurement else 1  # As in Aer.
@@ -147,15 +150,39 @@ def _split_at_first_measurement(
 
 
 def _opcodes_after_measurement(instructions: list[Instruction]) -> set[int]:
-    """Return what depends on a measurement or changes its qubit, so that it is not final."""
+    """Return what keeps measurements from being final: jumps, and changes to measured qubits."""
     measured: set[int] = set()
     found: set[int] = set()
-    for item in instructions:
+    for item in _influencing_clbits(instructions):
         if item.opcode == Opcode.MEASURE:
             measured.update(item.qubits)
         elif item.opcode in JUMPS or not measured.isdisjoint(item.qubits):
             found.add(item.opcode)
     return found
+
+
+def _influencing_clbits(instructions: list[Instruction]) -> list[Instruction]:
+    """Drop what no later measurement depends on, and jumps over nothing else, as Aer does."""
+    kept: list[Instruction] = []
+    needed: set[int] = set()
+    kept_after_label: dict[int, int] = {}
+    for item in reversed(instructions):
+        if item.opcode == Opcode.LABEL:
+            kept_after_label[item.argument] = len(kept)
+        elif item.opcode in JUMPS:
+            if kept_after_label.get(item.argument) != len(kept):
+                kept.append(item)
+        elif item.opcode == Opcode.MEASURE or not needed.isdisjoint(item.qubits):
+            needed.update(item.qubits)
+            kept.append(item)
+    return kept[::-1]
+
+
+def _initializes(item: Instruction, qubits: Sequence[int]) -> bool:
+    is_initialize = (
+        item.opcode == Opcode.PREPARE and item.extra[0] != PrepareMode.REPLACE_WITH_PHASE
+    )
+    return is_initialize and item.qubits[0] in qubits
 
 
 def _suits_mixed_state(slot: SaveSlot) -> bool:

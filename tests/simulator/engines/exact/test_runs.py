@@ -183,3 +183,13 @@ def test_an_endless_loop_can_be_cancelled():
     assert job.cancel()
     with pytest.raises(CancelledError):
         job.result()
+
+
+def test_branches_count_towards_the_memory_limit():
+    circuit = QuantumCircuit(15, 1)  # Its integers take 1 MiB.
+    circuit.h(range(15))
+    circuit.measure(0, 0)
+    circuit.save_probabilities()
+    simulator = QStackSimulator(precision="exact", max_memory_mb=2)
+    assert simulator.run(circuit, shots=1).result().success
+    assert "Insufficient memory" in simulator.run(circuit, shots=64).result().status
