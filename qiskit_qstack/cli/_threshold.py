@@ -1,6 +1,8 @@
 """``qstack threshold``: measures thresholds and pseudo-thresholds with sinter."""
 
-from contextlib import ExitStack
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -92,11 +94,12 @@ def command(
             MemoryExperiment(distance=d, p=p, **settings) for d in sizes for p in strengths
         ]
         tasks = [experiment.to_task() for experiment in experiments]
-    # A refusal is one clear line here, and a traceback from a worker.
+    # A refusal or a warning is one clear line here, and a traceback or many lines from workers.
     for decoder in decoders.values():
-        compile_or_refuse(decoder, tasks[0].detector_error_model)
+        for task in tasks[:: len(strengths)]:  # One for each distance.
+            compile_or_refuse(decoder, task.detector_error_model)
 
-    with ExitStack() as stack:
+    with ExitStack() as stack, _without_worker_warnings():
         picture = stack.enter_context(write_whole(plot)) if plot else None
         if resume:
             prepare_resume_file(resume)
@@ -115,6 +118,21 @@ def command(
         print_json({**settings, "confidence": 0.95, "decoders": report})
     else:
         _print_tables(report)
+
+
+@contextmanager
+def _without_worker_warnings() -> Iterator[None]:
+    """Keep sinter's workers, which are new processes, from repeating the decoders' warnings."""
+    previous = os.environ.get("PYTHONWARNINGS")
+    # Later filters win, so the user's own still apply.
+    os.environ["PYTHONWARNINGS"] = ",".join(filter(None, ["ignore::UserWarning", previous]))
+    try:
+        yield
+    finally:
+        if previous is None:
+            del os.environ["PYTHONWARNINGS"]
+        else:
+            os.environ["PYTHONWARNINGS"] = previous
 
 
 def _parse_list(option: str, text: str, kind: type[int | float]) -> list[Any]:
