@@ -3,15 +3,19 @@
     python benchmarks/routing.py DATA qx5 tokyo qasmbench qaoa families [--details]
     python benchmarks/routing.py DATA tket [--plot FILE]
     python benchmarks/routing.py DATA ablation scaling
+    python benchmarks/routing.py --quick
 
 DATA holds revlib/ (the circuits of iic-jku/ibm_qx_mapping) and qasmbench/ (pnnl/QASMBench).
 """
 
 import argparse
+import importlib.util
+import io
 import math
 import multiprocessing
 import resource
 import time
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
@@ -102,6 +106,8 @@ def summary(ours: list[Figures], theirs: list[Figures]) -> str:
 
 
 def load(name: str, arguments: argparse.Namespace, stride: int = 1) -> list:
+    if arguments.quick:
+        return routing_sets.quick_cases(name, arguments.seed)
     cases = list(routing_sets.cases(name, arguments.data, arguments.seed))
     cases = cases[:: stride * arguments.stride]
     cases = [case for case in cases if case[0].size() <= arguments.max_size]
@@ -166,15 +172,19 @@ def route_with_tket(circuit: QuantumCircuit, target: Target, seed: int) -> Figur
 
 
 def compare_tket(arguments: argparse.Namespace) -> None:
+    has_tket = importlib.util.find_spec("pytket") is not None
+    if not has_tket:
+        print("TKET: skipped, as pytket is not installed")
     # Qiskit cancels every CNOT of these before routing, which TKET is given no chance to do.
     cases = [case for case in load("qx5", arguments) if not case[0].name.startswith("qft_")]
     if not cases:
         return
-    ours, peers = [], {"Qiskit": [], "TKET": [], "isaaq_layered": []}
+    ours, peers = [], defaultdict(list)
     for circuit, target in tqdm(cases, desc="tket", leave=False, disable=None):
         ours.append(measure(circuit, target, 3, arguments.seed, **ISAAQ))
         peers["Qiskit"].append(measure(circuit, target, 3, arguments.seed))
-        peers["TKET"].append(route_with_tket(circuit, target, arguments.seed))
+        if has_tket:
+            peers["TKET"].append(route_with_tket(circuit, target, arguments.seed))
         peers["isaaq_layered"].append(measure(circuit, target, 3, arguments.seed, **LAYERED))
     for name, runs in peers.items():
         gates = ratios(ours, runs, "gates")
@@ -183,21 +193,21 @@ def compare_tket(arguments: argparse.Namespace) -> None:
             f"qx5, {len(cases)} circuits, against {name}: gates {geometric_mean(gates):.3f} "
             f"(worst {max(gates):.3f}), totals {total:.3f}"
         )
-    if arguments.plot:
+    if arguments.plot or arguments.quick:
         sizes = [circuit.count_ops()["cx"] for circuit, _ in cases]
         plot(
             sizes,
             {name: ratios(runs, ours, "gates") for name, runs in peers.items()},
-            arguments.plot,
+            arguments.plot or io.BytesIO(),
         )
 
 
-def plot(sizes: list[int], peers: dict[str, list[float]], path: Path) -> None:
+def plot(sizes: list[int], peers: dict[str, list[float]], path: Path | io.BytesIO) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(7.5, 4.2), layout="constrained")
     axes = figure.subplots()
-    for (name, values), marker in zip(peers.items(), "o^x", strict=True):
+    for (name, values), marker in zip(peers.items(), "o^x", strict=False):
         axes.scatter(sizes, values, s=18, marker=marker, alpha=0.75, label=name)
     axes.axhline(1, color="black", linewidth=1, label="isaaq")
     axes.set(xscale="log", xlabel="CNOTs in the circuit", ylabel="CX relative to isaaq")
@@ -237,6 +247,9 @@ def scale(arguments: argparse.Namespace) -> None:
     """Random circuits, each in a fresh process so that its peak memory is its own."""
     runs = [("qx5", 16, 10_000), ("qx5", 16, 100_000)]
     runs += [("heavy-hex:21", 50, 2_000), ("heavy-hex:21", 1_000, 2_000)]
+    if arguments.quick:
+        print(f"scaling: {scaling_run('qx5', 6, 40, arguments.seed, ISAAQ)}")
+        return
     for device, size, count in runs:
         for label, methods in (("Qiskit", {}), ("isaaq", ISAAQ)):
             if size == 1_000 and not methods:
@@ -249,15 +262,19 @@ def scale(arguments: argparse.Namespace) -> None:
 def main() -> None:
     others = {"tket": compare_tket, "ablation": ablate, "scaling": scale}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("data", type=Path, help="the folder with revlib/ and qasmbench/")
-    parser.add_argument("parts", nargs="+", choices=[*routing_sets.SETS, *others])
+    parser.add_argument("data", type=Path, nargs="?", help="the folder with revlib/ and qasmbench/")
+    parts = [*routing_sets.SETS, *others]
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}")
+    parser.add_argument("--quick", action="store_true", help="run on tiny inputs, without data")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--stride", type=int, default=1, help="take every n-th circuit")
     parser.add_argument("--max-size", type=float, default=math.inf, help="skip longer circuits")
     parser.add_argument("--details", action="store_true", help="print each circuit's figures")
     parser.add_argument("--plot", type=Path, help="where the tket part saves its plot")
     arguments = parser.parse_args()
-    for part in arguments.parts:
+    if not (arguments.parts or arguments.quick) or not set(arguments.parts) <= set(parts):
+        parser.error(f"give a data folder and any of {', '.join(parts)}, or --quick")
+    for part in arguments.parts or parts:
         others[part](arguments) if part in others else compare(part, arguments)
 
 

@@ -3,6 +3,7 @@
 Transpiles at optimization level 0, so that the count is the router's own, as in the paper.
 
     python benchmarks/routing_layered.py REVLIB_FOLDER [--part all|ablation|samplers]
+    python benchmarks/routing_layered.py --quick
 """
 
 import argparse
@@ -11,6 +12,7 @@ from pathlib import Path
 
 import neal
 import numpy as np
+import routing_sets
 from qiskit import QuantumCircuit, qasm2
 from qiskit.transpiler import CouplingMap
 from tqdm import tqdm
@@ -19,6 +21,7 @@ from qiskit_qstack.io import find_device
 from qiskit_qstack.routing import IsaaqOptions, SwapCostModel, isaaq_pass_manager
 
 DEVICES = ("qx5", "tokyo")
+PARTS = ("all", "ablation", "samplers")
 BASIS = ["cx", "h", "rz", "s", "sdg", "t", "tdg", "x"]
 ABLATIONS = {
     "default": {},
@@ -77,28 +80,26 @@ def report(label: str, circuits: list[QuantumCircuit], options: dict[str, dict])
     print(f"| {label} | {' | '.join(cells)} | {time.process_time() - started:.1f} |", flush=True)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--part", choices=["all", "ablation", "samplers"], default="all")
-    parser.add_argument("--devices", nargs="+", default=DEVICES)
-    arguments = parser.parse_args()
-    every = [qasm2.load(path) for path in sorted(arguments.folder.glob("*.qasm"))]
-    if not every:
-        parser.error(f"{arguments.folder} holds no .qasm files")
-    every.sort(key=cnots)
+def quick_circuits() -> list[QuantumCircuit]:
+    circuits = [routing_sets.random_cnots(3, 50, seed) for seed in range(2)]
+    for circuit in circuits:
+        circuit.data = circuit.get_instructions("cx")
+    return circuits
+
+
+def run_part(part: str, every: list[QuantumCircuit], devices: list[str]) -> None:
     small = [circuit for circuit in every if cnots(circuit) <= 5000]
     tiny = [circuit for circuit in every if cnots(circuit) <= 300]
-    circuits = {"all": every, "ablation": small[::3], "samplers": tiny[::8]}[arguments.part]
+    circuits = {"all": every, "ablation": small[::3], "samplers": tiny[::8]}[part]
 
     def same(**options: object) -> dict[str, dict]:
-        return dict.fromkeys(arguments.devices, options)
+        return dict.fromkeys(devices, options)
 
     print(f"{len(circuits)} circuits, {sum(map(cnots, circuits)):,} CNOTs; mean / ratio of totals")
-    print(f"| Setting | {' | '.join(arguments.devices)} | CPU seconds |")
-    if arguments.part == "all":
+    print(f"| Setting | {' | '.join(devices)} | CPU seconds |")
+    if part == "all":
         report("default", circuits, same())
-    elif arguments.part == "samplers":
+    elif part == "samplers":
         report("PermutationAnnealer", circuits, same(refit_rounds=0))
         sampler = {"sampler": neal.SimulatedAnnealingSampler(), "sampler_options": {"num_reads": 2}}
         report("neal", circuits, same(refit_rounds=0, **sampler))
@@ -106,9 +107,26 @@ def main() -> None:
         for label, options in ABLATIONS.items():
             report(label, circuits, same(**options))
         for anchor in (0, 5):
-            models = {d: trained_model(small[1::3], d, anchor) for d in arguments.devices}
+            models = {d: trained_model(small[1::3], d, anchor) for d in devices}
             options = {d: {"swap_cost_model": m, "refit_rounds": 0} for d, m in models.items()}
             report(f"no refit, model trained on other circuits, anchor={anchor}", circuits, options)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folder", type=Path, nargs="?")
+    parser.add_argument("--part", choices=PARTS, default="all")
+    parser.add_argument("--devices", nargs="+", default=DEVICES)
+    parser.add_argument("--quick", action="store_true", help="run on tiny inputs, without data")
+    arguments = parser.parse_args()
+    if arguments.quick:
+        for part in PARTS:
+            run_part(part, quick_circuits(), ["line:4"])
+        return
+    paths = sorted(arguments.folder.glob("*.qasm")) if arguments.folder else []
+    if not paths:
+        parser.error(f"folder must hold .qasm files, got {arguments.folder}")
+    run_part(arguments.part, sorted(map(qasm2.load, paths), key=cnots), arguments.devices)
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ import rustworkx
 from qiskit import QuantumCircuit
 from qiskit.circuit import library
 from qiskit.circuit.random import random_circuit
+from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import SparsePauliOp
 from qiskit.synthesis import synth_qft_full
 from qiskit.transpiler import CouplingMap, Target
@@ -95,6 +96,18 @@ def families(size: int, seed: int) -> dict[str, QuantumCircuit]:
         "symbolic_qaoa": library.qaoa_ansatz(SparsePauliOp.from_sparse_list(terms, size), reps=2),
         "random": random_circuit(size, 15, max_operands=3, seed=seed),
     }
+
+
+def quick_cases(name: str, seed: int) -> list[tuple[QuantumCircuit, Target]]:
+    """Small generated stand-ins for one set, on its kind of device."""
+    if name == "families":
+        circuits = families(8, seed)
+        del circuits["pauli_evolution"]  # Its size is fixed.
+        return [(circuit, target_of("ring:8")) for circuit in circuits.values()]
+    if name in ("qx5", "tokyo"):
+        return [(random_cnots(5, 24, seed), target_of(name))]
+    noisy = GenericBackendV2(6, coupling_map=CouplingMap.from_ring(6), seed=seed).target
+    return [(qaoa(name, 6, regular_edges(6, seed), 1), noisy)]
 
 
 def cases(name: str, data: Path, seed: int) -> Iterator[tuple[QuantumCircuit, Target]]:
