@@ -5,15 +5,18 @@
 #include <cstring>
 #include <numeric>
 
-#include "layered/random.hpp"
+#include "common/random.hpp"
 
 namespace qstack::layered {
 namespace {
 
+// Both were set by hand. A sweep tries this many exchanges for each wire.
 constexpr int kMovesPerWire = 4;
+// An exchange picks its second qubit among this many that are nearest to the first.
 constexpr int kNearbyQubits = 6;
 
-// exp(x) to about 4%, from the bits of a float: ample for choosing moves, and far cheaper.
+// exp(x) to about 4%, from the bits of a float: ample for choosing moves, and far cheaper. The
+// constants are 2^23 / ln 2, and the bits of 1.0f less a shift that centres the error.
 inline double rough_exp(double x) {
   const auto bits = static_cast<std::int32_t>(std::clamp(x, -60.0, 60.0) * 12102203 + 1064866805);
   float value;
@@ -27,12 +30,12 @@ class Annealer {
       : problem_(problem),
         size_(problem.size),
         slots_(problem.layers * size_),
-        random_(seed),
+        random_(mix(seed)),
         qubit_of_(placements, placements + slots_),
         wire_on_(slots_),
         nearby_(size_),
         odds_(problem.layers),
-        seam_(problem.layers) {
+        boundary_factor_(problem.layers) {
     for (std::size_t slot = 0; slot < slots_; ++slot) {
       wire_on_[slot - slot % size_ + qubit_of_[slot]] = static_cast<int>(slot % size_);
     }
@@ -132,8 +135,8 @@ class Annealer {
         const int a0 = qubit_of_[layer - size_ + a], a1 = qubit_of_[layer + a];
         const int b0 = qubit_of_[layer - size_ + b], b1 = qubit_of_[layer + b];
         const double crossing = move_cost(a0, b1) + move_cost(b0, a1);
-        seam_[m] = rough_exp(beta * (move_cost(a0, a1) + move_cost(b0, b1) - crossing));
-        odds = (odds + seam_[m]) / (odds * seam_[m] + 1);
+        boundary_factor_[m] = rough_exp(beta * (move_cost(a0, a1) + move_cost(b0, b1) - crossing));
+        odds = (odds + boundary_factor_[m]) / (odds * boundary_factor_[m] + 1);
       }
       odds *= rough_exp(-beta * (relocation(layer, a, b) + relocation(layer, b, a)));
       odds_[m] = odds;
@@ -141,8 +144,8 @@ class Annealer {
     bool traded = false;
     for (int m = problem_.layers - 1; m >= 0; --m) {
       double yes = odds_[m], no = 1;
-      if (m + 1 < problem_.layers) (traded ? no : yes) *= seam_[m + 1];
-      traded = random_.unit() * (yes + no) < yes;
+      if (m + 1 < problem_.layers) (traded ? no : yes) *= boundary_factor_[m + 1];
+      traded = random_.uniform() * (yes + no) < yes;
       if (!traded) continue;
       const std::size_t layer = m * size_;
       std::swap(qubit_of_[layer + a], qubit_of_[layer + b]);
@@ -157,7 +160,9 @@ class Annealer {
   std::vector<int> qubit_of_, wire_on_, partner_start_;
   std::vector<Partner> partners_;
   std::vector<std::vector<int>> nearby_;
-  std::vector<double> odds_, seam_;
+  // For each layer: the odds that the pair is exchanged there, given the layers before it, and
+  // the Boltzmann factor for starting or ending a run of exchanged layers there.
+  std::vector<double> odds_, boundary_factor_;
 };
 
 }  // namespace

@@ -103,7 +103,7 @@ std::pair<OutputArray<int>, OutputArray<int>> solve_all(const TokenSwapper& swap
     nb::gil_scoped_release released;
     parallel_for(solutions.size(), threads, interrupt, [&](std::size_t row, unsigned) {
       interrupt.check();
-      Random random(mix(seed) + row);
+      Random random(mix(mix(seed) + row));
       const int* first = goals.data() + row * size;
       solutions[row] = swapper.solve({first, first + size}, trials, random, interrupt);
     });

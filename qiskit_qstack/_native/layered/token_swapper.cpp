@@ -124,9 +124,9 @@ bool TokenSwapper::fix_one_by_one(std::vector<int> goals, std::size_t limit, Ran
   return true;
 }
 
-// After Miltzow and others, "Approximation and Hardness of Token Swapping": follow the tokens'
-// wishes until they close a cycle, which is rotated, or reach a settled token, which gives way.
-// It needs no detours around frozen vertices, so it suits sparse graphs.
+// After Miltzow and others, "Approximation and Hardness of Token Swapping": walk along edges
+// that bring each token nearer to its goal. A cycle of them is rotated; a token already at its
+// goal is swapped aside. It needs no detours around frozen vertices, so it suits sparse graphs.
 bool TokenSwapper::rotate_cycles(std::vector<int> goals, std::size_t limit, Random& random,
                                  Swaps& swaps) const {
   std::vector<int> walk, place(size_, -1);

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "common/interrupt.hpp"
-#include "layered/random.hpp"
+#include "common/random.hpp"
 
 namespace qstack::layered {
 

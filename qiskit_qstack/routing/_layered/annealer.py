@@ -6,7 +6,11 @@ import dimod
 import numpy as np
 
 from qiskit_qstack._common.checks import check_int
-from qiskit_qstack.routing._layered.objective import COLD, DEFAULT_SWEEPS, HOT_ALONE
+from qiskit_qstack.routing._layered.objective import (
+    DEFAULT_SWEEPS,
+    END_TEMPERATURE,
+    START_TEMPERATURE,
+)
 from qiskit_qstack.routing._layered.qubo import from_bqm, variables
 
 
@@ -57,7 +61,7 @@ class PermutationAnnealer(dimod.Sampler):
         # The temperatures are in CNOTs, and the cheapest gate term is taken for one.
         terms = np.abs(objective.gate_costs[objective.gate_costs != 0])
         unit = float(terms.min()) if terms.size else 1.0
-        temperatures = (unit * HOT_ALONE, unit * COLD)
+        temperatures = (unit * START_TEMPERATURE, unit * END_TEMPERATURE)
 
         samples, energies = np.empty((num_reads, layers, size, size), dtype=np.int8), []
         for sample in samples:

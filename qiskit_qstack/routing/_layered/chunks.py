@@ -12,6 +12,9 @@ from qiskit_qstack.routing._layered.graph import Floats, Ints
 from qiskit_qstack.routing._layered.objective import Objective
 from qiskit_qstack.routing._layered.options import ChunkOrder, LayeredOptions
 
+# A level with more than `_MIN_TASKS` chunks sends them to the executor in batches, to save its
+# overhead for each task. Neither changes a result.
+_MIN_TASKS = 64
 _CHUNKS_PER_TASK = 8
 
 # A placement that is already fixed, and the weight of the SWAPs that lead to it.
@@ -127,7 +130,7 @@ def _solve_level(
         for chunk in chunks:
             yield from _solve_chunks([chunk], costs, solver)
         return
-    size = max(1, min(_CHUNKS_PER_TASK, len(chunks) // 64))
+    size = max(1, min(_CHUNKS_PER_TASK, len(chunks) // _MIN_TASKS))
     futures = [
         executor.submit(_solve_chunks, chunks[first : first + size], costs, solver)
         for first in range(0, len(chunks), size)

@@ -1,4 +1,4 @@
-"""Runs the layered method, which takes one connected device, on each part of a device."""
+"""Runs the layered method, which takes one connected device, on each component of a device."""
 
 from collections.abc import Sequence
 
@@ -24,7 +24,7 @@ def route_components(
     threads: int,
     report: Report | None,
 ) -> Route:
-    """Route ``program`` from ``home`` if that is ``fixed``, or else within the same parts."""
+    """Route ``program`` from ``home`` if that is ``fixed``, or else within the same components."""
 
     def progress(done: int, total: int) -> None:
         if report is not None:
@@ -40,9 +40,9 @@ def route_components(
     unrouted = kinds == ONE_QUBIT
     added = -int(np.count_nonzero((kinds == CX) | (kinds == TWO_QUBIT)))
     streams = []
-    for part, wires in members.items():
+    for component, wires in members.items():
         anchors = [home[wire] for wire in wires] if fixed else []
-        region = graph.components[part]
+        region = graph.components[component]
         local_wire = np.full(len(home) + 1, -1, np.int32)  # The last entry keeps -1 as it is.
         local_wire[wires] = np.arange(len(wires))
         rows = np.flatnonzero((kinds == FENCE) | (local_wire[ops[:, 1]] >= 0))
@@ -74,7 +74,7 @@ def route_components(
 
 
 def _interleave(streams: Sequence[list[list[int]]], fences: Sequence[int]) -> list[list[int]]:
-    """Join the steps of the parts. Each holds every fence, in the same order."""
+    """Join the steps of the components. Each holds every fence, in the same order."""
     steps: list[list[int]] = []
     remaining = [iter(stream) for stream in streams]
     for fence in fences:

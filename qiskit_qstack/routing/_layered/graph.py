@@ -12,7 +12,7 @@ Ints = NDArray[np.int32]
 Floats = NDArray[np.float64]
 
 _EXACT_TABLE_SIZE = 41_000  # Every permutation of up to eight qubits.
-_REGION_SEEDS = 24
+_REGION_CENTRES = 24  # The most central qubits that a region is grown from. Set by hand.
 
 
 class Graph:
@@ -61,8 +61,8 @@ class Graph:
         """Return ``size`` connected qubits, between which CNOTs are cheap."""
         if size >= self.size:
             return np.arange(self.size, dtype=np.int32)
-        seeds = np.argsort(self.distances.sum(axis=1), kind="stable")[:_REGION_SEEDS]
-        regions = [self._grow([seed], size) for seed in seeds.tolist()]
+        centres = np.argsort(self.distances.sum(axis=1), kind="stable")[:_REGION_CENTRES]
+        regions = [self._grow([centre], size) for centre in centres.tolist()]
         return min(regions, key=lambda region: self.cnot_costs[np.ix_(region, region)].sum())
 
     def region_around(self, qubits: Ints, size: int) -> Ints:

@@ -10,7 +10,7 @@ from qiskit_qstack.routing._layered.chunks import Chunk, Layers
 from qiskit_qstack.routing._layered.graph import Ints
 from qiskit_qstack.routing._layered.qubo import to_bqm, variables
 from qiskit_qstack.routing._layered.sampling import repair
-from qiskit_qstack.routing._layered.swap_cost import SwapCostModel
+from qiskit_qstack.routing._layered.swap_cost import SwapCostModel, device_graph
 from qiskit_qstack.routing._problem.codes import CX_PER_SWAP
 
 
@@ -44,7 +44,7 @@ class PlacementModel:
         interactions = np.array(rows, dtype=np.int32).reshape(-1, 3)
         chunk = Chunk(Layers(len(layers), interactions, np.ones(len(rows))), None, None, 0)
         self._objective = chunk.objective(
-            swap_cost_model._graph.cnot_costs, CX_PER_SWAP * swap_cost_model.coefficients
+            device_graph(swap_cost_model).cnot_costs, CX_PER_SWAP * swap_cost_model.coefficients
         )
 
     def to_bqm(self, penalty: float) -> dimod.BinaryQuadraticModel:

@@ -7,12 +7,12 @@ import numpy as np
 from qiskit_qstack._native import _layered
 from qiskit_qstack.routing._layered.graph import Floats, Ints
 
+# The annealing schedule, set by hand: its sweeps, and its temperatures in CNOTs. A chunk that
+# starts from a neighbour's placement is partly ordered already, so it starts cooler.
 DEFAULT_SWEEPS = 400
-
-# In CNOTs. A fixed neighbour orders a chunk by itself, so that one starts cooler.
-HOT_ALONE = 6.0
-HOT_BESIDE = 2.5
-COLD = 0.25
+START_TEMPERATURE = 6.0
+START_TEMPERATURE_FROM_NEIGHBOUR = 2.5
+END_TEMPERATURE = 0.25
 
 
 @dataclass(frozen=True)

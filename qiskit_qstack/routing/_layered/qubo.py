@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from qiskit_qstack.routing._layered.graph import Floats
 from qiskit_qstack.routing._layered.objective import Objective
 
-_MAX_TERMS = 50_000_000
+_MAX_TERMS = 50_000_000  # Their indices and biases take 1.2 GB before dimod copies them.
 
 
 def variables(layers: int, size: int) -> list[tuple[int, int, int]]:

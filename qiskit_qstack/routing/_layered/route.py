@@ -12,6 +12,7 @@ from qiskit_qstack.routing._layered.chunks import Layers, even_cuts, place_layer
 from qiskit_qstack.routing._layered.graph import Graph, Ints, graph_of, inverted
 from qiskit_qstack.routing._layered.options import LayeredOptions
 from qiskit_qstack.routing._layered.solvers import choose_solver
+from qiskit_qstack.routing._layered.swap_cost import coefficients_on, record_on
 from qiskit_qstack.routing._layered.swap_fit import fitted_coefficients, uniform_coefficients
 from qiskit_qstack.routing._layered.synthesis import Synthesis
 from qiskit_qstack.routing._layered.token_swaps import swaps_for
@@ -21,7 +22,8 @@ from qiskit_qstack.routing._problem.codes import CX, CX_PER_SWAP, FENCE, STEP_SW
 _SPARE_QUBITS = 2
 # Another gate costs 6(d − 1) at a distance, where a CNOT costs 4(d − 1).
 _OTHER_GATE_WEIGHT = 1.5
-# One circuit shows few of the possible moves, so its refit stays near the start.
+# One circuit shows few of the possible moves, so its refit holds each coefficient to equation 20
+# with the weight of this many observations. docs/routing-layered.md compares it with 0.
 _REFIT_ANCHOR = 5.0
 
 
@@ -131,7 +133,7 @@ class _RegionRouter:
         progress: Callable[[int, int], None] | None,
     ) -> LayeredRoute:
         options, graph, model = self._options, self._graph, self._options.swap_cost_model
-        fit = model._coefficients_on(model_qubits, graph) if model else uniform_coefficients(graph)
+        fit = coefficients_on(model, model_qubits, graph) if model else uniform_coefficients(graph)
         solver = choose_solver(options, self._layers.count, effort)
         rounds = 1 + options.refit_rounds
         done = 0
@@ -164,7 +166,7 @@ class _RegionRouter:
             counts = [len(between) for between in swaps]
             observations.update(zip(map(tuple, goals.tolist()), counts, strict=True))
             if model:
-                model._record_on(model_qubits, goals, counts)
+                record_on(model, model_qubits, goals, counts)
             route = self._synthesise(stages, swaps)
             if best is None or route.cost < best.cost:
                 best = route

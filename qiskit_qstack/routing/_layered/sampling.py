@@ -13,6 +13,7 @@ from qiskit_qstack.routing._layered.graph import Ints
 from qiskit_qstack.routing._layered.objective import Objective
 from qiskit_qstack.routing._layered.qubo import to_bqm, variables
 
+# The one-hot penalty starts at this many CNOTs, and is tried at this many values. Set by hand.
 _FIRST_PENALTY = 8.0
 _PENALTY_STEPS = 6
 

@@ -7,15 +7,16 @@ import numpy as np
 from qiskit_qstack.routing._layered.chunks import Solver
 from qiskit_qstack.routing._layered.graph import Ints
 from qiskit_qstack.routing._layered.objective import (
-    COLD,
     DEFAULT_SWEEPS,
-    HOT_ALONE,
-    HOT_BESIDE,
+    END_TEMPERATURE,
+    START_TEMPERATURE,
+    START_TEMPERATURE_FROM_NEIGHBOUR,
     Objective,
 )
 from qiskit_qstack.routing._layered.options import LayeredOptions
 
-# Shorter circuits get more reads a chunk, up to a limit, since time hardly matters for them.
+# A chunk is annealed `_LAYER_READS` / (the circuit's layers) times, from 1 to `_MOST_READS`, since
+# time hardly matters for short circuits. Both were set by hand.
 _LAYER_READS = 256
 _MOST_READS = 8
 
@@ -34,12 +35,13 @@ def choose_solver(options: LayeredOptions, num_layers: int, effort: float) -> So
 
 
 def _anneal(reads: int, sweeps: int, objective: Objective, guess: Ints | None, seed: int) -> Ints:
-    hot = HOT_BESIDE
+    hot = START_TEMPERATURE_FROM_NEIGHBOUR
     if guess is None:
         layers, size, _ = objective.fields.shape
         guess = np.tile(np.arange(size, dtype=np.int32), (layers, 1))
-        hot = HOT_ALONE
+        hot = START_TEMPERATURE
     results = [
-        objective.anneal(guess, sweeps, (hot, COLD), seed * reads + read) for read in range(reads)
+        objective.anneal(guess, sweeps, (hot, END_TEMPERATURE), seed * reads + read)
+        for read in range(reads)
     ]
     return min(results, key=lambda result: result[1])[0]

@@ -137,22 +137,29 @@ class SwapCostModel:
             )
         return tuple(map(int, permutation))
 
-    def _coefficients_on(self, qubits: Ints, graph: Graph) -> Floats:
-        """Return the coefficients among ``qubits``, which must be coupled as in ``graph``."""
-        known = set(map(tuple, self._edges.tolist()))
-        for a, b in np.sort(qubits[graph.edges], axis=1).tolist():
-            if (a, b) not in known:
-                raise ValueError(
-                    f"swap_cost_model must be made for this device, got one of {self._size} "
-                    f"qubits without the edge {a}-{b}"
-                )
-        return self.coefficients[np.ix_(qubits, qubits)]
 
-    def _record_on(self, qubits: Ints, goals: Ints, counts: Iterable[int]) -> None:
-        """Record permutations of ``qubits`` that leave the rest of the device alone."""
-        whole = np.tile(np.arange(self._size), (len(goals), 1))
-        whole[:, qubits] = qubits[goals]
-        self._observations.update(zip(map(tuple, whole.tolist()), counts, strict=True))
+def device_graph(model: SwapCostModel) -> Graph:
+    """Return the graph that ``model`` was made for."""
+    return model._graph
+
+
+def coefficients_on(model: SwapCostModel, qubits: Ints, graph: Graph) -> Floats:
+    """Return the coefficients among ``qubits``, which must be coupled as in ``graph``."""
+    known = set(map(tuple, model._edges.tolist()))
+    for a, b in np.sort(qubits[graph.edges], axis=1).tolist():
+        if (a, b) not in known:
+            raise ValueError(
+                f"swap_cost_model must be made for this device, got one of {model.num_qubits} "
+                f"qubits without the edge {a}-{b}"
+            )
+    return model.coefficients[np.ix_(qubits, qubits)]
+
+
+def record_on(model: SwapCostModel, qubits: Ints, goals: Ints, counts: Iterable[int]) -> None:
+    """Record permutations of ``qubits`` that leave the rest of the device alone."""
+    whole = np.tile(np.arange(model.num_qubits), (len(goals), 1))
+    whole[:, qubits] = qubits[goals]
+    model._observations.update(zip(map(tuple, whole.tolist()), counts, strict=True))
 
 
 def _checked_edges(coupling_map: Iterable[Sequence[int]]) -> Ints:

@@ -8,8 +8,13 @@ import numpy as np
 
 from qiskit_qstack.routing._layered.graph import Floats, Graph, Ints
 
+# Up to this size all permutations (5,040) are solved. Above it, `_SAMPLING_WORK` / N² random ones
+# are, since each takes quadratic time.
 _ENUMERATED_QUBITS = 7
 _SAMPLING_WORK = 500_000
+# Set by hand: the samples that a regression needs, in all and for each pair (μ, ν).
+_MIN_SAMPLES = 200
+_MIN_SAMPLES_PER_CELL = 20
 
 # How often each (permutation, SWAP count) was seen: the paper's data set D.
 Observations = Mapping[tuple[tuple[int, ...], int], int]
@@ -51,7 +56,7 @@ def _sampled_conditional_means(graph: Graph) -> Floats:
     counts = graph.swapper.solve(goals, 2, 0, 1)[1].astype(float)
     travel = distances[np.arange(size), goals].sum(axis=1)
     # With few samples the regression is unreliable, and the ratio of the means stands in.
-    if samples >= 200:
+    if samples >= _MIN_SAMPLES:
         slope = np.cov(travel, counts)[0, 1] / travel.var(ddof=1)
     else:
         slope = counts.mean() / travel.mean()
@@ -61,7 +66,7 @@ def _sampled_conditional_means(graph: Graph) -> Floats:
     rows = distances.sum(axis=1)
     others = (rows.sum() - rows[:, None] - rows[None, :] + distances) / (size - 1)
     conditional: Floats = offset + slope * (distances + others)
-    if samples >= 20 * size:
+    if samples >= _MIN_SAMPLES_PER_CELL * size:
         rest = _cell_means(goals, residuals)
         noise = residuals.var() * size / samples
         conditional += rest * max(0.0, 1 - noise / max(rest.var(), 1e-12))

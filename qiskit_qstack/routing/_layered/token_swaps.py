@@ -1,4 +1,4 @@
-"""SWAPs that carry out permutations."""
+"""Token swapping: few SWAPs along a graph's edges that carry out a permutation (section 3.4.2)."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -6,12 +6,12 @@ from numpy.typing import ArrayLike
 from qiskit_qstack.routing._layered.graph import Graph, Ints, graph_of
 
 _TRIALS = 100  # The paper's.
+_FULL_TRIALS_SIZE = 32  # In qubits. A trial takes quadratic time, so larger graphs get fewer.
 
 
 def swaps_for(graph: Graph, goals: Ints, seed: int, threads: int = 1) -> list[Ints]:
     """Return, for each row of ``goals``, SWAPs that take the token on ``p`` to ``row[p]``."""
-    # A trial takes quadratic time, so large graphs get fewer.
-    trials = max(4, min(_TRIALS, _TRIALS * 32 // graph.size))
+    trials = max(4, min(_TRIALS, _TRIALS * _FULL_TRIALS_SIZE // graph.size))
     swaps, counts = graph.swapper.solve(goals, trials, int(seed) % 2**64, threads)
     return np.split(swaps, np.cumsum(counts))[:-1]
 

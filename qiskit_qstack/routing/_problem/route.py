@@ -9,9 +9,6 @@ from numpy.typing import NDArray
 # Takes the fraction of the work that is done.
 Report = Callable[[float], object]
 
-# Beside the layered method's STEP_SWAP and STEP_CX; _native/routing/emit.hpp explains them.
-STEP_H, STEP_FUSED, STEP_MATRIX, STEP_MATRIX_SWAP = -3, -4, -5, -6
-
 
 @dataclass(frozen=True)
 class Route:

@@ -2,4 +2,6 @@
 
 ``presets`` builds the stages out of ``passes``. A pass reads its DAG into a program, asks
 ``planner`` for a layout and a route, and has ``writing`` turn that route back into a DAG.
+``weak_blocks``, ``qubit_support`` and ``direction`` then mend what Qiskit's later stages would
+round or refuse.
 """

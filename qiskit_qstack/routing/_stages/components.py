@@ -1,4 +1,4 @@
-"""Decides which connected part of a device each interacting qubit lives in."""
+"""Decides which connected component of a device each interacting qubit lives in."""
 
 from collections.abc import Iterable, Sequence
 
@@ -7,6 +7,7 @@ from qiskit.transpiler import TranspilerError
 
 from qiskit_qstack.routing._problem.device import CouplingGraph, Device, Edge
 
+# Bin packing is NP-hard, so the search for an assignment gives up after this many steps.
 _MAX_PACKING_STEPS = 100_000
 
 
@@ -36,7 +37,7 @@ def graph_for_start(device: Device, pairs: Sequence[Edge], start: Sequence[int])
 def choose_homes(
     device: Device, pairs: Sequence[Edge], num_wires: int
 ) -> tuple[CouplingGraph, list[int]]:
-    """Return a graph, and for each wire of a pair some qubit in its part of it; -1 for the rest."""
+    """Return a graph, and for each wire of a pair some qubit in its component; else -1."""
     components = rustworkx.connected_components(interaction_graph(pairs, num_wires))
     groups = [sorted(group) for group in components if len(group) > 1]
     groups.sort(key=lambda group: (-len(group), group[0]))

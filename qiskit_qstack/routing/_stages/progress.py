@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 
 from qiskit_qstack.routing._problem.route import Report
 
-_QUIET_SECONDS = 3.0
+_QUIET_SECONDS = 3.0  # A shorter run shows no bar unless one was asked for.
 
 
 @contextmanager

@@ -33,7 +33,7 @@ _CANCELLED = 4e-5 * np.pi
 _WEAK = 2.1 * _CANCELLED
 # Smaller gaps are those of angles printed to five digits, as 1.5708 is. Synthesis treats them
 # alike on every route, unless they are all that a block has.
-_MISPRINT = 4e-5
+_PRINTING_ERROR = 4e-5
 # Two rotations below this leave a product term below `_REMOVED`.
 _SMALL = 2e-3
 # Fewer such rotations than this are taken for chance among arbitrary angles.
@@ -158,7 +158,7 @@ class WeakBlockGuard:
         gaps = weyl_gaps(np.array([block.matrix for block in blocks], complex).reshape(-1, 4, 4))
         angles = gaps[:, 6:].max(axis=1)
         is_trivial = (np.linalg.norm(gaps[:, :6], axis=1) < _TRIVIAL_NORM) & (angles > _NOISE)
-        weak = np.where((gaps > _MISPRINT) & (gaps < _WEAK), gaps, 0).max(axis=1)
+        weak = np.where((gaps > _PRINTING_ERROR) & (gaps < _WEAK), gaps, 0).max(axis=1)
         for index, block in enumerate(blocks):
             if len(block.indices) > 1:
                 weak[index] = max(weak[index], rotations[block.indices].max())

@@ -14,11 +14,17 @@ from qiskit.circuit.library import CXGate, HGate, SwapGate, UnitaryGate
 from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.dagcircuit import DAGCircuit, DAGOpNode
 
-from qiskit_qstack.routing._problem.codes import STEP_CX, STEP_SWAP
+from qiskit_qstack.routing._problem.codes import (
+    STEP_CX,
+    STEP_FUSED,
+    STEP_H,
+    STEP_MATRIX_SWAP,
+    STEP_SWAP,
+)
 from qiskit_qstack.routing._problem.device import CouplingGraph, Edge
 from qiskit_qstack.routing._problem.gates import Decomposition, Placed, fuse_with_swap
 from qiskit_qstack.routing._problem.program import EXITS, Program, may_exit
-from qiskit_qstack.routing._problem.route import STEP_FUSED, STEP_H, STEP_MATRIX_SWAP, Route
+from qiskit_qstack.routing._problem.route import Route
 from qiskit_qstack.routing._stages.basis import takes_any_matrix
 from qiskit_qstack.routing._stages.planner import Planner
 from qiskit_qstack.routing._stages.qubit_support import detour
