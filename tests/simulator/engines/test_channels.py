@@ -6,7 +6,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import DensityMatrix, Kraus, Operator, random_statevector, random_unitary
 from qiskit_aer import noise
 
-from tests.simulator.support import TOLERANCE, random_pair, run
+from tests.simulator.support import TOLERANCE, final_state, random_pair, run
 
 
 def random_kraus(width, seed):
@@ -71,3 +71,23 @@ def test_initialize_after_noise(simd, qubits):
     from_zero = np.outer(state.data, np.eye(state.dim)[0])
     density = evolved(evolved(density, operators, [1, 3]).reset(qubits), [from_zero], qubits)
     assert_density(circuit, evolved(density, operators, [0, 2]))
+
+
+def test_an_error_that_initializes():
+    circuit, density = entangled(3)
+    state, case, idle = random_statevector(4, seed=5), QuantumCircuit(2), QuantumCircuit(2)
+    case.initialize(state, [0, 1])
+    idle.id(0)
+    circuit.append(noise.QuantumError([(case, 0.3), (idle, 0.7)]), [2, 0])
+    prepared = evolved(density.reset([2, 0]), [np.outer(state.data, np.eye(4)[0])], [2, 0])
+    assert_density(circuit, 0.3 * prepared + 0.7 * density)
+
+
+@pytest.mark.parametrize(("kept", "repeats"), [(1 - 1e-6, 300), (0.2, 4000)])
+def test_a_trajectory_stays_normalised(kept, repeats):
+    damping = Kraus([np.diag([1, np.sqrt(kept)]), [[0, np.sqrt(1 - kept)], [0, 0]]])
+    circuit = QuantumCircuit(1)
+    with circuit.for_loop(range(repeats)):
+        circuit.ry(2, 0)
+        circuit.append(damping.to_instruction(), [0])
+    assert np.linalg.norm(final_state(circuit, shots=1)) == pytest.approx(1, abs=1e-12)

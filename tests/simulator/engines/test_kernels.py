@@ -119,3 +119,16 @@ def test_more_gates_than_the_queue_holds(precision):
     np.testing.assert_allclose(
         actual, expected.data, atol={"double": 1e-11, "single": 2e-3}[precision]
     )
+
+
+def test_fusion_cancels_gates_before_they_can_round(precision):
+    circuit, gate = QuantumCircuit(2), UnitaryGate(random_unitary(4, seed=1))
+    for _ in range(100):
+        circuit.append(gate, [0, 1])
+        circuit.append(gate.inverse(), [0, 1])
+    for fusion_enable in True, False:
+        state = final_state(
+            circuit, precision=precision, fusion_enable=fusion_enable, fusion_threshold=0
+        )
+        if fusion_enable or precision == "single":
+            assert (abs(state - [1, 0, 0, 0]).max() < 1e-12) == fusion_enable
