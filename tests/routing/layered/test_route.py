@@ -7,7 +7,7 @@ import pytest
 from qiskit_qstack.routing._layered.chunks import chunk_levels
 from qiskit_qstack.routing._layered.options import LayeredOptions
 from qiskit_qstack.routing._layered.route import route_layered
-from qiskit_qstack.routing._problem.codes import CX, ONE_QUBIT
+from qiskit_qstack.routing._problem.codes import CX, ONE_QUBIT, TWO_QUBIT
 from tests.routing.layered.oracles import (
     assert_routes,
     line,
@@ -114,3 +114,16 @@ def test_progress_reaches_its_total():
 def test_bad_options_are_named(option, value):
     with pytest.raises((TypeError, ValueError), match=f"{option} must be .* got"):
         LayeredOptions(**{option: value})
+
+
+def test_gates_other_than_cnot_pull_their_wires_together():
+    chain = np.random.default_rng(1).permutation(8).tolist()
+    ops = [(TWO_QUBIT, chain[a], chain[b]) for a, b in line(8)] * 2
+    assert route(ops, line(8), 8, effort=1).cost == len(ops)
+
+
+def test_further_rounds_keep_the_best_route():
+    ops = random_ops(np.random.default_rng(3), 8, 200)
+    costs = [route(ops, line(8), 8, refit_rounds=rounds).cost for rounds in range(5)]
+    assert costs == sorted(costs, reverse=True)
+    assert costs[-1] < costs[0]

@@ -116,3 +116,12 @@ def test_weyl_gaps():
     (gaps,) = weyl_gaps(canonical(0.3, 0.1, 0.02)[None])
     np.testing.assert_allclose(sorted(gaps[:6]), [0.16, 0.24, 0.4, 0.56, 0.64, 0.8])
     np.testing.assert_allclose(sorted(gaps[6:]), [0.04, 0.2, 0.6])
+
+
+def test_weak_rotation_inside_a_merged_block():
+    circuit = QuantumCircuit(3)
+    for pair in 3 * [(0, 1), (1, 2), (0, 2)]:
+        circuit.cz(*pair)
+        circuit.rz(1e-4, pair[0])
+        circuit.cx(*pair[::-1])
+    assert error(route(circuit, LINE, level=2, basis_gates=CZ_BASIS), circuit) < 1e-9
