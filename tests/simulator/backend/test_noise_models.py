@@ -192,3 +192,16 @@ def test_what_cannot_be_applied_is_not_passed_over():
     assert len(caught) == 1
     with pytest.raises(AerError, match="add it by the gate's name"):
         QStackSimulator().run(probe(), noise_model=model_with((FLIP, XGate()))).result()
+
+
+def test_the_seed_and_shots_of_aers_simulator_come_with_its_model():
+    circuit = QuantumCircuit(1, 1)
+    circuit.h(0)
+    circuit.measure(0, 0)
+    circuit.id(0)
+    options = {"noise_model": whole_model(), "seed_simulator": 5, "shots": 48}
+    own, other = (
+        EstimatorV2.from_backend(kind(**options)).run([(circuit, "Z")]).result()[0].data
+        for kind in (QStackSimulator, AerSimulator)
+    )
+    assert (own.evs, own.stds) == (other.evs, other.stds)

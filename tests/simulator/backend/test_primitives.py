@@ -199,3 +199,12 @@ def test_qiskit_algorithms_takes_gradients():
     job = LinCombEstimatorGradient(EstimatorV2()).run([circuit], [SparsePauliOp("Z")], [[0.3]])
     assert job.result().gradients[0] == pytest.approx([-np.sin(0.3)])
     assert EstimatorV2(options={"default_precision": 0.1}).default_precision == 0.1
+
+
+def test_the_small_terms_of_an_observable_count():
+    terms = [("ZI", 1e-9), ("XI", 1), ("IZ", 2e-12)]
+    forms = [SparsePauliOp.from_list(terms), SparseObservable.from_list(terms), dict(terms)]
+    pub = QuantumCircuit(2), [*forms, SparsePauliOp("ZZ", 1.002e-9), {"00": 1.002e-9}]
+    np.testing.assert_allclose(EstimatorV2().run([pub]).result()[0].data.evs, 1.002e-9, rtol=1e-12)
+    with pytest.raises(ValueError, match="Non-Hermitian"):
+        EstimatorV2().run([(QuantumCircuit(1), SparsePauliOp(["Z", "X"], [1e-9, 1j]))])

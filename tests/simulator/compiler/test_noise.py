@@ -280,3 +280,10 @@ def test_twelve_qubits_on_a_large_device():
     counts = result.get_counts()
     assert (circuit.num_qubits, result.results[0].metadata["num_qubits"]) == (133, 12)
     assert 400 < counts["0" * 12] + counts["1" * 12] < 950
+
+
+def test_a_narrow_error_acts_on_a_gates_first_qubit_as_in_aer():
+    circuit, model = QuantumCircuit(2), model_with((FLIP, "wide"))
+    circuit.unitary(np.eye(4), [1, 0], label="wide")
+    aer = AerSimulator().run(circuit.measure_all(inplace=False), noise_model=model, shots=1)
+    assert {outcome(circuit, model): 1} == int_counts(aer.result()) == {0b10: 1}

@@ -14,12 +14,12 @@ from qiskit.primitives import (
     PubResult,
 )
 from qiskit.primitives.containers.estimator_pub import EstimatorPub
-from qiskit.quantum_info import SparseObservable, SparsePauliOp
 
 from qiskit_qstack._common.checks import check_real
 from qiskit_qstack.simulator._backend.backend import preparing
 from qiskit_qstack.simulator._backend.primitives.base import PrimitiveOptions, SimulatorPrimitive
 from qiskit_qstack.simulator._backend.primitives.job import Job, PubRunner
+from qiskit_qstack.simulator._backend.primitives.observables import as_paulis, coerce_pub
 from qiskit_qstack.simulator._compiler.builder import Builder
 from qiskit_qstack.simulator._compiler.bytecode import Bytecode, SaveSlot
 from qiskit_qstack.simulator._compiler.isa import SaveKind
@@ -68,7 +68,7 @@ class EstimatorV2(SimulatorPrimitive, BaseEstimatorV2):
         precision = self._options.default_precision if precision is None else precision
         run_options = self._run_options()
         with preparing(self._backend, run_options):
-            coerced = [EstimatorPub.coerce(pub, precision) for pub in pubs]
+            coerced = [coerce_pub(pub, precision) for pub in pubs]
             for pub in coerced:
                 check_real("precision", pub.precision)
             runner = PubRunner(self._backend, run_options)
@@ -80,7 +80,7 @@ class _EstimatorPub:
 
     def __init__(self, runner: PubRunner, pub: EstimatorPub) -> None:
         self._runner, self._pub = runner, pub
-        self._observables = [_as_paulis(terms) for terms in pub.observables.ravel().tolist()]
+        self._observables = [as_paulis(terms) for terms in pub.observables.ravel().tolist()]
         self._labels = sorted({label for terms in self._observables for label in terms})
         self._tasks = runner.compile(pub, self._append_save)
 
@@ -142,11 +142,3 @@ def _simulation(program: Bytecode, options: RunOptions) -> tuple[Simulation, int
         return simulation, 1
     shots = max(1, math.ceil(options.shots / _BATCHES))
     return Simulation(program, replace(options, shots=shots)), _BATCHES
-
-
-def _as_paulis(terms: dict[str, float]) -> dict[str, float]:
-    """Expand the projectors that a ``SparseObservable`` may hold."""
-    if not any(label.strip("IXYZ") for label in terms):
-        return terms
-    observable = SparseObservable.from_list(list(terms.items()))
-    return dict(SparsePauliOp.from_sparse_observable(observable).simplify(atol=0).to_list())
