@@ -263,10 +263,13 @@ def _apply(gate: Matrices, qubit: int, matrix: Matrices) -> Matrices:
 
 
 def _isolated(gates: list[Placed]) -> list[Placed]:
-    """Put barriers on both sides of each two-qubit gate, or of a one-qubit gate that is alone."""
-    isolated: list[Placed] = []
-    for placed in gates:
-        qubits = placed[1] if len(placed[1]) == 2 or len(gates) == 1 else ()
-        barriers: list[Placed] = [(Barrier(1), (qubit,), ()) for qubit in qubits]
-        isolated += (*barriers, placed, *barriers)
-    return isolated
+    """Put barriers on both sides of each gate.
+
+    Even a block's outer one-qubit gates hold small angles, which must not join the next block.
+    """
+
+    def barriers(qubits: Sequence[int]) -> list[Placed]:
+        return [(Barrier(1), (qubit,), ()) for qubit in qubits]
+
+    isolated = [step for placed in gates for step in (*barriers(placed[1]), placed)]
+    return isolated + barriers(sorted({qubit for _, qubits, _ in gates for qubit in qubits}))

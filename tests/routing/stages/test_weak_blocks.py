@@ -81,6 +81,18 @@ def test_weak_one_qubit_rotations(method, field):
     assert error(route(circuit, LINE, method, 2), circuit) < 1e-8
 
 
+def test_small_angles_of_a_block_stay_out_of_its_neighbours():
+    step = QuantumCircuit(4)
+    for pair in [(0, 3), (1, 2), (0, 1), (2, 3), (1, 3), (0, 2)]:
+        step.rzz(0.4, *pair)
+    step.rx(1e-4, range(4))
+    step.rz(1e-4, range(4))
+    circuit, line = step.repeat(6).decompose(), CouplingMap.from_line(4)
+    for seed in range(3):
+        routed = route(circuit, line, level=2, basis_gates=CZ_BASIS, seed_transpiler=seed)
+        assert error(routed, circuit) < 1e-10
+
+
 def test_weak_gate_that_the_device_runs_stays_one_gate():
     circuit = trotter(1e-5, ["rzz"], steps=1)
     routed = route(circuit, LINE, "isaaq_layered", 2, basis_gates=["rzz", "cz", "rx", "rz"])
