@@ -130,10 +130,7 @@ class WeakBlockGuard:
             if not routed.trivial[index]:
                 routed.weak[index] = hidden.get(block.matrix.sum().round(9), routed.weak[index])
 
-        # Qiskit keeps a trivial gate that the device can run as it is.
-        operations = map(self._target.operation_from_name, self._target.operation_names)
-        keeps = any(isinstance(op, Gate) and op.num_qubits == 2 and op.params for op in operations)
-        rounded = 0 if keeps else given.trivial.sum()
+        rounded = 0 if self._has_rotation_gate() else given.trivial.sum()
         trivial, weak, rotations = (
             np.flatnonzero(risks).tolist() if risks.sum() > ratio * rounded else []
             for risks, ratio in (
@@ -158,13 +155,21 @@ class WeakBlockGuard:
         gaps = weyl_gaps(np.array([block.matrix for block in blocks], complex).reshape(-1, 4, 4))
         angles = gaps[:, 6:].max(axis=1)
         is_trivial = (np.linalg.norm(gaps[:, :6], axis=1) < _TRIVIAL_NORM) & (angles > _NOISE)
-        weak = np.where((gaps > _PRINTING_ERROR) & (gaps < _WEAK), gaps, 0).max(axis=1)
+        least = np.full((len(blocks), 1), _PRINTING_ERROR)
+        if self._has_rotation_gate():
+            least[[any(gates[i][0].name == "swap" for i in b.indices) for b in blocks]] = _NOISE
+        weak = np.where((gaps > least) & (gaps < _WEAK), gaps, 0).max(axis=1)
         for index, block in enumerate(blocks):
             if len(block.indices) > 1:
                 weak[index] = max(weak[index], rotations[block.indices].max())
                 rotations[block.indices] = 0
         weak = np.minimum(weak, _CANCELLED)
         return _Risks(blocks, angles * is_trivial, weak * ~is_trivial, rotations)
+
+    def _has_rotation_gate(self) -> bool:
+        """Whether a gate such as RZZ is native, which Qiskit rounds only if it joins a SWAP."""
+        operations = map(self._target.operation_from_name, self._target.operation_names)
+        return any(isinstance(op, Gate) and op.num_qubits == 2 and op.params for op in operations)
 
     def _is_native(self, gate: Operation, qubits: Sequence[int]) -> bool:
         return any(

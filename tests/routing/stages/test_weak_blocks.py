@@ -93,6 +93,12 @@ def test_small_angles_of_a_block_stay_out_of_its_neighbours():
         assert error(routed, circuit) < 1e-10
 
 
+def test_native_gate_near_a_clifford_one_beside_a_swap():
+    circuit = trotter(np.pi / 2 + 2e-5, ["rzz"])
+    routed = route(circuit, LINE, "isaaq_layered", 2, basis_gates=["rzz", "cz", "rx", "rz", "sx"])
+    assert error(routed, circuit) < 1e-10
+
+
 def test_weak_gate_that_the_device_runs_stays_one_gate():
     circuit = trotter(1e-5, ["rzz"], steps=1)
     routed = route(circuit, LINE, "isaaq_layered", 2, basis_gates=["rzz", "cz", "rx", "rz"])
