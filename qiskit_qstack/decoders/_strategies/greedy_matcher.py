@@ -52,5 +52,8 @@ def build_matcher(
 def match(graph: DecodingGraph, method: Callable[[PackedBits], _T], events: PackedBits) -> _T:
     """Run a matcher's method on the syndromes of detection events."""
     syndromes = graph.toggle_assumed(events)
-    with graph.naming_unmatchable(syndromes):
+    try:  # A batch can take as little as 15 µs, in which a context manager would show.
         return method(syndromes)
+    except ValueError:
+        graph.refuse_unmatchable(syndromes)
+        raise

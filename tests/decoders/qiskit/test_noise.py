@@ -41,7 +41,7 @@ def assert_same_distribution(first, second):
 
 
 @pytest.mark.parametrize("mirrored", [False, True])
-@pytest.mark.parametrize("seed", range(14))
+@pytest.mark.parametrize("seed", range(16))
 def test_random_noisy_circuits(seed, mirrored):
     case = random_noisy_circuit(seed, length=5 if mirrored else 8, clifford=True, mirrored=mirrored)
     circuit = case.circuit.measure_all(inplace=False)
