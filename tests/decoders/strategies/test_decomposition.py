@@ -111,6 +111,7 @@ def test_surface_and_repetition_codes_get_no_warning(name, p):
     "likelier",
     [
         "error(0.1) D0 D2; error(0.1) D2 D1",
+        "error(0.1) D0 D2 ^ D6; error(0.1) D2 D1 ^ D6",
         "error(0.1) D0 D2; error(0.1) D2 D3; error(0.1) D3 D1",
     ],
 )
@@ -118,6 +119,15 @@ def test_a_fault_that_others_outweigh_is_rightly_overruled(likelier):
     dem = model(f"error(1e-9) D0 D1 L0; {likelier}; error(0.1) D4 ^ D5")
     compiled, named = compiled_and_named("matching", dem)
     assert not undone(compiled, *single_faults(dem))[0]
+    assert named == []
+
+
+def test_what_greedy_matching_fails_by_itself_is_not_blamed_on_the_split():
+    # D0 is so near the boundary that greedy matching fails the edge D0 D1 even alone.
+    chain = "error(0.3) D0 L0; error(0.03) D0 D1; error(0.001) D1 D2; error(0.001) D3"
+    dem = model(f"error(0.03) D0 D1 ^ D2 D3; {chain}")
+    compiled, named = compiled_and_named("greedy", dem)
+    assert undone(compiled, *single_faults(dem)).tolist() == [False, True, False, True, True]
     assert named == []
 
 
