@@ -1,7 +1,7 @@
 """Minimum-weight perfect matching by PyMatching, with or without correlations."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -13,13 +13,18 @@ import stim
 from scipy import sparse
 
 from .._interface.compiled import CompiledDecoder
-from .._models.bits import PackedBits, check_flag, packed_width
+from .._models.bits import PackedBits, check_flag, pack_columns, packed_width
 from .._models.graph import DecodingGraph
+from .._models.joined_errors import joined_errors
 from .._models.single_faults import SingleFaults
 from .decomposition import check_decomposition
 from .greedy_matcher import match
 
 _BatchDecoder = Callable[[PackedBits], PackedBits]
+_Errors = Iterable[tuple[float, Sequence[int]]]  # Each with its chance and its edges.
+
+# The size of correlated matching's trial at set-up, which keeps it to milliseconds.
+_TRIAL_FAULTS, _TRIAL_BYTES = 4096, 1 << 24
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,20 +69,35 @@ class CompiledMatchingDecoder(CompiledDecoder):
 
 
 class _CorrelatedMatcher:
-    """PyMatching's two passes, except on the single faults that one pass undoes.
+    """PyMatching's two passes, kept from failing the single faults that one pass undoes.
 
-    The second pass makes every edge cheap that shares an error with a matched edge. Several such
-    edges can then weigh less than the pieces of the one fault that happened, so at distance 3 it
-    would fail at first order in p.
+    The second pass makes every edge cheap that shares an error with a matched edge. Where stim has
+    split an edge into two boundary edges, at distance 3 those then outweigh the fault that
+    happened. If a trial shows such a failure, the pieces are joined, which also mends the shots of
+    several faults. Any single fault that still fails is caught when it is decoded.
     """
 
     def __init__(self, graph: DecodingGraph) -> None:
-        matching = pymatching.Matching.from_detector_error_model(
-            _normalised_model(graph), enable_correlations=True
-        )
-        self._two_passes = _batch_decoder(matching, graph, correlated=True)
         self._one_pass = _plain(graph)
+        self._two_passes = _correlated(graph, _errors_as_written(graph))
         self._faults = SingleFaults(graph)
+        if self._second_pass_harms(graph):
+            joined = ((chance, edges) for edges, chance in joined_errors(graph).items())
+            self._two_passes = _correlated(graph, joined)
+
+    def _second_pass_harms(self, graph: DecodingGraph) -> bool:
+        """Try the errors with the most pieces, on which the passes are likeliest to differ."""
+        model = graph.model
+        pieces = np.where(model.probabilities < 1, np.diff(model.pieces.indptr), 0)
+        width = 1 + packed_width(graph.num_detectors + graph.num_observables)
+        count = min(np.count_nonzero(pieces > 1), _TRIAL_FAULTS, _TRIAL_BYTES // width)
+        errors = np.argsort(-pieces, kind="stable")[:count]
+        syndromes, flips = map(pack_columns, graph.symptoms(errors))
+        first, second = (
+            (decode(syndromes) == flips).all(axis=1)
+            for decode in (self._one_pass, self._two_passes)
+        )
+        return bool((first & ~second).any())
 
     def decode(self, syndromes: PackedBits) -> PackedBits:
         shots = self._faults.find_syndromes(syndromes)
@@ -115,17 +135,29 @@ def _batch_decoder(
     return decode
 
 
-def _normalised_model(graph: DecodingGraph) -> stim.DetectorErrorModel:
-    """Rewrite a model without what PyMatching refuses or misreads, keeping its correlations."""
+def _correlated(graph: DecodingGraph, errors: _Errors) -> _BatchDecoder:
+    matching = pymatching.Matching.from_detector_error_model(
+        _normalised_model(graph, errors), enable_correlations=True
+    )
+    return _batch_decoder(matching, graph, correlated=True)
+
+
+def _errors_as_written(graph: DecodingGraph) -> _Errors:
     model = graph.model
-    texts = {edge: graph.targets(edge) for edge in graph.usable.tolist()}
-    all_edges = graph.representative[model.pieces.indices].tolist()
-    spans = pairwise(model.pieces.indptr.tolist())
-    lines = []
+    edges, spans = model.pieces.indices.tolist(), pairwise(model.pieces.indptr.tolist())
     for probability, (start, stop) in zip(model.probabilities.tolist(), spans, strict=True):
-        pieces = dict.fromkeys(texts[edge] for edge in all_edges[start:stop] if edge in texts)
-        if pieces and probability < 1:
-            lines.append(f"error({min(probability, 1 - probability)!r}) {' ^ '.join(pieces)}")
+        if probability < 1:
+            yield min(probability, 1 - probability), edges[start:stop]
+
+
+def _normalised_model(graph: DecodingGraph, errors: _Errors) -> stim.DetectorErrorModel:
+    """Write errors without what PyMatching refuses or misreads, keeping their correlations."""
+    usable = {edge: graph.targets(edge) for edge in graph.usable.tolist()}
+    texts = [usable.get(edge, "") for edge in graph.representative.tolist()]
+    lines = []
+    for chance, edges in errors:
+        if pieces := dict.fromkeys(texts[edge] for edge in edges if texts[edge]):
+            lines.append(f"error({chance!r}) {' ^ '.join(pieces)}")
     if graph.num_detectors:
         lines.append(f"detector D{graph.num_detectors - 1}")
     if graph.num_observables:

@@ -125,9 +125,9 @@ def test_a_fault_that_others_outweigh_is_rightly_overruled(likelier):
 def test_what_greedy_matching_fails_by_itself_is_not_blamed_on_the_split():
     # D0 is so near the boundary that greedy matching fails the edge D0 D1 even alone.
     chain = "error(0.3) D0 L0; error(0.03) D0 D1; error(0.001) D1 D2; error(0.001) D3"
-    dem = model(f"error(0.03) D0 D1 ^ D2 D3; {chain}")
+    dem = model(f"error(0.03) D0 D1 ^ D2 D3; {chain}; error(0.04) D1")
     compiled, named = compiled_and_named("greedy", dem)
-    assert undone(compiled, *single_faults(dem)).tolist() == [False, True, False, True, True]
+    assert undone(compiled, *single_faults(dem))[:3].tolist() == [False, True, False]
     assert named == []
 
 

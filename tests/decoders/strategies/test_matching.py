@@ -92,3 +92,14 @@ def test_correlated_matching_undoes_each_single_fault_that_plain_matching_does(p
         likely = [error.args_copy()[0] > 0.5 for error in dem if error.type == "error"]
         events, flips = (bits ^ (bits[likely].sum(axis=0) % 2 == 1) for bits in (events, flips))
         assert (undone(correlated, events, flips) >= undone(plain, events, flips)).all()
+
+
+def test_correlations_help_at_distance_3_when_shots_hold_several_faults():
+    experiment = MemoryExperiment("rotated", 3, p=0.001, rounds=25)
+    sampler, dem = experiment.to_stim().compile_detector_sampler(seed=1), experiment.error_model()
+    shots = sampler.sample(50_000, separate_observables=True)
+    plain, correlated = (
+        np.count_nonzero(~undone(compile_decoder(decoder, dem), *shots))
+        for decoder in ("matching", CORRELATED)
+    )
+    assert correlated < 0.95 * plain

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from functools import cached_property
-from itertools import combinations, pairwise
+from itertools import combinations
 
 import numpy as np
 import stim
@@ -14,6 +14,7 @@ from qiskit_qstack._common.simd import chosen_simd
 from qiskit_qstack._native import _neural
 from qiskit_qstack.decoders._models.bits import Bits, PackedBits, pack, packed_width
 from qiskit_qstack.decoders._models.graph import DecodingGraph
+from qiskit_qstack.decoders._models.joined_errors import joined_errors
 
 from .._weighted_matcher import chunks, native_graph
 from .shapes import EDGE_LAYER, tensor_shapes
@@ -77,7 +78,7 @@ class EdgeModel:
         typical = np.median(np.log(chances[self.detectable])) if self.detectable.any() else 0
         self.plausible = min(PLAUSIBLE, _PLAUSIBLE_POWER * float(typical))
 
-        self._errors = _independent_errors(graph)
+        self._errors = joined_errors(graph)
         single = np.zeros(len(graph.edges))
         pairs: dict[tuple[int, int], float] = defaultdict(float)
         for edges, chance in self._errors.items():
@@ -163,40 +164,6 @@ def _network_ends(graph: DecodingGraph, chances: NDArray[np.float64]) -> NDArray
     backwards = is_boundary[:, 0]  # The boundary must be the second end.
     ends[backwards] = ends[backwards, ::-1]
     return ends
-
-
-def _independent_errors(graph: DecodingGraph) -> dict[tuple[int, ...], float]:
-    """Give the chance of each set of edges, with equal errors merged."""
-    # What each edge flips. Observables follow the detectors.
-    flipped = sparse.vstack([graph.check_matrix, graph.observable_matrix], format="csc")
-    symptoms = [frozenset(column) for column in _columns(flipped)]
-    uncertain = np.flatnonzero((graph.probabilities > 0) & (graph.probabilities < 1))
-    edge_of = {symptoms[edge]: edge for edge in uncertain.tolist()}
-
-    def fewest_edges(edges: list[int]) -> list[int]:
-        """Join pieces that add up to an edge: stim often writes ``D0 D1`` as ``D0 ^ D1`` too."""
-        for first, second in combinations(edges, 2):
-            joined = edge_of.get(symptoms[first] ^ symptoms[second])
-            if joined is not None and joined not in edges:
-                return fewest_edges([joined, *(e for e in edges if e not in (first, second))])
-        return edges
-
-    model = graph.model
-    errors: dict[tuple[int, ...], float] = {}
-    for probability, edges in zip(
-        model.probabilities.tolist(), _columns(model.pieces), strict=True
-    ):
-        chance = min(probability, 1 - probability)
-        if chance > 0 and edges:
-            key = tuple(sorted(fewest_edges(edges)))
-            other = errors.get(key, 0)
-            errors[key] = chance + other - 2 * chance * other
-    return errors
-
-
-def _columns(matrix: sparse.csc_array) -> list[list[int]]:
-    rows = matrix.indices.tolist()
-    return [rows[start:stop] for start, stop in pairwise(matrix.indptr.tolist())]
 
 
 def pack_layers(tensors: Mapping[str, NDArray[np.float32]]) -> NDArray[np.float32]:
