@@ -46,7 +46,8 @@ def run_bindings(
     qubits = workload.num_qubits * (2 if density else 1)
     shots = max(options.shots, 1)
 
-    def run(bound: NDArray[np.complex128], seeds: NDArray[np.uint64], single: bool) -> _Results:
+    # Unquoted, these annotations would be evaluated on each call, which a small circuit notices.
+    def run(bound: "NDArray[np.complex128]", seeds: "NDArray[np.uint64]", single: bool) -> _Results:
         state_bytes, groups = (8 if single else 16) << qubits, 0
         if link is None:
             groups = tuning.shot_groups(
