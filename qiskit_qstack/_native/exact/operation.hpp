@@ -1,4 +1,4 @@
-// The steps from which simulator/_engines/exact/steps.py builds every gate.
+// The steps from which simulator/_engines/exact/decomposition.py builds every gate.
 #pragma once
 
 #include <cstdint>

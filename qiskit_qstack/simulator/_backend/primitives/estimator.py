@@ -49,6 +49,7 @@ class EstimatorV2(SimulatorPrimitive, BaseEstimatorV2):
         options: ``default_precision``, ``backend_options`` for the simulator, and ``run_options``.
 
     Example:
+        >>> from qiskit import QuantumCircuit
         >>> circuit = QuantumCircuit(2)
         >>> _ = circuit.h(0), circuit.cx(0, 1)
         >>> EstimatorV2().run([(circuit, ["XX", "YY"])]).result()[0].data.evs.round(12)

@@ -31,6 +31,7 @@ class SamplerV2(SimulatorPrimitive, BaseSamplerV2):
         options: ``backend_options`` for the simulator, and ``run_options`` for its runs.
 
     Example:
+        >>> from qiskit import QuantumCircuit
         >>> circuit = QuantumCircuit(2)
         >>> _ = circuit.x(1), circuit.measure_all()
         >>> SamplerV2().run([circuit], shots=5).result()[0].data.meas.get_counts()
