@@ -57,6 +57,19 @@ def test_wide_beam_finds_the_fewest_swaps(seed):
     assert found.metrics().added == 3 * fewest_swaps_on_line(pairs, 5)
 
 
+def test_swap_merges_into_a_block_that_later_blocks_follow():
+    # Merging into the first block serves all three. By the time that the third is stuck, the
+    # second has run, and a merge into that one does not help.
+    own = problem(
+        [(1, 2), (2, 3), (0, 2)],
+        device([(0, 1), (1, 2), (2, 3), (1, 3)]),
+        bridges=False,
+        commutation=False,
+    )
+    found, _, _ = context(own).beam_search(whole(own), [[0, 1, 2, 3]], WRITTEN_ORDER, 8, Random(0))
+    assert found.metrics().added == 1
+
+
 @pytest.mark.parametrize(
     ("annealing", "pairs"),
     [

@@ -6,18 +6,24 @@ import signal
 import threading
 from random import Random
 
+import numpy as np
 import pytest
 import rustworkx
 from qiskit.transpiler import CouplingMap
 
 from qiskit_qstack._native import _routing
-from qiskit_qstack._native._routing import MOVE_RUN, MOVE_SWAP
+from qiskit_qstack._native._routing import MOVE_RELAY, MOVE_RUN, MOVE_SWAP
 from qiskit_qstack.routing import IsaaqOptions, isaaq_pass_manager
 from qiskit_qstack.routing._search import strategies, trials
-from qiskit_qstack.routing._search.heuristics import BY_LAYER, PORTFOLIO, trial_settings
+from qiskit_qstack.routing._search.heuristics import (
+    BY_LAYER,
+    PORTFOLIO,
+    WRITTEN_ORDER,
+    trial_settings,
+)
 from qiskit_qstack.routing._search.refinement import Half, refine
 from qiskit_qstack.routing._search.regions import rank_regions
-from qiskit_qstack.routing._search.repeated_layers import find_repeated_layers
+from qiskit_qstack.routing._search.repeated_layers import find_repeated_layers, repeat_plan
 from qiskit_qstack.routing._search.strategies import find_plan
 from qiskit_qstack.routing._search.workers import Workers
 from tests.routing.checks import BASIS, qaoa, two_qubit_count
@@ -87,6 +93,44 @@ def test_search_spends_about_its_budget(size, changes):
     search = context(random_problem(size), **changes)
     strategies._route(search)
     assert 0.6 < search._monitor.work_done() / search.budget < 1.4
+
+
+def test_wires_that_must_return_stay_near_their_starts():
+    def displacement(returns):
+        own = random_problem(40)
+        search = context(own, returns=returns)
+        found, _, _ = search.beam_search(whole(own), [list(range(16))], WRITTEN_ORDER, 8, Random(0))
+        return found.metrics().displacement
+
+    assert displacement(True) < 0.7 * displacement(False)
+
+
+def test_trials_of_a_long_circuit_route_only_a_sample(monkeypatch):
+    shares = []
+
+    def recording(search, window, rng):
+        shares.append(window.share)
+        return trials.run_trials(search, window, rng)
+
+    monkeypatch.setattr(strategies, "run_trials", recording)
+    search(random_problem(2000), effort=0).emit()
+    search(random_problem(200), effort=0).emit()
+    assert shares[0] < 1 / 3
+    assert shares[1] == 1
+
+
+def test_trials_are_compared_as_finished_plans():
+    own = context(problem(list(itertools.combinations(range(8), 2)), GRID, "cz"), effort=0)
+    best = trials.run_trials(own, trials.Window(own, own.nodes.blocks), Random(0)).plan
+    assert own.evaluate(own.finish(best, 1)).cost == own.evaluate(best).cost
+
+
+def test_a_relay_is_repeated_with_each_layers_own_blocks():
+    own = problem([(0, 1), (0, 2), (0, 1), (0, 2)], line(3), "cz")
+    layers = np.array([[0, 1], [2, 3]], np.int32)
+    once = plan(own.commuting_blocks(layers[0]), [0, 1, 2], [(MOVE_RELAY, 1, 0)])
+    repeated = repeat_plan(own, layers, once)
+    assert repeated.moves().tolist() == [[MOVE_RELAY, 1, 0], [MOVE_RELAY, 3, 2]]
 
 
 def test_later_trials_differ_from_the_portfolio():
