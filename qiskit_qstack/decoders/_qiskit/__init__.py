@@ -2,3 +2,7 @@
 
 ``DetectorCircuit`` ties them together. No other folder of the decoders imports Qiskit.
 """
+
+from qiskit_qstack._common.upstream import require
+
+require("qiskit_aer")

@@ -2,3 +2,7 @@
 
 `lazy_gate` is the base class that gives a construction its definition, controls and powers.
 """
+
+from qiskit_qstack._common.upstream import require
+
+require("qiskit")

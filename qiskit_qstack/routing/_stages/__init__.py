@@ -5,3 +5,7 @@
 ``weak_blocks``, ``qubit_support`` and ``direction`` then mend what Qiskit's later stages would
 round or refuse.
 """
+
+from qiskit_qstack._common.upstream import require
+
+require("qiskit")

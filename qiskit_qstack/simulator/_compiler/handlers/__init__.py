@@ -4,3 +4,7 @@ A gate with a definition or a matrix runs without a handler. To give a gate a fa
 function in ``gates`` and list its class in that module's ``HANDLERS``. To let a standard rotation
 take unbound parameters without its definition, add its matrix to ``rotations.FORMULAS``.
 """
+
+from qiskit_qstack._common.upstream import require
+
+require("qiskit_aer")
