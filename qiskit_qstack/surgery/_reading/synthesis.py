@@ -44,6 +44,8 @@ from qiskit_qstack.surgery._reading.unrolling import (
 
 _GATES = get_standard_gate_name_mapping()
 _KEPT = [*BASIS, JOINT_MEASUREMENT, "unitary", *(n for n, g in _GATES.items() if g.num_qubits == 1)]
+# How many of each gate's first qubits a Z rotation commutes with.
+_DIAGONAL_OPERANDS = {"cx": 1, "cy": 1, "cz": 2, "ccx": 2, "ccz": 3}
 _MIN_ERROR = 1e-12  # Smaller differences are taken for rounding.
 _ZERO = 1e-14  # An entry of a matrix that is rounding error alone.
 
@@ -55,7 +57,8 @@ def to_clifford_t(
 
     Each run of one-qubit gates that is exactly Clifford+T gets its fewest T gates. Any other is
     written with the fewest Z rotations found, and each of those by Ross and Selinger's method.
-    Toffolis, joint measurements and control flow stay. Qiskit's synthesis takes the rest apart.
+    Z rotations merge across the controls of other gates. Toffolis, joint measurements and control
+    flow stay. Qiskit's synthesis takes the rest apart.
 
     Args:
         circuit: The circuit, or one gate.
@@ -102,13 +105,27 @@ class _Synthesizer:
         result = circuit.copy_empty_like()
         runs: defaultdict[Qubit, list[OneQubitGate]] = defaultdict(list)
 
-        def end_runs(qubits: Sequence[Qubit]) -> None:
-            for qubit in filter(runs.__contains__, qubits):
-                run = runs.pop(qubit)
+        # Inexact Z rotations wait here while they commute, in case they meet another.
+        deferred: dict[Qubit, list[OneQubitGate]] = {}
+
+        def emit(qubit: Qubit, run: Sequence[OneQubitGate]) -> None:
+            if run:
                 word = self._word(run)
                 result.global_phase += float(np.angle(np.vdot(word_matrix(word), _product(run))))
                 for letter in word:
                     result.append(_GATES[letter], [qubit], copy=False)
+
+        def end_run(qubit: Qubit, commutes_with_z: bool) -> None:
+            earlier, run = deferred.pop(qubit, []), runs.pop(qubit, [])
+            if _is_diagonal(run) or not exact_prefix(run)[1]:
+                run = earlier + run
+            else:
+                emit(qubit, earlier)
+            rest = run[exact_prefix(run)[1] :]
+            if commutes_with_z and rest and _is_diagonal(rest):
+                deferred[qubit] = [matrix_gate(_product(rest), "rz")]
+                run = run[: -len(rest)]
+            emit(qubit, run)
 
         for item in circuit.data:
             operation = item.operation
@@ -120,7 +137,9 @@ class _Synthesizer:
             if is_one_qubit_matrix(operation):
                 runs[item.qubits[0]].append(matrix_gate(operation.to_matrix(), item.name))
                 continue
-            end_runs(item.qubits)
+            num_controls = _DIAGONAL_OPERANDS.get(item.name, 0) if item.is_standard_gate() else 0
+            for position, qubit in enumerate(item.qubits):
+                end_run(qubit, position < num_controls)
             if isinstance(operation, UnitaryGate):
                 inlined = [_unroll(exact_definition(operation))]
             elif isinstance(operation, ForLoopOp) and operation.params[2].parameters:
@@ -135,7 +154,8 @@ class _Synthesizer:
                 result.compose(
                     self.rewrite(part), item.qubits, item.clbits, inplace=True, inline_captures=True
                 )
-        end_runs(list(runs))
+        for qubit in circuit.qubits:
+            end_run(qubit, False)
         return result
 
     def _word(self, run: Sequence[OneQubitGate]) -> Word:
@@ -153,6 +173,10 @@ class _Synthesizer:
             letters += self._approximate(factor) if isinstance(factor, float) else [factor]
         letters += [letter for gate in run[stop:] for letter in gate.word or ()]
         return normal_form(letters)
+
+
+def _is_diagonal(run: Sequence[OneQubitGate]) -> bool:
+    return all(abs(gate.matrix[0, 1]) < _ZERO for gate in run)
 
 
 def _product(run: Sequence[OneQubitGate]) -> Matrix:

@@ -49,8 +49,10 @@ def test_exact_gates_beside_a_rotation_stay_exact(basis):
         circuit.h(0)
         circuit.t(0)
     circuit = transpile(circuit, basis_gates=basis, optimization_level=1)
-    circuit.rz(0.3, 1)
-    circuit.ccx(0, 1, 2)
+    before = QuantumCircuit(3, 1)
+    before.rz(0.3, 0)
+    before.ccx(0, 1, 2)
+    circuit = before.compose(circuit)
     measure_product(circuit, "XYZ", [0, 1, 2])
     result = to_clifford_t(circuit)
     assert count_resources(result).magic_states == 3 + 7 + t_count(gates.RZGate(0.3))
@@ -67,6 +69,19 @@ def test_a_run_takes_its_fewest_rotations():
     apart.rz(0.3, 0), apart.h(0), apart.t(0), apart.h(0), apart.t(0), apart.h(0), apart.rz(0.3, 0)
     assert t_count(merged) < 1.2 * one
     assert t_count(apart) < 2.2 * one
+
+
+@pytest.mark.parametrize("name", ["cx", "cy", "cz", "swap", "ccx", "ccz"])
+def test_z_rotations_merge_across_controls_only(name):
+    width = 3 if name.startswith("cc") else 2
+    circuit = QuantumCircuit(width)
+    circuit.h(0)
+    circuit.rz(0.3, range(width))
+    getattr(circuit, name)(*range(width))
+    circuit.rz(-0.3, range(width))
+    assert distance(to_clifford_t(circuit), circuit) < 1e-9
+    left = {"cz": 0, "ccz": 0, "swap": 4}.get(name, 2)
+    assert round(t_count(circuit) / t_count(gates.RZGate(0.3))) == left
 
 
 def test_control_flow_is_kept():
