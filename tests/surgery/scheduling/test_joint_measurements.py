@@ -59,6 +59,16 @@ def test_crossing_measurements_wait_unless_the_placement_parts_them():
     assert schedule(circuit, corridor).beats == 1
 
 
+def test_a_tree_tries_both_sides_of_its_first_patch():
+    # XX takes the one gap between the top and the bottom. The shorter way from qubit 0 to qubit 1
+    # is along the top, but qubit 4 lies at the bottom.
+    rows = ["........", ".Q#Q.Q.Q", "#.#.##.#", "#......#", "###Q.###"]
+    circuit = measuring(5, ("XX", 2, 3), ("ZZZ", 0, 1, 4))
+    plan = schedule(circuit, Floorplan(["\n".join(rows)]), strategy="greedy")
+    assert plan.beats == 1
+    check(plan, circuit)
+
+
 def test_an_outcome_is_waited_for():
     circuit = measuring(3, ("XX", 0, 1))
     with circuit.if_test((0, 1)):

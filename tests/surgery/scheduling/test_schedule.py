@@ -118,6 +118,19 @@ def test_lookahead_finds_the_natural_cut_between_planes():
     assert schedule(circuit, Floorplan.fit([4, 4])).bell_pairs == 0
 
 
+def test_lookahead_starts_the_critical_path_first():
+    circuit = build(4, ("cz", 0, 2), ("cz", 1, 3), *[("h", 1)] * 3)
+    corridor = Floorplan(["Q.Q.Q.Q\n......."])
+    greedy = schedule(circuit, corridor, strategy="greedy")
+    assert (greedy.beats, schedule(circuit, corridor, placement=greedy.placement).beats) == (13, 11)
+
+
+def test_lookahead_puts_t_gates_beside_the_factory():
+    floorplan = Floorplan.fit(64, factories=1)
+    (patch,) = schedule(build(1, *[("t", 0)] * 5), floorplan).placement
+    assert np.abs(np.subtract(patch, floorplan.factories[0].port)).sum() == 3
+
+
 def test_a_seed_fixes_the_schedule():
     circuit = random_circuit(16, 80, 0)
     first, second = (list(schedule(circuit, seed=5).instructions()) for _ in range(2))
