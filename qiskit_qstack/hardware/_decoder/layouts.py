@@ -1,4 +1,4 @@
-"""The words that pass between the blocks, and their widths."""
+"""The bit layouts of the words that pass between the hardware decoder's blocks."""
 
 from enum import IntEnum
 
@@ -36,12 +36,18 @@ def saturating_sum(a: Value, b: Value | int) -> Value:
 class Layouts:
     """Every width and layout of one design.
 
+    A node is a detection event, and a site is a detector's position within a round.
+
     Attributes:
+        index: The width of a position in the queue.
+        count: The width of the number of waiting nodes.
         cost: The width of a cost or a span of rounds. Its largest value exceeds every real cost,
             so a span can saturate there without changing any decision.
         label: What names a node in the pair stream.
-        place: What a cost needs to know of a site.
+        place: A site's coordinates ``x`` and ``y``, and its distance ``d`` to the boundary.
         entry: A waiting node. ``gap`` is the rounds since the entry before it.
+        node: A word of the input stream.
+        pair: A word of the output stream: two matched nodes, or one matched to the boundary.
     """
 
     def __init__(self, lattice: Lattice, queue_size: int, time_bits: int) -> None:

@@ -31,7 +31,7 @@ class Workers:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._tasks.put(None)
+        self._tasks.put(None)  # Tells a helper to stop.
         for helper in self._helpers:
             helper.join()
 
@@ -43,7 +43,7 @@ class Workers:
         report: Callable[[], object] | None,
     ) -> None:
         """Call ``job`` on each item. An error on any thread, or Ctrl-C, cancels ``monitor``."""
-        remaining = iter(items)
+        remaining = iter(items)  # All threads draw from it; the GIL gives each item to only one.
         errors: list[BaseException] = []
 
         def work() -> None:

@@ -1,4 +1,4 @@
-"""The instruction set. The numbers are those of ``_native/simulator/program.hpp``.
+"""The instruction set. The numbers are those of ``_native/simulator/program/program.hpp``.
 
 An instruction is a run of 64-bit words: opcode, argument, number of qubits, number of extra words,
 the qubits, the extra words. Matrices are row-major in the table of constants, and an instruction's
@@ -64,7 +64,7 @@ class SaveMode(IntEnum):
 
 
 class Step(IntEnum):
-    """A step of an expression in postfix order; see ``_native/simulator/classical.hpp``."""
+    """A step of an expression in postfix order; see ``_native/simulator/program/classical.hpp``."""
 
     LOAD = 0
     CONSTANT = 1

@@ -3,6 +3,6 @@
 ``experiments`` reports what a ``simulation`` gives. A simulation loads the program as a
 ``workload``, asks ``choice`` for an engine, checks its ``memory`` and runs it.
 
-To add an engine, write a class that has the ``protocol``, in a file or folder here, and list it in
-``choice.ENGINES``.
+To add an engine, write a class that follows ``protocol.Engine``, in a file or folder here. List it
+in ``choice.ENGINES``, and its module in the ``engines`` contract of ``.importlinter``.
 """

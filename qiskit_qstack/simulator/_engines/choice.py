@@ -19,7 +19,7 @@ ENGINES: list[Callable[[Workload], Engine]] = [
 
 
 def choose_engine(workload: Workload) -> tuple[Engine, str]:
-    """Return the cheapest engine that gives what the workload is owed, and why it was chosen."""
+    """Return the cheapest engine that can run the workload as asked, and why it was chosen."""
     suitable, refusals = [], []
     for make in ENGINES:
         try:
