@@ -40,7 +40,9 @@ _SMALL = 2e-3
 _MIN_SMALL_ROTATIONS = 5
 # A block is within fidelity 1 - 1e-9 of the identity or SWAP if the norm of its first six gaps
 # is below this: 4/5 (a² + b² + c²) = 1e-9, and their squares sum to 16 (a² + b² + c²).
-_TRIVIAL_NORM = (16 * 1.25e-9) ** 0.5
+# On the threshold itself, where `XXPlusYYGate(1e-4)` lies, Qiskit keeps some blocks and drops
+# others. The margin exceeds the rounding of its fidelity, so that these count as weak.
+_TRIVIAL_NORM = (1 - 1e-5) * (16 * 1.25e-9) ** 0.5
 # A circuit may hold blocks that Qiskit rounds on any route. Trivial blocks get barriers, which
 # cost two-qubit gates there, only if routing has raised their summed angle by this factor.
 _TRIVIAL_RATIO = 1.5

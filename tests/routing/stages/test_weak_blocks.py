@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import RZZGate
+from qiskit.circuit.library import RZZGate, XXPlusYYGate
 from qiskit.quantum_info import Operator, random_unitary
 from qiskit.synthesis import synth_qft_full
 from qiskit.transpiler import CouplingMap
@@ -67,6 +67,15 @@ def test_weak_blocks_take_no_more_gates_than_strong_ones(level):
     weak, strong = (route(trotter(angle), LINE, level=level) for angle in (1e-4, 0.3))
     assert two_qubit_count(weak) == two_qubit_count(strong)
     assert "barrier" not in strong.count_ops()
+
+
+@both_methods
+@pytest.mark.parametrize("phase", [0, 0.3, 1, 2])
+def test_blocks_on_the_threshold_of_qiskits_synthesis(method, phase):
+    circuit = QuantumCircuit(3)
+    for pair in 4 * [(0, 1), (1, 2), (0, 2)]:
+        circuit.append(XXPlusYYGate(1e-4, phase), pair)
+    assert error(route(circuit, LINE, method, 2, basis_gates=CZ_BASIS), circuit) < 1e-10
 
 
 def test_blocks_that_routing_fuses_into_a_weak_one():
