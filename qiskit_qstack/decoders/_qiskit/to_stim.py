@@ -1,7 +1,6 @@
 """Writes a Qiskit Clifford circuit and its noise as a stim circuit."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import stim
@@ -10,11 +9,10 @@ from qiskit.circuit import AnnotatedOperation, Clbit, ControlledGate, Gate, IfEl
 from qiskit.circuit.classical import expr
 from qiskit.circuit.library import DiagonalGate, MCMTGate, PauliGate, UCGate, UnitaryGate
 from qiskit.quantum_info import Clifford, Kraus
-from qiskit.transpiler import TranspilerError
-from qiskit.transpiler.passes import HighLevelSynthesis
 from qiskit_aer.noise import NoiseModel
 
 from qiskit_qstack._common.noise import NoiseLookup, Replacement, placed_error
+from qiskit_qstack._common.synthesis import synthesised_definition
 
 from .cliffords import CliffordWriter, NotCliffordError, is_standard
 from .pauli_noise import PauliNoise
@@ -195,12 +193,7 @@ def _definition(operation: Operation) -> QuantumCircuit | None:
     definition = getattr(operation, "definition", None)
     if definition is not None or not isinstance(operation, Gate | Clifford | AnnotatedOperation):
         return definition
-    # As in the simulator, Qiskit's synthesis stands in for a missing definition.
-    alone = QuantumCircuit(operation.num_qubits)
-    alone.append(operation, alone.qubits)
-    with suppress(TranspilerError):
-        definition = HighLevelSynthesis(qubits_initially_zero=False)(alone)
-    return None if definition is None or operation.name in definition.count_ops() else definition
+    return synthesised_definition(operation)
 
 
 def _steps(definition: QuantumCircuit, qubits: list[int], clbits: list[int]) -> Iterator[_Step]:

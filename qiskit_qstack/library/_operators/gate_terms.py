@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 from qiskit.circuit import Barrier, Gate, Operation, QuantumCircuit
 from qiskit.circuit.library import MCPhaseGate, MCXGate, get_standard_gate_name_mapping
-from qiskit.transpiler.passes import HighLevelSynthesis
 
+from qiskit_qstack._common.synthesis import synthesise
 from qiskit_qstack.library._circuits.unitaries import exact_definition
 
 _STANDARD_CLASSES = {
@@ -59,10 +59,8 @@ def _parts(term: int, operation: Operation) -> QuantumCircuit:
     if (definition := exact_definition(operation)) is not None:
         return definition
     # Permutations and annotated operations are built by plugins only.
-    alone = QuantumCircuit(operation.num_qubits)
-    alone.append(operation, alone.qubits)
-    parts = HighLevelSynthesis(qubits_initially_zero=False)(alone)
-    if parts == alone:
+    parts = synthesise(operation)
+    if [part.operation for part in parts.data] == [operation]:
         raise ValueError(
             f"operators[{term}] must be made of gates with a definition, got the opaque gate "
             f"{operation.name!r}"

@@ -25,8 +25,8 @@ from qiskit.circuit import (
 from qiskit.circuit.classical import expr
 from qiskit.circuit.library import PauliProductMeasurement, PermutationGate, UnitaryGate
 from qiskit.quantum_info import Clifford
-from qiskit.transpiler.passes import HighLevelSynthesis
 
+from qiskit_qstack._common.synthesis import synthesise
 from qiskit_qstack.library._circuits.unitaries import exact_definition
 from qiskit_qstack.surgery._limits import MAX_GATES
 from qiskit_qstack.surgery._reading.clifford_t import LETTERS, normal_form
@@ -335,9 +335,7 @@ def _definition(operation: Any) -> QuantumCircuit | None:
     if isinstance(operation, Clifford):
         return operation.to_circuit()
     if isinstance(operation, AnnotatedOperation | PermutationGate):
-        holder = QuantumCircuit(operation.num_qubits)
-        holder.append(operation, holder.qubits)
-        return HighLevelSynthesis(qubits_initially_zero=False)(holder)
+        return synthesise(operation)
     return exact_definition(operation)
 
 

@@ -15,7 +15,6 @@ from qiskit.circuit import (
     ControlledGate,
     ControlModifier,
     Gate,
-    QuantumCircuit,
 )
 from qiskit.circuit.library import (
     DiagonalGate,
@@ -25,10 +24,9 @@ from qiskit.circuit.library import (
     UnitaryGate,
     get_standard_gate_name_mapping,
 )
-from qiskit.transpiler.exceptions import TranspilerError
-from qiskit.transpiler.passes import HighLevelSynthesis
 from qiskit_aer import AerError
 
+from qiskit_qstack._common.synthesis import synthesised_definition
 from qiskit_qstack.simulator._compiler.builder import Builder, Controls, checked_shape
 from qiskit_qstack.simulator._compiler.rotations import FORMULAS, NeedsValuesError, is_unbound
 from qiskit_qstack.simulator._compiler.scope import CircuitCompiler, Handler, Scope, Site
@@ -190,17 +188,6 @@ def _multiplexer(compiler: CircuitCompiler, gate: Any, site: Site) -> None:
         builder.gate(start + (value << 2 * width), targets, controls)
 
 
-def _synthesised(operation: Any) -> QuantumCircuit | None:
-    """Return what Qiskit's synthesis plugins make of an operation, if anything."""
-    circuit = QuantumCircuit(operation.num_qubits, operation.num_clbits)
-    circuit.append(operation, circuit.qubits, circuit.clbits)
-    try:
-        result = HighLevelSynthesis(qubits_initially_zero=False)(circuit)
-    except TranspilerError:
-        return None
-    return None if operation.name in result.count_ops() else result
-
-
 def _by_name(compiler: CircuitCompiler, operation: Any, site: Site) -> None:
     """Append a gate that has nothing but a name, if Aer would know that name."""
     name = operation.name
@@ -259,7 +246,7 @@ def generic(compiler: CircuitCompiler, operation: Any, site: Site) -> None:
             raise NeedsValuesError(operation.name) from None
         raise
     if definition is None:
-        definition = _synthesised(operation)
+        definition = synthesised_definition(operation)
     if definition is not None:
         compiler.circuit(definition, site)
     elif _has_matrix(operation):
