@@ -72,6 +72,7 @@ class Program:
 
     def __init__(self, source: Source, nodes: Sequence[DAGOpNode], inline: bool = False) -> None:
         """Read ``nodes``. With ``inline``, ask for every pair inside control flow to meet."""
+        self.source = source
         self.num_wires = source.num_wires
         self.table = GateTable(source.indivisible)
         self.nodes: list[DAGOpNode | None] = []

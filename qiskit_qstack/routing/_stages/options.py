@@ -7,7 +7,15 @@ from qiskit_qstack._common.checks import check_int, check_real
 from qiskit_qstack.routing._layered.options import LayeredOptions
 
 METHODS = ("isaaq", "isaaq_layered")
-_SWITCHES = ("restore_layout", "use_error_rates", "annealing", "merges", "bridges", "commutation")
+_SWITCHES = (
+    "restore_layout",
+    "use_error_rates",
+    "annealing",
+    "merges",
+    "bridges",
+    "commutation",
+    "resynthesis",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +41,8 @@ class IsaaqOptions(LayeredOptions):
         merges: Whether ``isaaq`` merges SWAPs into neighbouring gates.
         bridges: Whether ``isaaq`` uses bridges and relays.
         commutation: Whether ``isaaq`` reorders gates that commute.
+        resynthesis: Whether ``isaaq``, at levels 2 and 3, also tries other exact syntheses of the
+            circuit. The property set names the one that it kept under ``"isaaq_resynthesis"``.
 
     Examples:
         >>> IsaaqOptions(effort=4, restore_layout=True).effort
@@ -49,6 +59,7 @@ class IsaaqOptions(LayeredOptions):
     merges: bool = True
     bridges: bool = True
     commutation: bool = True
+    resynthesis: bool = True
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -1,5 +1,8 @@
 """The layout and routing passes."""
 
+from collections.abc import Sequence
+from functools import partial
+
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import CouplingMap, Layout, Target, TransformationPass, TranspilerError
 from qiskit.transpiler.passes import ApplyLayout, EnlargeWithAncilla, FullAncillaAllocation
@@ -8,6 +11,7 @@ from qiskit_qstack._common.checks import check_choice, check_int, check_real
 from qiskit_qstack.routing._problem.device import Device
 from qiskit_qstack.routing._problem.program import Program, Source
 from qiskit_qstack.routing._stages.basis import indivisible_gates, takes_any_matrix
+from qiskit_qstack.routing._stages.candidates import route_best
 from qiskit_qstack.routing._stages.options import METHODS, IsaaqOptions, check_options
 from qiskit_qstack.routing._stages.perfect_layout import find_perfect_layout
 from qiskit_qstack.routing._stages.planner import Planner, Settings
@@ -148,22 +152,37 @@ class IsaaqLayout(_IsaaqPass):
             planner = Planner(device, self._settings, report)
             source = self._read(dag, device)
             program = Program(source, source.nodes)
-            if (start := find_perfect_layout(dag, program, planner)) is not None:
-                self._set_layout(dag, start, "perfect")
-                return dag if self._skip_routing else self._embed(dag)
-
-            # Control flow is routed from wherever it finds the qubits, so place them for it too.
-            inline = program.all_pairs != program.pairs
-            graph, route = planner.place(Program(source, source.nodes, True) if inline else program)
-            self._set_layout(dag, route.start, "routed")
             if self._skip_routing:
-                return dag
-            restore = self._settings.options.restore_layout
-            if inline:
-                graph, route = planner.route(program, route.start, restore)
-            writer = Writer(dag, route.start, planner)
-            writer.write(program, graph, route, restore)
-            return self._finish(writer, self._embed(dag.copy_empty_like()))
+                return self._map(planner, dag, program, None)
+            return route_best(self, partial(self._map, planner), dag, program, planner)
+
+    def _map(
+        self, planner: Planner, dag: DAGCircuit, program: Program, hint: Sequence[int] | None
+    ) -> DAGCircuit:
+        """Place and route one circuit. ``hint`` is the layout that it was written for, if any."""
+        device = planner.device
+        fits = hint is not None and runs_as_placed(dag, device, hint) and device.allows(hint)
+        # Without error rates one perfect layout is as good as another.
+        start = None if fits and not device.errors else find_perfect_layout(dag, program, planner)
+        if start is None and hint is not None and fits:
+            start = list(hint)
+        if start is not None:
+            self._set_layout(dag, start, "perfect")
+            return dag if self._skip_routing else self._embed(dag)
+
+        # Control flow is routed from wherever it finds the qubits, so place them for it too.
+        source = program.source
+        inline = program.all_pairs != program.pairs
+        graph, route = planner.place(Program(source, source.nodes, True) if inline else program)
+        self._set_layout(dag, route.start, "routed")
+        if self._skip_routing:
+            return dag
+        restore = self._settings.options.restore_layout
+        if inline:
+            graph, route = planner.route(program, route.start, restore)
+        writer = Writer(dag, route.start, planner)
+        writer.write(program, graph, route, restore)
+        return self._finish(writer, self._embed(dag.copy_empty_like()))
 
     def _set_layout(self, dag: DAGCircuit, start: list[int], outcome: str) -> None:
         layout = Layout(dict(zip(dag.qubits, start, strict=True)))
@@ -218,7 +237,12 @@ class IsaaqRouting(_IsaaqPass):
             planner = Planner(device, self._settings, report)
             source = self._read(dag, device)
             program = Program(source, source.nodes)
-            restore = self._settings.options.restore_layout
-            writer = Writer(dag, start, planner)
-            writer.write(program, *planner.route(program, start, restore), restore)
-            return self._finish(writer, dag.copy_empty_like())
+            return route_best(self, partial(self._route, planner), dag, program, planner, start)
+
+    def _route(
+        self, planner: Planner, dag: DAGCircuit, program: Program, _hint: Sequence[int] | None
+    ) -> DAGCircuit:
+        start, restore = range(planner.device.size), self._settings.options.restore_layout
+        writer = Writer(dag, start, planner)
+        writer.write(program, *planner.route(program, start, restore), restore)
+        return self._finish(writer, dag.copy_empty_like())

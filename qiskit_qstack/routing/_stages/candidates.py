@@ -1,0 +1,84 @@
+"""Routes a circuit and its resyntheses, and keeps the best result."""
+
+from collections.abc import Callable, Sequence
+
+from qiskit.dagcircuit import DAGCircuit
+from qiskit.transpiler import Layout, PropertySet, TransformationPass
+
+from qiskit_qstack.routing._problem.program import Program
+from qiskit_qstack.routing._resynthesis.propose import propose
+from qiskit_qstack.routing._stages.planner import Planner
+
+# Set in the property set: the name of the resynthesis that was kept, or None for none.
+RESYNTHESIS = "isaaq_resynthesis"
+
+# Routes a DAG, given its program and perhaps a layout that suits it, and records the layouts in
+# the pass's property set.
+Router = Callable[[DAGCircuit, Program, Sequence[int] | None], DAGCircuit]
+
+
+def route_best(
+    owner: TransformationPass,
+    route: Router,
+    dag: DAGCircuit,
+    program: Program,
+    planner: Planner,
+    start: Sequence[int] | None = None,
+) -> DAGCircuit:
+    """Return the best routing of ``dag`` or of a resynthesis; ``start`` is a fixed layout."""
+    settings, properties = planner.settings, owner.property_set
+    wanted = settings.options.resynthesis and settings.level >= 2 and settings.method == "isaaq"
+    candidates = propose(dag, program, planner.device, start) if wanted else []
+    properties[RESYNTHESIS] = None
+    if not candidates:
+        return route(dag, program, None)
+    results = []
+    try:
+        if not any(candidate.decisive for candidate in candidates):
+            owner.property_set = _copy(properties)
+            results.append((route(dag, program, None), owner.property_set))
+        for candidate in candidates:
+            owner.property_set = own = _copy(properties)
+            own[RESYNTHESIS] = candidate.name
+            _record_permutation(own, candidate.dag, candidate.ends, placed=start is not None)
+            source = settings.read(candidate.dag)
+            routed = route(candidate.dag, Program(source, source.nodes), candidate.start)
+            results.append((routed, own))
+    finally:
+        owner.property_set = properties
+    routed, chosen = min(results, key=lambda result: _cost(result[0]))
+    properties.clear()
+    properties.update(chosen)
+    return routed
+
+
+def _copy(properties: PropertySet) -> PropertySet:
+    # Qiskit's passes extend layouts and the table of input qubits in place.
+    return PropertySet(
+        {
+            key: value.copy() if isinstance(value, Layout | dict) else value
+            for key, value in properties.items()
+        }
+    )
+
+
+def _record_permutation(
+    properties: PropertySet, dag: DAGCircuit, ends: list[int], placed: bool
+) -> None:
+    qubits = dag.qubits
+    if ends == sorted(ends):
+        return
+    if placed:
+        moved, earlier = Layout(dict(zip(qubits, ends, strict=True))), properties["final_layout"]
+        properties["final_layout"] = moved if earlier is None else earlier.compose(moved, qubits)
+        return
+    # Before a layout is applied, Qiskit keeps the inverse, as `ElidePermutations` writes it.
+    moved = Layout({qubits[end]: wire for wire, end in enumerate(ends)})
+    earlier = properties["virtual_permutation_layout"]
+    properties["virtual_permutation_layout"] = moved.compose(earlier, qubits) if earlier else moved
+    if properties["original_qubit_indices"] is None:
+        properties["original_qubit_indices"] = {qubit: i for i, qubit in enumerate(qubits)}
+
+
+def _cost(routed: DAGCircuit) -> int:
+    return sum(3 if node.name in ("swap", "unitary") else 1 for node in routed.two_qubit_ops())
