@@ -157,6 +157,12 @@ nb::tuple run(const Program& program, InputArray<Complex> constants, InputArray<
   return nb::make_tuple(to_numpy(std::move(memory), {count, shots, shot_bytes}), all_records);
 }
 
+auto words_of(const Instruction* first, std::size_t count) {
+  std::vector<std::int64_t> words = Program::encode(first, count);
+  const std::size_t length = words.size();
+  return to_numpy(std::move(words), {length});
+}
+
 nb::str to_hex(const std::uint8_t* bytes, std::size_t count) {
   std::string text = "0x";
   for (std::size_t digit = 2 * count; digit-- > 0;) {
@@ -252,6 +258,10 @@ NB_MODULE(_simulator, module) {
       .def_ro("is_static_in_aer", &Program::is_static_in_aer)
       .def_ro("ends_with_state", &Program::ends_with_state)
       .def_ro("instruction_count", &Program::main_length)
+      .def("main_code",
+           [](const Program& self) { return words_of(self.instructions.data(), self.main_length); })
+      .def("final_code",
+           [](const Program& self) { return words_of(self.deferred.data(), self.deferred.size()); })
       .def_prop_ro("has_density_form", has_density_form)
       .def_prop_ro("widest_channel", widest_channel)
       .def("weak_gate_losses", weak_gate_losses, "constants"_a, "bound"_a, nb::kw_only(), "weak"_a,

@@ -37,6 +37,7 @@ from qiskit_qstack.simulator._backend.results import job_result, run_tasks
 from qiskit_qstack.simulator._compiler.bytecode import Bytecode, InvalidCircuitError
 from qiskit_qstack.simulator._compiler.compile import Compiler
 from qiskit_qstack.simulator._distributed.executor import ExecutorJob
+from qiskit_qstack.simulator._engines.choice import available_methods
 from qiskit_qstack.simulator._engines.experiments import Task
 from qiskit_qstack.simulator._engines.options import RunOptions
 from qiskit_qstack.simulator._engines.saved_data import with_final_state
@@ -118,8 +119,8 @@ class QStackSimulator(AerSimulator):
         return simulator
 
     def available_methods(self) -> tuple[str, ...]:
-        """Return the values that ``method`` may have. Only "automatic" gives Aer's exact saves."""
-        return "automatic", "statevector"
+        """Return the values that ``method`` may have."""
+        return available_methods()
 
     def available_devices(self) -> tuple[str, ...]:
         """Return the values that ``device`` may have."""

@@ -18,6 +18,7 @@ from qiskit_qstack._common.checks import check_choice, check_int, check_real
 from qiskit_qstack._common.limits import available_cpus
 from qiskit_qstack._common.noise import as_noise_model, has_quantum_errors
 from qiskit_qstack._common.simd import chosen_simd
+from qiskit_qstack.simulator._engines.choice import available_methods
 from qiskit_qstack.simulator._engines.options import RunOptions
 
 if TYPE_CHECKING:
@@ -32,11 +33,14 @@ _FUSION_THRESHOLD = 11  # In qubits. Up to here, fusing takes longer than it sav
 
 def check_method_and_device(name: str, value: object) -> None:
     """Refuse a ``method`` or ``device`` that this simulator is not."""
-    allowed = {"method": ("statevector", "automatic"), "device": ("CPU",)}.get(name)
-    if allowed is not None and value is not None and value not in allowed:
+    if name == "method" and value is not None and value not in available_methods():
         raise AerError(
-            f"QStackSimulator has only {name}={allowed[0]!r}, got {value!r}: "
-            f"use qiskit_aer.AerSimulator({name}={value!r}) for that"
+            f"Invalid simulation method {value}. Available methods are: {available_methods()}"
+        )
+    if name == "device" and value not in (None, "CPU"):
+        raise AerError(
+            f"QStackSimulator has only device='CPU', got {value!r}: "
+            f"use qiskit_aer.AerSimulator(device={value!r}) for that"
         )
 
 
@@ -114,6 +118,10 @@ def resolve_options(
     threads = _integer("max_parallel_threads", get("max_parallel_threads", 0), 0)
     width = _integer("fusion_max_qubit", get("fusion_max_qubit", _MOST_FUSED_QUBITS), 0)
     threshold = _integer("fusion_threshold", get("fusion_threshold", _FUSION_THRESHOLD), 0)
+    bond_limit, cut = (
+        f"matrix_product_state_{name}" for name in ("max_bond_dimension", "truncation_threshold")
+    )
+    most_saved = "stabilizer_max_snapshot_probabilities"
     return RunOptions(
         method=overrides.get("method") or method,
         shots=_integer("shots", get("shots"), 0, _MOST_SHOTS),
@@ -131,6 +139,13 @@ def resolve_options(
         fusion_width=min(width, _MOST_FUSED_QUBITS) if get("fusion_enable") else 0,
         fusion_threshold=min(threshold, 64),
         tile_qubits=_integer("blocking_qubits", get("blocking_qubits", 0), 0, 64),
+        max_bond_dimension=None
+        if (bond := get(bond_limit)) is None
+        else _integer(bond_limit, bond, 1),
+        truncation_threshold=check_real(cut, get(cut)),
+        chop_threshold=check_real("chop_threshold", get("chop_threshold")),
+        mps_log_data=bool(get("mps_log_data")),
+        stabilizer_max_snapshot_probabilities=_integer(most_saved, get(most_saved), 0),
         ranks=ranks,
         executor=executor,
         max_job_size=None if size is None else _integer("max_job_size", size, 1),

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from qiskit_aer import AerError
 
-from qiskit_qstack.simulator._compiler.bytecode import SaveSlot
-from qiskit_qstack.simulator._compiler.isa import MASK_BITS, Opcode
+from qiskit_qstack.simulator._compiler.bytecode import GivenState, SaveSlot
+from qiskit_qstack.simulator._compiler.isa import Opcode, mask_words
 from qiskit_qstack.simulator._compiler.rotations import Angle, BoundTable
 
 
@@ -36,6 +36,7 @@ class Builder:
         self.bound = BoundTable()
         self.known: dict[Hashable, int] = {}  # Where constants that may recur are.
         self.saves: dict[str, tuple[int, SaveSlot]] = {}
+        self.given_states: list[GivenState] = []
         self.measures = False
         self.has_kraus = False
         self.is_dynamic = False
@@ -65,7 +66,8 @@ class Builder:
         """Append a gate whose entries are at ``start``."""
         is_diagonal = diagonal if targets else controls.qubits
         opcode = Opcode.DIAGONAL if is_diagonal else OPCODES_BY_WIDTH[min(len(targets), 3)]
-        extra = (len(controls.qubits), controls.value & MASK_BITS) if controls.qubits else ()
+        count = len(controls.qubits)
+        extra = (count, *mask_words((controls.value,), count)) if count else ()
         self.emit(opcode, start, (*controls.qubits, *targets), extra)
 
     def matrix(

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,6 +34,13 @@ class SaveSlot:
         return self.subtype.endswith(("average", "accum"))
 
 
+class GivenState(NamedTuple):
+    """The name of a ``set_*`` instruction that belongs to one method, and its parameter."""
+
+    name: str
+    value: Any
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Bytecode:
     """Instruction words, as ``isa.py`` describes them, over a table of complex constants.
@@ -50,6 +57,7 @@ class Bytecode:
     saves: tuple[SaveSlot, ...]
     measures: bool
     header: dict[str, Any]  # As in a result.
+    given_states: tuple[GivenState, ...] = ()
     has_kraus: bool = False
     is_dynamic: bool = False  # Whether Aer would run every shot, even if all have one history.
     fault: str | None = None  # Why the circuit that this stands for cannot run.

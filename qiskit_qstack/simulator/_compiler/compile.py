@@ -83,6 +83,7 @@ class Compiler:
             parameters=(*listed, *sorted(needed.difference(listed), key=str)),
             num_bits=builder.num_bits,
             saves=tuple(slot for _, slot in builder.saves.values()),
+            given_states=tuple(builder.given_states),
             measures=builder.measures,
             has_kraus=builder.has_kraus,
             is_dynamic=builder.is_dynamic,

@@ -5,6 +5,7 @@ the qubits, the extra words. Matrices are row-major in the table of constants, a
 first target is the lowest bit of their index.
 """
 
+from collections.abc import Sequence
 from enum import IntEnum
 
 
@@ -33,6 +34,7 @@ class Opcode(IntEnum):
     JUMP = 14  # Argument: a label.
     JUMP_UNLESS = 15  # Argument: a label. Extra: an expression.
     STORE = 16  # Extra: an expression.
+    SET = 17  # Argument: a place in the program's given states.
 
 
 class PrepareMode(IntEnum):
@@ -53,6 +55,7 @@ class SaveKind(IntEnum):
     DENSITY_MATRIX = 4
     PAULIS = 5
     EXPECTATION = 6
+    OWN_STATE = 7  # In the form of one method, which the slot's name tells.
 
 
 class SaveMode(IntEnum):
@@ -98,5 +101,28 @@ class Step(IntEnum):
 
 HEADER_WORDS = 4
 
-# No state this wide fits any memory, so masks of more qubits need not be stored faithfully.
-MASK_BITS = (1 << 62) - 1
+# A mask, such as the value of controls or a basis state, has a word for so many of its qubits.
+MASK_BITS = 62
+
+
+def mask_length(num_qubits: int) -> int:
+    """Return how many words a mask over so many qubits has."""
+    return -(-num_qubits // MASK_BITS) or 1
+
+
+def mask_words(masks: Sequence[int], num_qubits: int) -> Sequence[int]:
+    """Return the words of some masks, each with its lowest word first."""
+    if num_qubits <= MASK_BITS:
+        return masks
+    shifts, word = range(0, num_qubits, MASK_BITS), (1 << MASK_BITS) - 1
+    return [mask >> shift & word for mask in masks for shift in shifts]
+
+
+def read_masks(words: Sequence[int], num_qubits: int) -> Sequence[int]:
+    """Undo :func:`mask_words`."""
+    if (length := mask_length(num_qubits)) == 1:
+        return words
+    return [
+        sum(word << MASK_BITS * place for place, word in enumerate(words[at : at + length]))
+        for at in range(0, len(words), length)
+    ]

@@ -1,13 +1,13 @@
 """Reads a program's words back as instructions, and writes instructions as words."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_qstack.simulator._compiler.bytecode import Bytecode
-from qiskit_qstack.simulator._compiler.isa import HEADER_WORDS, Opcode
+from qiskit_qstack.simulator._compiler.isa import HEADER_WORDS, Opcode, read_masks
 
 GATES = frozenset({Opcode.Q1, Opcode.Q2, Opcode.QN, Opcode.DIAGONAL, Opcode.PHASE})
 JUMPS = frozenset({Opcode.JUMP, Opcode.JUMP_UNLESS})
@@ -29,7 +29,12 @@ class Instruction(NamedTuple):
     @property
     def control_value(self) -> int:
         """The bits of a gate's controls that enable it."""
-        return self.extra[1] if self.extra else 0
+        return read_masks(self.extra[1:], self.extra[0])[0] if self.extra else 0
+
+    @property
+    def listed_masks(self) -> Sequence[int]:
+        """A save's basis states, or each of its Paulis' X and Z masks, over its qubits."""
+        return read_masks(self.extra[4:], len(self.qubits))
 
     def entries(self, table: NDArray[np.complex128]) -> NDArray[np.complex128]:
         """Return a gate's matrix on its targets, or only the diagonal if it has no more."""
@@ -41,7 +46,12 @@ class Instruction(NamedTuple):
 
 def read_instructions(program: Bytecode) -> list[Instruction]:
     """Return the program's instructions. Equal ones are the same object."""
-    words = tuple(program.code.tolist())
+    return decode_instructions(program.code)
+
+
+def decode_instructions(code: NDArray[np.int64]) -> list[Instruction]:
+    """Return the instructions that some words hold. Equal ones are the same object."""
+    words = tuple(code.tolist())
     known: dict[tuple[int, ...], Instruction] = {}
     found, at = [], 0
     while at < len(words):

@@ -6,7 +6,7 @@ import numpy as np
 
 from qiskit_qstack.simulator._compiler.builder import Builder
 from qiskit_qstack.simulator._compiler.bytecode import InvalidCircuitError, SaveSlot
-from qiskit_qstack.simulator._compiler.isa import MASK_BITS, Opcode, SaveMode
+from qiskit_qstack.simulator._compiler.isa import Opcode, SaveMode, mask_words
 
 _MODES = {
     "single": SaveMode.LAST_SHOT,
@@ -36,7 +36,7 @@ def emit_save(
         )
     mode, conditional = _MODES[slot.subtype.removeprefix("c_")], slot.subtype.startswith("c_")
     conditional |= slot.name == "save_expval_var"  # Its shots are pooled by their clbits.
-    masks = (mask & MASK_BITS for mask in listed)
+    masks = mask_words(listed, len(qubits))
     builder.emit(Opcode.SAVE, number, qubits, (slot.kind, mode, conditional, coefficients, *masks))
 
 

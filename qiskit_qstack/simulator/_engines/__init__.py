@@ -4,5 +4,6 @@
 ``workload``, asks ``choice`` for an engine, checks its ``memory`` and runs it.
 
 To add an engine, write a class that follows ``protocol.Engine``, in a file or folder here. List it
-in ``choice.ENGINES``, and its module in the ``engines`` contract of ``.importlinter``.
+in ``choice.ENGINES``, and its module in the ``engines`` contract of ``.importlinter``. One that
+is written in Python needs only a state: ``interpreter`` runs the shots.
 """

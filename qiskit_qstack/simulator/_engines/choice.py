@@ -9,19 +9,35 @@ from qiskit_qstack.simulator._engines.protocol import Engine, SimulationError, U
 from qiskit_qstack.simulator._engines.statevector import StatevectorEngine
 from qiskit_qstack.simulator._engines.workload import Workload
 
-# Of two that cost the same, the earlier runs.
-ENGINES: list[Callable[[Workload], Engine]] = [
-    DensityMatrixEngine,
-    DensitySavesEngine,
-    StatevectorEngine,
-    ExactEngine,
-]
+# By method. Of two that cost the same, the earlier runs.
+ENGINES: dict[str, list[Callable[[Workload], Engine]]] = {
+    "statevector": [DensityMatrixEngine, DensitySavesEngine, StatevectorEngine, ExactEngine],
+}
+
+
+def available_methods() -> tuple[str, ...]:
+    """Return the values that the option ``method`` may have."""
+    return "automatic", *ENGINES
+
+
+def _method(workload: Workload) -> str:
+    """Return the method that was asked for, or that the circuit's instructions belong to."""
+    method = workload.options.method
+    for name in workload.own_instructions:
+        owner = name.partition("_")[2].replace("clifford", "stabilizer")
+        if method not in ("automatic", owner) or owner not in ENGINES:
+            raise SimulationError(
+                f"Circuit {workload.program.header['name']} contains invalid instructions for the "
+                f"{method!r} method: {name!r} belongs to the {owner!r} method"
+            )
+        method = owner
+    return "statevector" if method == "automatic" else method
 
 
 def choose_engine(workload: Workload) -> tuple[Engine, str]:
     """Return the cheapest engine that can run the workload as asked, and why it was chosen."""
     suitable, refusals = [], []
-    for make in ENGINES:
+    for make in ENGINES[_method(workload)]:
         try:
             suitable.append(make(workload))
         except UnsuitableError as refusal:

@@ -31,7 +31,7 @@ def _metadata(simulation: Simulation) -> dict[str, Any]:
     workload, engine = simulation.workload, simulation.engine
     program, options, active = workload.program, workload.options, workload.active_qubits
     metadata = {
-        "method": "statevector",
+        "method": engine.name,
         "engine": engine.name,
         "engine_reason": simulation.reason,
         "device": "CPU",

@@ -17,11 +17,17 @@ def amplitude_bytes(workload: Workload) -> int:
     return 8 if workload.options.single else 16
 
 
-def result_bytes(workload: Workload) -> int:
-    """Return the memory for the shots and for one copy of each save."""
+def result_bytes(workload: Workload, *, is_sparse: bool = False) -> int:
+    """Return the memory for the shots and for one copy of each save.
+
+    With ``is_sparse``, dictionaries and ``save_state`` are not read from full arrays, and so are
+    left out.
+    """
     program = workload.program
     total = workload.options.shots * (_BYTES_PER_SHOT + program.num_clbits // 8)
     for slot in program.saves:
+        if is_sparse and (slot.name.endswith("_dict") or slot.is_any_state):
+            continue
         if slot.kind is SaveKind.STATE:
             total += amplitude_bytes(workload) << workload.num_qubits
         elif slot.kind is SaveKind.PROBABILITIES:

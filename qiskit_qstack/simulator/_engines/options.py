@@ -50,6 +50,12 @@ class RunOptions:
     fusion_width: int = 0  # Zero: no fusion.
     fusion_threshold: int = 0
     tile_qubits: int = 0  # Zero: as many as suit the cache.
+    # Aer's matrix_product_state_max_bond_dimension and _truncation_threshold. None: not limited.
+    max_bond_dimension: int | None = None
+    truncation_threshold: float = 1e-16
+    chop_threshold: float = 1e-8
+    mps_log_data: bool = False
+    stabilizer_max_snapshot_probabilities: int = 32
     ranks: RankGroup | None = None
     executor: Any = None
     max_job_size: int | None = None

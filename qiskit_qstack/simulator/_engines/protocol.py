@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from qiskit_aer import AerError
 
-from qiskit_qstack._native import _simulator
+from qiskit_qstack.simulator._engines.budget import Budget
 
 
 class SimulationError(AerError):
@@ -43,7 +43,7 @@ class Engine(Protocol):
 
     @property
     def cost(self) -> int:
-        """An estimate of its time for each gate, in updates of one amplitude."""
+        """An estimate of its time for each gate, in updates of one amplitude. 0 if unknown."""
 
     @property
     def required_bytes(self) -> int:
@@ -56,17 +56,17 @@ class Engine(Protocol):
         self,
         values: NDArray[np.float64],
         seeds: range,
-        spare_bytes: int,
-        cancellation: _simulator.Cancellation,
+        budget: Budget,
     ) -> Iterator[Outcome]:
         """Run all the shots once for each binding.
 
         Args:
             values: A row of the program's parameters for each binding.
             seeds: One for each binding, whose outcome may depend on no other.
-            spare_bytes: What it may take beyond ``required_bytes``.
-            cancellation: Once this is requested, it must soon raise ``_simulator.Cancelled``.
+            budget: The time and memory that it may take, and the way to cancel it.
 
         Raises:
             SimulationError: If the circuit fails.
+            OverBudgetError: If it gives up. It may then be run again, with another budget.
+            UnsuitableError: If it finds only now that it cannot run the program.
         """

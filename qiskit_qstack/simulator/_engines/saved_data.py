@@ -43,7 +43,9 @@ class Record(NamedTuple):
     clbits: bytes  # The shots' own at that moment, if the save is conditional.
     shots: Sequence[int]  # Their numbers, unless it is a sum.
     weight: float  # How many shots a sum is over.
-    data: Any  # The bytes of its numbers. Those of an observable H are <H> and <H²>.
+    # The bytes of its numbers. Those of an observable H are <H> and <H²>. Or a dictionary from
+    # basis states to the numbers that are not zero, or an own state in Aer's type.
+    data: Any
 
 
 class SaveReader:
@@ -78,6 +80,10 @@ class SaveReader:
 
     def value(self, slot: SaveSlot, record: Record) -> Any:
         """Return what each shot of a record saved."""
+        if slot.kind is SaveKind.OWN_STATE:
+            return record.data
+        if isinstance(record.data, dict):
+            return self._as_dictionary(slot, record.data)
         numbers = self._numbers(slot, record)
         if slot.name == "save_expval_var":
             numbers = _mean_and_variance(numbers)
@@ -94,14 +100,20 @@ class SaveReader:
                 by_shot += ((shot, value) for shot in (shots[:1] if self._as_one_shot else shots))
             values = [value for _, value in sorted(by_shot, key=lambda item: item[0])]
             return np.array(values) if slot.name == "save_expval" else values
+        divisor = sum(record.weight for record in records)
+        if subtype != "average":
+            divisor = self.shots if self._as_one_shot else 1
+        if isinstance(records[0].data, dict):
+            entries: dict[int, float] = defaultdict(float)
+            for record in records:
+                for state, value in record.data.items():
+                    entries[state] += value / divisor
+            return self._as_dictionary(slot, entries)
         if slot.name == "save_expval_var":
             total = self._summed_mean_and_variance(slot, records)
         else:
             total = self._sum(slot, records)
-        if subtype == "average":
-            total /= sum(record.weight for record in records)
-        elif self._as_one_shot:
-            total /= self.shots
+        total /= divisor
         return self._in_aers_type(slot, total)
 
     def _sum(self, slot: SaveSlot, records: list[Record]) -> NDArray[Any]:
@@ -143,16 +155,39 @@ class SaveReader:
             return DensityMatrix(array.reshape(side, side))
         if slot.name.endswith("_dict"):
             kept = np.flatnonzero(np.abs(array) > self._options.zero_threshold)
-            entries = dict(zip(kept.tolist(), array[kept].tolist(), strict=True))
-            if slot.kind is SaveKind.PROBABILITIES:
-                return ProbDistribution(entries)
-            return {hex(state): amplitude for state, amplitude in entries.items()}
+            return self._as_dictionary(
+                slot, dict(zip(kept.tolist(), array[kept].tolist(), strict=True))
+            )
         return array
+
+    def _as_dictionary(self, slot: SaveSlot, entries: dict[int, Any]) -> Any:
+        least = self._options.zero_threshold
+        kept = {state: entries[state] for state in sorted(entries) if abs(entries[state]) > least}
+        if slot.kind is SaveKind.PROBABILITIES:
+            return ProbDistribution(kept)
+        return {hex(state): amplitude for state, amplitude in kept.items()}
 
 
 def _mean_and_variance(moments: NDArray[np.float64]) -> NDArray[np.float64]:
     mean, mean_of_square = moments
     return np.array([mean, mean_of_square - mean**2])
+
+
+def with_states_as(slots: Sequence[SaveSlot], form: str) -> tuple[SaveSlot, ...]:
+    """Make each ``save_state`` save a form such as "stabilizer", which is its default label."""
+    is_free = all(slot.label != form for slot in slots)
+    kinds = {"statevector": SaveKind.STATE, "density_matrix": SaveKind.DENSITY_MATRIX}
+    return tuple(
+        replace(
+            slot,
+            label=form if is_free and slot.label == "statevector" else slot.label,
+            name=f"save_{form}",
+            kind=kinds.get(form, SaveKind.OWN_STATE),
+        )
+        if slot.is_any_state
+        else slot
+        for slot in slots
+    )
 
 
 def with_final_state(program: Bytecode) -> Bytecode:

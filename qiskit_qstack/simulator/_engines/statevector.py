@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_qstack._native import _simulator
+from qiskit_qstack.simulator._engines.budget import Budget
 from qiskit_qstack.simulator._engines.kernels import (
     bytes_for_copies,
     fusion_metadata,
@@ -72,8 +72,7 @@ class StatevectorEngine:
         self,
         values: NDArray[np.float64],
         seeds: range,
-        spare_bytes: int,
-        cancellation: _simulator.Cancellation,
+        budget: Budget,
     ) -> Iterator[Outcome]:
         """Run all the shots once for each binding."""
         workload, ranks = self._workload, self._workload.options.ranks
@@ -81,9 +80,9 @@ class StatevectorEngine:
         link = ranks.link if ranks is not None and self._global_qubits else None
         if link is not None:
             link.bytes_sent = 0
-        room = bytes_for_copies(workload, self._share_bytes, spare_bytes)
+        room = bytes_for_copies(workload, self._share_bytes, budget.spare_bytes)
         for seed, clbits, records in run_on_kernels(
-            workload, values, seeds, cancellation, copy_bytes=room, link=link
+            workload, values, seeds, budget.cancellation, copy_bytes=room, link=link
         ):
             yield Outcome(seed, clbits, reader.read(records))
         if link is not None:

@@ -1,8 +1,11 @@
 """A program with the options of its run, and the facts about them that engines choose by."""
 
+from functools import cached_property
+
 from qiskit_qstack._native import _simulator
 from qiskit_qstack.simulator._compiler.bytecode import Bytecode
 from qiskit_qstack.simulator._compiler.isa import SaveKind
+from qiskit_qstack.simulator._engines.listing import Listing
 from qiskit_qstack.simulator._engines.options import RunOptions
 from qiskit_qstack.simulator._engines.protocol import SimulationError
 
@@ -72,3 +75,14 @@ class Workload:
         # Without errors to sample, only the shape of a list or a state would differ.
         is_plain = self.is_static and all(slot.is_sum for slot in program.saves)
         self.wants_mixed_state = mixed or (is_wanted and not is_plain)
+
+    @cached_property
+    def listing(self) -> Listing:
+        """The program as Python objects. Reading it takes a microsecond for each instruction."""
+        return Listing(self.program, self.executable)
+
+    @property
+    def own_instructions(self) -> list[str]:
+        """The names of the program's saves and given states that only one method has."""
+        saves = [slot.name for slot in self.program.saves if slot.kind is SaveKind.OWN_STATE]
+        return saves + [given.name for given in self.program.given_states]

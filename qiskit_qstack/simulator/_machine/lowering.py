@@ -21,12 +21,13 @@ from qiskit_qstack.simulator._machine.image import KICK, LOAD_SEGMENT, MOST_CLBI
 from qiskit_qstack.simulator._machine.mnemonics import encode, expand
 from qiskit_qstack.simulator._machine.synthesis import Gate, decompose
 
-_MOST_CONTROLS = 62  # The engine's words hold the values of no more.
+_MOST_CONTROLS = 62  # No machine holds a state of more qubits.
 _JUMP_REACH = 1 << 20  # In bytes, of RV32I's `jal`.
 _NOT_UNITARY = {
     Opcode.MEASURE: "a measurement before its end",
     Opcode.RESET: "a reset of a qubit in use",
     Opcode.PREPARE: "initialize or set_statevector (prepare_state is unitary)",
+    Opcode.SET: "an instruction that sets the state",
 }
 
 

@@ -96,9 +96,9 @@ def test_a_circuit_without_measurements_has_no_counts():
         assert run(circuit).data() == {}
 
 
-@pytest.mark.parametrize("option", [{"method": "stabilizer"}, {"device": "GPU"}])
+@pytest.mark.parametrize("option", [{"method": "tensor_network"}, {"device": "GPU"}])
 def test_other_methods_and_devices_are_refused(option):
-    message = r"has only .* use qiskit_aer\.AerSimulator"
+    message = r"Available methods are|has only .* use qiskit_aer\.AerSimulator"
     for attempt in QStackSimulator, QStackSimulator().set_options:
         with pytest.raises(AerError, match=message):
             attempt(**option)

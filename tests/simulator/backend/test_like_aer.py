@@ -5,10 +5,10 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 from qiskit.quantum_info import Pauli
-from qiskit_aer import AerError, AerSimulator
+from qiskit_aer import AerSimulator
 from qiskit_aer.noise import amplitude_damping_error, depolarizing_error
 
-from qiskit_qstack.simulator import QStackSimulator, compile_program
+from qiskit_qstack.simulator import QStackSimulator
 from tests.simulator.backend.test_backend import ghz
 from tests.simulator.compiler.test_noise import model_with
 from tests.simulator.support import run
@@ -59,9 +59,7 @@ def test_an_instruction_of_another_method_fails_its_circuit_alone(add):
     ours, aers = on_both([circuit, ghz(2)])
     assert ours.status == aers.status == "PARTIAL COMPLETED"
     assert sum(ours.get_counts(1).values()) == 5
-    assert "does not belong to the statevector method" in ours.results[0].status
-    with pytest.raises(AerError, match="use qiskit_aer"):
-        compile_program(circuit)
+    assert "contains invalid instructions" in ours.results[0].status
 
 
 @pytest.mark.parametrize("first", [save_z, QuantumCircuit.save_statevector])

@@ -29,7 +29,7 @@ class BitFlipEngine:
     def metadata(self):
         return {"method": self.name}
 
-    def run(self, values, seeds, spare_bytes, cancellation):
+    def run(self, values, seeds, budget):
         program = self.workload.program
         qubits, clbits = np.zeros(program.num_qubits, bool), np.zeros(program.num_clbits, bool)
         for item in self.items:
@@ -48,7 +48,7 @@ def flips(width):
 
 
 def test_a_listed_engine_serves_the_backend_and_the_sampler_at_any_width(monkeypatch):
-    monkeypatch.setattr(choice, "ENGINES", [*choice.ENGINES, BitFlipEngine])
+    monkeypatch.setattr(choice, "ENGINES", {**choice.ENGINES, "statevector": [BitFlipEngine]})
     expected = {"1" * 1999 + "0": 5}
     result = run(flips(2000), shots=5)
     assert result.get_counts() == expected
@@ -57,7 +57,7 @@ def test_a_listed_engine_serves_the_backend_and_the_sampler_at_any_width(monkeyp
 
 
 def test_a_circuit_that_no_engine_takes_fails_with_their_reasons(monkeypatch):
-    monkeypatch.setattr(choice, "ENGINES", [BitFlipEngine])
+    monkeypatch.setattr(choice, "ENGINES", {"statevector": [BitFlipEngine]})
     circuit = QuantumCircuit(1)
     circuit.h(0)
     assert "only X flips a bit" in QStackSimulator().run(circuit).result().status

@@ -13,6 +13,12 @@ namespace {
 
 using Instructions = std::vector<Instruction>;
 
+// The words of a mask over so many qubits.
+std::size_t mask_words(std::size_t qubits) {
+  constexpr std::size_t kMaskBits = 62;
+  return std::max<std::size_t>(1, (qubits + kMaskBits - 1) / kMaskBits);
+}
+
 void check(bool condition, const char* what) {
   if (!condition) throw std::invalid_argument(std::string("malformed program: ") + what);
 }
@@ -33,8 +39,9 @@ void check_save(const Instruction& save, Sizes sizes) {
   check(save.extra.size() >= Instruction::kSaveHeader, "SAVE is too short");
   check(save.extra[0] >= 0 && save.save_kind() < SaveKind::kCount, "unknown kind of SAVE");
   check(save.extra[1] >= 0 && save.save_mode() < SaveMode::kCount, "unknown mode of SAVE");
-  const std::size_t listed = save.extra.size() - Instruction::kSaveHeader;
-  for (std::size_t i = 0; i < listed && save.qubits.size() <= kMaxQubits; ++i) {
+  const std::size_t words = mask_words(save.qubits.size());
+  const std::size_t listed = (save.extra.size() - Instruction::kSaveHeader) / words;
+  for (std::size_t i = 0; i < listed && words == 1; ++i) {
     check(Mask(save.extra[Instruction::kSaveHeader + i]) < bit(save.qubits.size()),
           "SAVE lists a mask beyond its qubits");
   }
@@ -52,7 +59,8 @@ void check_operands(Instruction& instruction, Sizes sizes) {
     check(clbit >= 0 && clbit < sizes.clbits, "a clbit is out of range");
   };
   if (instruction.is_gate()) {
-    check(extra.empty() || (extra.size() == 2 && Mask(extra[0]) <= width), "bad controls");
+    check(extra.empty() || (Mask(extra[0]) <= width && extra.size() == 1 + mask_words(extra[0])),
+          "bad controls");
     const std::size_t targets = width - instruction.control_count();
     check(opcode == Opcode::kDiagonal ||
               targets == (opcode == Opcode::kQ1   ? 1
@@ -80,7 +88,7 @@ void check_operands(Instruction& instruction, Sizes sizes) {
     check_save(instruction, sizes);
   } else if (opcode == Opcode::kJumpUnless || opcode == Opcode::kStore) {
     instruction.expression =
-        Expression(std::move(instruction.extra), sizes.bits, opcode == Opcode::kJumpUnless);
+        Expression(instruction.extra, sizes.bits, opcode == Opcode::kJumpUnless);
   }
 }
 
@@ -199,7 +207,7 @@ bool has_one_history(const Instructions& instructions, std::size_t qubit_count, 
     if (opcode == Opcode::kReset) {
       if (involved[instruction.qubits[0]] || (as_in_aer && instruction.argument == 0)) return false;
     } else if (opcode > Opcode::kPrepare && opcode != Opcode::kSave && opcode != Opcode::kStore &&
-               opcode != Opcode::kLabel) {
+               opcode != Opcode::kLabel && opcode != Opcode::kSet) {
       return false;
     }
     if (as_in_aer || instruction.qubits.size() > 1) {
@@ -241,6 +249,18 @@ void add_channels(Program& program, Instructions noise) {
 }
 
 }  // namespace
+
+std::vector<std::int64_t> Program::encode(const Instruction* first, std::size_t count) {
+  std::vector<std::int64_t> words;
+  for (const Instruction* item = first; item < first + count; ++item) {
+    words.insert(words.end(), {static_cast<std::int64_t>(item->opcode), item->argument,
+                               static_cast<std::int64_t>(item->qubits.size()),
+                               static_cast<std::int64_t>(item->extra.size())});
+    words.insert(words.end(), item->qubits.begin(), item->qubits.end());
+    words.insert(words.end(), item->extra.begin(), item->extra.end());
+  }
+  return words;
+}
 
 Program::Program(const std::int64_t* code, std::size_t length, const std::int64_t* noise_code,
                  std::size_t noise_length, Sizes sizes, bool truncate)

@@ -26,6 +26,7 @@ enum class Opcode : std::int64_t {
   kJump,
   kJumpUnless,
   kStore,
+  kSet,
   kCount,
 };
 
@@ -37,6 +38,7 @@ enum class SaveKind : std::int64_t {
   kDensityMatrix,
   kPaulis,
   kExpectation,
+  kOwnState,
   kCount,
 };
 
@@ -78,6 +80,9 @@ struct Sizes {
 struct Program {
   Program(const std::int64_t* code, std::size_t length, const std::int64_t* noise_code,
           std::size_t noise_length, Sizes sizes, bool truncate);
+
+  // The words of some instructions, as they stand after pruning and renumbering.
+  static std::vector<std::int64_t> encode(const Instruction* first, std::size_t count);
 
   int qubit_count() const { return active_qubits.size(); }
 

@@ -1,5 +1,6 @@
 """Compiles what is not a gate: measurement, reset, state preparation, errors and delays."""
 
+import copy
 from typing import Any, NoReturn
 
 import numpy as np
@@ -11,7 +12,7 @@ from qiskit_aer.noise.errors.base_quantum_error import QuantumChannelInstruction
 
 from qiskit_qstack._common.noise import placed_error
 from qiskit_qstack.simulator._compiler.builder import checked_shape
-from qiskit_qstack.simulator._compiler.bytecode import InvalidCircuitError
+from qiskit_qstack.simulator._compiler.bytecode import GivenState, InvalidCircuitError
 from qiskit_qstack.simulator._compiler.isa import Opcode, PrepareMode
 from qiskit_qstack.simulator._compiler.scope import CircuitCompiler, Handler, Site
 
@@ -61,6 +62,13 @@ def _initialize(compiler: CircuitCompiler, operation: Initialize, site: Site) ->
 
 def _set_statevector(compiler: CircuitCompiler, operation: Any, site: Site) -> None:
     _prepare(compiler, operation.name, operation.params[0], site, PrepareMode.REPLACE_WITH_PHASE)
+
+
+def _set_own_state(compiler: CircuitCompiler, operation: Any, site: Site) -> None:
+    """Append a state in the form of one method, for that method's engine to read."""
+    given = compiler.builder.given_states
+    compiler.builder.emit(Opcode.SET, len(given), site.qubits)
+    given.append(GivenState(operation.name, copy.deepcopy(operation.params[0])))
 
 
 def _kraus(compiler: CircuitCompiler, operation: Any, site: Site) -> None:
@@ -124,7 +132,7 @@ _HANDLERS_BY_NAME: dict[str, Handler] = {
     "qerror_loc": _nothing,
     "superop": refuse_other_method,
     **{
-        f"set_{state}": refuse_other_method
+        f"set_{state}": _set_own_state
         for state in ("density_matrix", "matrix_product_state", "stabilizer", "superop", "unitary")
     },
 }

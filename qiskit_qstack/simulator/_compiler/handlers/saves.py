@@ -4,8 +4,7 @@ from typing import Any
 
 from qiskit_aer.library.save_instructions.save_data import SaveData
 
-from qiskit_qstack.simulator._compiler.bytecode import SaveSlot
-from qiskit_qstack.simulator._compiler.handlers.non_unitary import refuse_other_method
+from qiskit_qstack.simulator._compiler.bytecode import InvalidCircuitError, SaveSlot
 from qiskit_qstack.simulator._compiler.isa import SaveKind
 from qiskit_qstack.simulator._compiler.saves import emit_save, pauli_operands
 from qiskit_qstack.simulator._compiler.scope import CircuitCompiler, Handler, Site
@@ -20,6 +19,10 @@ _KINDS = {
     "save_density_matrix": SaveKind.DENSITY_MATRIX,
     "save_expval": SaveKind.EXPECTATION,
     "save_expval_var": SaveKind.EXPECTATION,
+    **{
+        f"save_{form}": SaveKind.OWN_STATE
+        for form in ("clifford", "matrix_product_state", "stabilizer", "superop", "unitary")
+    },
 }
 
 
@@ -29,7 +32,7 @@ def _save(compiler: CircuitCompiler, operation: Any, site: Site) -> None:
     if is_any_state := name == "save_state":
         name, label = "save_statevector", "statevector" if label == "_method_" else label
     if name not in _KINDS:
-        refuse_other_method(compiler, operation, site)
+        raise InvalidCircuitError(f"{name!r} is not one of Aer's save instructions")
     listed: list[int] = []
     coefficients = 0
     if _KINDS[name] is SaveKind.EXPECTATION:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_qstack._native import _simulator
+from qiskit_qstack.simulator._engines.budget import Budget
 from qiskit_qstack.simulator._engines.kernels import (
     bytes_for_copies,
     fusion_metadata,
@@ -59,31 +59,29 @@ class DensityMatrixEngine:
         return {
             "fusion": fusion_metadata(workload, 2 * workload.num_qubits, "superop"),
             "shot_branching_enabled": False,
-            **({"method": "density_matrix"} if workload.aer_uses_density_matrix else {}),
+            "method": self.name if workload.aer_uses_density_matrix else "statevector",
         }
 
     def records(
         self,
         values: NDArray[np.float64],
         seeds: range,
-        spare_bytes: int,
-        cancellation: _simulator.Cancellation,
+        budget: Budget,
     ) -> Iterator[tuple[int, NDArray[np.uint8], list[Record]]]:
         """Run as ``run`` does, but leave the saves as the kernels recorded them."""
-        room = bytes_for_copies(self._workload, self._matrix_bytes, spare_bytes)
+        room = bytes_for_copies(self._workload, self._matrix_bytes, budget.spare_bytes)
         return run_on_kernels(
-            self._workload, values, seeds, cancellation, copy_bytes=room, density=True
+            self._workload, values, seeds, budget.cancellation, copy_bytes=room, density=True
         )
 
     def run(
         self,
         values: NDArray[np.float64],
         seeds: range,
-        spare_bytes: int,
-        cancellation: _simulator.Cancellation,
+        budget: Budget,
     ) -> Iterator[Outcome]:
         """Run all the shots once for each binding."""
         workload = self._workload
         reader = SaveReader(workload.program.saves, workload.options, workload.samples_one_state)
-        for seed, clbits, records in self.records(values, seeds, spare_bytes, cancellation):
+        for seed, clbits, records in self.records(values, seeds, budget):
             yield Outcome(seed, clbits, reader.read(records))

@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_qstack._native import _simulator
 from qiskit_qstack.simulator._compiler.bytecode import SaveSlot
 from qiskit_qstack.simulator._compiler.classical import follow_jumps
 from qiskit_qstack.simulator._compiler.isa import Opcode, PrepareMode, SaveKind, SaveMode
@@ -24,9 +23,10 @@ from qiskit_qstack.simulator._compiler.reading import (
     find_labels,
     read_instructions,
 )
+from qiskit_qstack.simulator._engines.budget import Budget
 from qiskit_qstack.simulator._engines.density.engine import DensityMatrixEngine
 from qiskit_qstack.simulator._engines.protocol import Engine, Outcome, UnsuitableError
-from qiskit_qstack.simulator._engines.saved_data import Record, SaveReader
+from qiskit_qstack.simulator._engines.saved_data import Record, SaveReader, with_states_as
 from qiskit_qstack.simulator._engines.statevector import StatevectorEngine
 from qiskit_qstack.simulator._engines.workload import Workload
 
@@ -56,7 +56,7 @@ class DensitySavesEngine:
             raise UnsuitableError("each shot has a state of its own to save")
         self._workload = workload
         self._listed_shots = options.shots if after_measurement else 1  # As in Aer.
-        self._slots = _mixed_state_slots(program.saves)
+        self._slots = with_states_as(program.saves, "density_matrix")
 
         code = encode_instructions(map(_as_sum, beginning))
         saving = replace(program, code=code, saves=self._slots)
@@ -92,8 +92,7 @@ class DensitySavesEngine:
         self,
         values: NDArray[np.float64],
         seeds: range,
-        spare_bytes: int,
-        cancellation: _simulator.Cancellation,
+        budget: Budget,
     ) -> Iterator[Outcome]:
         """Run all the shots once for each binding."""
         options = self._workload.options
@@ -102,9 +101,9 @@ class DensitySavesEngine:
         outcomes = (
             (Outcome(seed, blank, {}) for seed in seeds)
             if self._for_shots is None
-            else self._for_shots.run(values, seeds, spare_bytes, cancellation)
+            else self._for_shots.run(values, seeds, budget)
         )
-        saves = self._for_saves.records(values, seeds, spare_bytes, cancellation)
+        saves = self._for_saves.records(values, seeds, budget)
         for outcome, (_, _, records) in zip(outcomes, saves, strict=True):
             for_all = [self._for_all_shots(record, reader.shots) for record in records]
             yield outcome._replace(saved={**reader.read(for_all), **outcome.saved})
@@ -191,22 +190,6 @@ def _suits_mixed_state(slot: SaveSlot) -> bool:
 
 def _is_default_state(slot: SaveSlot) -> bool:
     return slot.is_any_state and slot.label == "statevector"
-
-
-def _mixed_state_slots(slots: Sequence[SaveSlot]) -> tuple[SaveSlot, ...]:
-    """Make each save_state a saved density matrix, under Aer's label for one if that is free."""
-    is_free = all(slot.label != "density_matrix" for slot in slots)
-    return tuple(
-        replace(
-            slot,
-            label="density_matrix" if is_free and _is_default_state(slot) else slot.label,
-            name="save_density_matrix",
-            kind=SaveKind.DENSITY_MATRIX,
-        )
-        if slot.is_any_state
-        else slot
-        for slot in slots
-    )
 
 
 def _as_sum(item: Instruction) -> Instruction:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_qstack._native import _simulator
 from qiskit_qstack.simulator._compiler.bytecode import SaveSlot
+from qiskit_qstack.simulator._engines.budget import Budget
 from qiskit_qstack.simulator._engines.exact.experiment import rounded_bytes, run_experiment
 from qiskit_qstack.simulator._engines.exact.state import exact_state
 from qiskit_qstack.simulator._engines.kernels import fusion_metadata
@@ -32,14 +32,14 @@ class ExactEngine:
 
     def metadata(self) -> dict[str, Any]:
         """Say that nothing was fused."""
-        return {"fusion": fusion_metadata(self._workload, self._workload.num_qubits, "unitary")}
+        fusion = fusion_metadata(self._workload, self._workload.num_qubits, "unitary")
+        return {"method": "statevector", "fusion": fusion}
 
     def run(
         self,
         values: NDArray[np.float64],
         seeds: range,
-        spare_bytes: int,
-        cancellation: _simulator.Cancellation,
+        budget: Budget,
     ) -> Iterator[Outcome]:
         """Run all the shots once for each binding."""
         workload = self._workload
@@ -48,7 +48,7 @@ class ExactEngine:
             for kind in (SaveReader, _ExactStateReader)
         )
         for row, seed in zip(values, seeds, strict=True):
-            done = run_experiment(workload, row, seed, spare_bytes, cancellation)
+            done = run_experiment(workload, row, seed, budget.spare_bytes, budget.cancellation)
             states = exact.read(list(done.exact_records.values()))
             saved = {f"exact_{label}": state for label, state in states.items()}
             yield Outcome(seed, done.memory, saved | rounded.read(list(done.records.values())))

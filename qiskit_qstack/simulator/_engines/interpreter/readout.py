@@ -1,0 +1,64 @@
+"""Draws outcomes for many shots at once, and writes the final measurements into their clbits."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qiskit_qstack.simulator._compiler.isa import Opcode
+from qiskit_qstack.simulator._compiler.reading import Instruction
+
+
+def draw(weights: NDArray[np.float64], count: int, random: np.random.Generator) -> NDArray[np.intp]:
+    """Return so many indices, each drawn with a chance in proportion to its weight."""
+    bounds: NDArray[np.float64] = weights.cumsum()
+    return np.asarray(bounds.searchsorted(random.random(count) * bounds[-1], side="right"))
+
+
+def readout_matrix(readout: Instruction, table: NDArray[np.complex128]) -> NDArray[np.float64]:
+    """Return the chance of each reading, in a row for each true value of the clbits."""
+    size = 1 << len(readout.extra)
+    return table[readout.argument : readout.argument + size * size].real.reshape(size, size)
+
+
+def misread(
+    readout: Instruction,
+    clbits: NDArray[np.uint8],
+    table: NDArray[np.complex128],
+    random: np.random.Generator,
+) -> None:
+    """Apply a readout error to clbits that have a row each, and a column for each shot."""
+    rows, places = list(readout.extra), np.arange(len(readout.extra))[:, None]
+    bounds = readout_matrix(readout, table).cumsum(axis=1)[(clbits[rows] << places).sum(axis=0)]
+    points = random.random((len(bounds), 1)) * bounds[:, -1:]
+    clbits[rows] = (bounds <= points).sum(axis=1) >> places & 1
+
+
+def measured_qubits(final: Sequence[Instruction]) -> list[int]:
+    """Return the qubits that a listing's final measurements read, once each."""
+    return sorted({item.qubits[0] for item in final if item.opcode == Opcode.MEASURE})
+
+
+def write_final(
+    final: Sequence[Instruction],
+    outcomes: NDArray[np.bool_],
+    clbits: NDArray[np.uint8],
+    table: NDArray[np.complex128],
+    random: np.random.Generator,
+) -> NDArray[np.uint8]:
+    """Apply the final measurements and readout errors, and return an ``Outcome``'s memory.
+
+    Args:
+        final: Those of a listing.
+        outcomes: A row for each shot, with a column for each of :func:`measured_qubits`.
+        clbits: A row for each clbit, with a column for each shot. It is changed.
+        table: The binding's constants.
+        random: For the readout errors.
+    """
+    by_qubit = dict(zip(measured_qubits(final), np.ascontiguousarray(outcomes.T), strict=True))
+    for item in final:
+        if item.opcode == Opcode.MEASURE:
+            clbits[item.argument] = by_qubit[item.qubits[0]]
+        else:
+            misread(item, clbits, table, random)
+    return np.packbits(np.ascontiguousarray(clbits.T), axis=1, bitorder="little")
