@@ -17,12 +17,14 @@ from qiskit.circuit.library import PauliGate
 
 from qiskit_qstack.cli._printing import print_table
 from qiskit_qstack.cli._select import print_costs
+from qiskit_qstack.io import read_hamiltonian
 from qiskit_qstack.library import (
     DistSelectGate,
     NaiveSelectGate,
     PauliSelectGate,
     PredecodedSelectGate,
     QromGate,
+    QubitizationWalkGate,
     heisenberg_hamiltonian,
     plot_select_costs,
     select_cost,
@@ -96,6 +98,25 @@ def qrom(arguments):
         gates[method] = QromGate(data, method=method)
         gates[f"{method}, leave_junk"] = QromGate(data, method=method, leave_junk=True)
     print_gates(gates)
+    load = gates["select_swap, leave_junk"]
+    print(f"T gates with measurement: {t_gates(load)} to load, {t_gates(load.inverse())} to unload")
+
+
+def t_gates(gate):
+    names = gate.to_circuit(uncompute="measurement").count_ops()
+    return names.get("t", 0) + names.get("tdg", 0) + 7 * names.get("ccx", 0)
+
+
+def walks(arguments):
+    """One step of the walk: with 10-bit probabilities, and within 1.6 millihartree."""
+    hamiltonians = {path.stem: read_hamiltonian(path) for path in arguments.hamiltonians}
+    rows = []
+    for name, operator in (hamiltonians or {"chain": heisenberg_hamiltonian(4, field=0.3)}).items():
+        fixed = QubitizationWalkGate(operator, prepare="alias", qrom_method="select_swap")
+        walk = QubitizationWalkGate.for_precision(operator, 1.6e-3)
+        chosen = [walk.one_norm, walk.precision_bits or 0, walk.num_qubits, t_gates(walk)]
+        rows.append([name, fixed.one_norm, t_gates(fixed), *chosen, walk.counts().rotations])
+    print_table(["operator", "λ", "T, 10 bits", "λ", "bits", "qubits", "T", "rotations"], rows)
 
 
 def synthesis(arguments):
@@ -152,10 +173,15 @@ def build(arguments):
 
 
 def main():
-    parts = {part.__name__: part for part in (tradeoff, constructions, qrom, synthesis, build)}
+    parts = {
+        part.__name__: part for part in (tradeoff, constructions, qrom, walks, synthesis, build)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART")
     parser.add_argument("--plot", type=Path, help="where the part 'tradeoff' draws its figure")
+    parser.add_argument(
+        "--hamiltonians", type=Path, nargs="+", default=[], help="files for the part 'walks'"
+    )
     parser.add_argument("--quick", action="store_true", help="use tiny inputs")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(parts):

@@ -22,14 +22,26 @@ def check_int(name: str, value: object, minimum: int = 0, maximum: int | None = 
 
 def check_real(name: str, value: object, minimum: float = 0, maximum: float | None = None) -> float:
     """Return ``value`` as a finite float within the inclusive bounds."""
-    expected = f"of at least {minimum}" if maximum is None else f"from {minimum} to {maximum}"
-    message = f"{name} must be a finite number {expected}, got {value!r}"
+    expected = f" of at least {minimum}" if maximum is None else f" from {minimum} to {maximum}"
+    if minimum == -math.inf and maximum is None:
+        expected = ""
+    message = f"{name} must be a finite number{expected}, got {value!r}"
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(message)
     number = float(value)
     if not math.isfinite(number) or number < minimum or (maximum is not None and number > maximum):
         raise ValueError(message)
     return number
+
+
+def check_positive(name: str, value: object) -> float:
+    """Return ``value`` as a finite float above zero."""
+    message = f"{name} must be a finite number above 0, got {value!r}"
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(message)
+    if not 0 < float(value) < math.inf:
+        raise ValueError(message)
+    return float(value)
 
 
 def check_choice(name: str, value: _T, choices: Collection[_T]) -> _T:

@@ -12,3 +12,5 @@ from ._select.gates import NaiveSelectGate as NaiveSelectGate
 from ._select.gates import PredecodedSelectGate as PredecodedSelectGate
 from ._select.gates import dist_select_circuit as dist_select_circuit
 from ._select.pauli_select import PauliSelectGate as PauliSelectGate
+from ._signal_processing.gates import QubitizedEvolutionGate as QubitizedEvolutionGate
+from ._signal_processing.gates import QubitizedPolynomialGate as QubitizedPolynomialGate

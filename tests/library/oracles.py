@@ -1,6 +1,7 @@
 """Checks that know only Qiskit's gates, and nothing of how the library builds its circuits."""
 
 import numpy as np
+from qiskit.circuit.classical import expr
 from qiskit.quantum_info import Operator, SparsePauliOp, Statevector
 from scipy.linalg import block_diag
 
@@ -89,9 +90,10 @@ def assert_counts_match(gate, uncompute):
     assert counts.toffolis == ccx + rccx
     assert counts.t_gates == found.pop("t", 0) + found.pop("tdg", 0) + 7 * ccx + 4 * rccx
     assert counts.rotations == found.pop("p", 0) + found.pop("ry", 0)
-    assert found.pop("if_else", 0) == found.pop("measure", 0)
+    found.pop("if_else", 0), found.pop("measure", 0)
     if uncompute == "measurement":
-        assert counts.ands == circuit.count_ops().get("measure", 0)
+        repairs = [item for item in circuit.data if item.name == "if_else"]
+        assert counts.ands == sum(len(repair.qubits) == 3 for repair in repairs)
     cliffords = ("x", "z", "h", "s", "sdg", "cx", "cy", "cz")
     assert counts.other_gates == sum(n for name, n in found.items() if name not in cliffords)
 
@@ -167,3 +169,64 @@ def assert_selects(circuit, operator, num_index_qubits, *, unused_are_identity=T
 
 def toffoli_depth(circuit):
     return circuit.depth(lambda instruction: instruction.name == "ccx")
+
+
+def _holds(condition, outcomes):
+    if isinstance(condition, tuple):
+        return outcomes[condition[0]] == condition[1]
+    if isinstance(condition, expr.Var):
+        return bool(outcomes[condition.var])
+    assert condition.op == expr.Binary.Op.BIT_XOR
+    return _holds(condition.left, outcomes) != _holds(condition.right, outcomes)
+
+
+def run_sparsely(circuit, amplitudes, rng=None):
+    """Evolve amplitudes on the first qubits, and return those of the whole state by basis state.
+
+    Measurements get random outcomes. Each must be a fair coin, or the state's norm changes.
+    """
+    state = {
+        key: value * np.exp(1j * circuit.global_phase)
+        for key, value in enumerate(amplitudes)
+        if value
+    }
+    position = {qubit: i for i, qubit in enumerate(circuit.qubits)}
+    outcomes = {}
+
+    def apply(state, matrix, qubits):
+        mask = sum(1 << qubit for qubit in qubits)
+        spread = [
+            sum((row >> i & 1) << q for i, q in enumerate(qubits)) for row in range(len(matrix))
+        ]
+        columns = {
+            bits: [(spread[row], complex(x)) for row, x in enumerate(column) if x]
+            for bits, column in zip(spread, matrix.T, strict=True)
+        }
+        after = {}
+        for key, value in state.items():
+            for bits, factor in columns[key & mask]:
+                new = key & ~mask | bits
+                after[new] = after.get(new, 0) + factor * value
+        return {key: value for key, value in after.items() if abs(value) > 1e-14}
+
+    for item in circuit.data:
+        qubits = [position[qubit] for qubit in item.qubits]
+        if item.name == "measure":
+            outcome = outcomes[item.clbits[0]] = rng.integers(2)
+            state = apply(state, np.diag(np.eye(2)[outcome]) * np.sqrt(2), qubits)
+        elif item.name != "if_else":
+            state = apply(
+                state, Operator(item.operation).data if item.matrix is None else item.matrix, qubits
+            )
+        elif _holds(item.operation.condition, outcomes):
+            block = item.operation.blocks[0]
+            for gate in block.data:
+                state = apply(
+                    state, gate.matrix, [qubits[block.find_bit(q).index] for q in gate.qubits]
+                )
+    return state
+
+
+def assert_same_state(actual, expected):
+    keys = sorted({*actual, *expected})
+    assert_close([actual.get(key, 0) for key in keys], [expected.get(key, 0) for key in keys])

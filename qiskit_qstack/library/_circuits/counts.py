@@ -1,7 +1,6 @@
 """Gate counts that are worked out from a construction's shape, without building it."""
 
 from dataclasses import dataclass
-from typing import Self
 
 from qiskit_qstack.library._circuits.lowering import Uncompute
 
@@ -47,7 +46,7 @@ class Tally:
     rotations: int = 0
     other_gates: int = 0
 
-    def __add__(self, other: Self) -> "Tally":
+    def __add__(self, other: "Tally") -> "Tally":
         return Tally(**{key: count + vars(other)[key] for key, count in vars(self).items()})
 
     def __mul__(self, times: int) -> "Tally":
@@ -64,6 +63,40 @@ class Tally:
             rotations=self.rotations,
             other_gates=self.other_gates,
         )
+
+
+@dataclass(frozen=True)
+class MeasurableTally:
+    """The tally of each form of a construction that holds `Measurable` steps."""
+
+    unitary: Tally
+    measured: Tally
+    measured_inverse: Tally
+
+    @staticmethod
+    def of(tally: "Tally | MeasurableTally") -> "MeasurableTally":
+        """Return a plain tally as that of all three forms."""
+        return MeasurableTally(tally, tally, tally) if isinstance(tally, Tally) else tally
+
+    def __add__(self, other: "Tally | MeasurableTally") -> "MeasurableTally":
+        others = vars(MeasurableTally.of(other))
+        return MeasurableTally(*(tally + others[form] for form, tally in vars(self).items()))
+
+    def __mul__(self, times: int) -> "MeasurableTally":
+        return MeasurableTally(*(tally * times for tally in vars(self).values()))
+
+    def inverse(self) -> "MeasurableTally":
+        """Count the steps that undo these."""
+        return MeasurableTally(self.unitary, self.measured_inverse, self.measured)
+
+    def with_inverse(self) -> "MeasurableTally":
+        """Count these steps and their undoing."""
+        return self + self.inverse()
+
+    def lowered(self, qubits: int, uncompute: Uncompute) -> GateCounts:
+        """Count the gates that these steps become."""
+        form = self.measured if uncompute == "measurement" else self.unitary
+        return form.lowered(qubits, uncompute)
 
 
 def toggle_tally(num_controls: int) -> Tally:

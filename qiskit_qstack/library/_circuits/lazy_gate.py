@@ -13,12 +13,12 @@ from qiskit.circuit import CircuitError, Gate, Operation, QuantumCircuit
 from qiskit.quantum_info import Operator
 
 from qiskit_qstack._common.checks import check_choice, check_int
-from qiskit_qstack.library._circuits.counts import GateCounts, Tally
+from qiskit_qstack.library._circuits.counts import GateCounts, MeasurableTally, Tally
 from qiskit_qstack.library._circuits.lowering import STYLES, UNITARY_STYLES, Uncompute, lower
 from qiskit_qstack.library._circuits.steps import Qubits, Step, conjugated, flips, inverted, split
 
 _MAX_MATRIX_QUBITS = 13  # A matrix of 1 GiB.
-_MAX_REPEATED_STEPS = 1 << 27  # In the circuit of a power: several GiB.
+MAX_REPEATED_STEPS = 1 << 27  # In the circuit of a power: several GiB.
 
 
 class Construction(Protocol):
@@ -35,7 +35,7 @@ class Construction(Protocol):
 class CountedConstruction(Construction, Protocol):
     """A construction that knows its cost."""
 
-    def tally(self, num_controls: int) -> Tally:
+    def tally(self, num_controls: int) -> Tally | MeasurableTally:
         """Count the non-Clifford steps."""
 
 
@@ -199,9 +199,9 @@ class LazyGate(Gate):
         self.definition = lower(steps, registers, self._uncompute, self.name)
 
     def _repeat_steps(self, steps: list[Step]) -> list[Step]:
-        if self._repetitions > 1 and len(steps) * self._repetitions > _MAX_REPEATED_STEPS:
+        if self._repetitions > 1 and len(steps) * self._repetitions > MAX_REPEATED_STEPS:
             raise ValueError(
-                f"a power's circuit must have at most {_MAX_REPEATED_STEPS:,} gates, got "
+                f"a power's circuit must have at most {MAX_REPEATED_STEPS:,} gates, got "
                 f"{self._repetitions:,} repetitions of {len(steps):,}; counts() needs no circuit"
             )
         return steps * self._repetitions if steps else steps
@@ -225,27 +225,36 @@ class CountedGate(LazyGate):
     """A lazy gate that holds all the work qubits it needs, so that its cost is known."""
 
     _construction: CountedConstruction
+    _prefers_measurement = False
+
+    @property
+    def uncompute(self) -> Uncompute:
+        """The form that `counts` and `to_circuit` take by default."""
+        return "measurement" if self._prefers_measurement else self._uncompute
 
     def counts(self, *, uncompute: Uncompute | None = None) -> GateCounts:
         """Count the qubits and non-Clifford gates of `to_circuit` exactly, without building it."""
-        tally = self._construction.tally(self._num_controls) * self._repetitions
+        tally = MeasurableTally.of(self._construction.tally(self._num_controls)) * self._repetitions
+        if self._is_inverse:
+            tally = tally.inverse()
         return tally.lowered(self.num_qubits, self._style(uncompute))
 
     def to_circuit(self, *, uncompute: Uncompute | None = None) -> QuantumCircuit:
         """Build a new, flat circuit on named registers.
 
         Args:
-            uncompute: How an AND is computed and undone; by default, as in the definition.
+            uncompute: How an AND is computed and undone; by default, the gate's `uncompute`.
                 ``"unitary"``: two ``ccx``. ``"relative_phase"``: two ``rccx``, at half the CX
                 gates. ``"measurement"``: four T gates, then a measurement into the register
-                ``uncompute`` and a conditional CZ. Add such a circuit to another with
-                ``compose``: Qiskit cannot wrap control flow in an instruction.
+                ``uncompute`` and a conditional CZ; look-ups are unloaded by measurement too, and
+                their swaps take four T gates. Add such a circuit to another with ``compose``:
+                Qiskit cannot wrap control flow in an instruction.
         """
         return self._build(self._construction, self._style(uncompute))
 
     def _style(self, uncompute: Uncompute | None) -> Uncompute:
         if uncompute is None:
-            return self._uncompute
+            return self.uncompute
         return check_choice("uncompute", uncompute, STYLES)
 
 

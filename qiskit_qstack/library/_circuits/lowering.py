@@ -1,6 +1,6 @@
 """Turns steps into a Qiskit circuit, with each AND and its uncomputation in the chosen form."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Literal
 
 from qiskit.circuit import (
@@ -13,9 +13,10 @@ from qiskit.circuit import (
     QuantumRegister,
     Qubit,
 )
+from qiskit.circuit.classical import expr, types
 from qiskit.circuit.library import GlobalPhaseGate, get_standard_gate_name_mapping
 
-from qiskit_qstack.library._circuits.steps import Step
+from qiskit_qstack.library._circuits.steps import IfOdd, Measurable, Step
 
 Uncompute = Literal["unitary", "relative_phase", "measurement"]
 UNITARY_STYLES: tuple[Uncompute, ...] = ("unitary", "relative_phase")
@@ -59,21 +60,37 @@ def lower(
         if size:
             kind = AncillaRegister if register == "work" else QuantumRegister
             circuit.add_register(kind(size, register))
+    steps = _flattened(steps, uncompute == "measurement")
     outcomes: dict[int, Clbit] = {}
+    x_outcomes: dict[int, Clbit] = {}
     if uncompute == "measurement":
         steps = list(steps)
-        # A bit for each measured qubit: a shared one would make parallel blocks wait.
-        measured = sorted({qubits[2] for kind, qubits in steps if kind == "unand"})
-        if measured:
-            circuit.add_register(ClassicalRegister(len(measured), "uncompute"))
-            outcomes = dict(zip(measured, circuit.clbits, strict=True))
+        # A bit for each measured qubit: a shared one would make parallel blocks wait. An outcome of
+        # "measure_x" is still read after its qubit has held products, so it has a bit of its own.
+        products = sorted({qubits[2] for kind, qubits in steps if kind == "unand"})
+        unloaded = sorted({qubits[0] for kind, qubits in steps if kind == "measure_x"})
+        if products or unloaded:
+            circuit.add_register(ClassicalRegister(len(products) + len(unloaded), "uncompute"))
+            outcomes = dict(zip(products, circuit.clbits, strict=False))
+            x_outcomes = dict(zip(unloaded, circuit.clbits[len(products) :], strict=True))
 
     qubit_at = list(circuit.qubits).__getitem__
     append = circuit._append  # Qiskit's documented fast path, without broadcasting or checks.
+
+    def expand(kind: str | IfOdd, positions: tuple[int, ...]) -> list[CircuitInstruction]:
+        qubits = tuple(map(qubit_at, positions))
+        if isinstance(kind, IfOdd):
+            return [_if_odd(kind.gate, qubits, [x_outcomes[qubit] for qubit in kind.measured])]
+        if kind == "measure_x":
+            return _measure_x(qubits, x_outcomes[positions[0]])
+        if gates := _DECOMPOSITIONS.get((uncompute, kind)):
+            return [CircuitInstruction(_GATES[g], [qubits[i] for i in on]) for g, on in gates]
+        return _measure_x(qubits, outcomes[positions[2]])
+
     expansions: dict[Step, list[CircuitInstruction]] = {}
     for step in steps:
         operation, positions = step
-        if not isinstance(operation, str):
+        if not isinstance(operation, str | IfOdd):
             if isinstance(operation, GlobalPhaseGate):
                 circuit.global_phase += operation.params[0]
             else:
@@ -82,30 +99,48 @@ def lower(
             append(CircuitInstruction(_GATES[operation], tuple(map(qubit_at, positions))))
         else:
             if step not in expansions:
-                qubits = tuple(map(qubit_at, positions))
-                decomposition = _DECOMPOSITIONS.get((uncompute, operation))
-                expansions[step] = (
-                    [
-                        CircuitInstruction(_GATES[gate], [qubits[i] for i in on])
-                        for gate, on in decomposition
-                    ]
-                    if decomposition
-                    else _uncompute_by_measurement(qubits, outcomes[positions[2]])
-                )
+                expansions[step] = expand(operation, positions)
             for instruction in expansions[step]:
                 append(instruction)
     return circuit
 
 
-def _uncompute_by_measurement(
-    qubits: tuple[Qubit, ...], outcome: Clbit
-) -> list[CircuitInstruction]:
-    first, second, product = qubits
+def _flattened(steps: Iterable[Step], may_measure: bool) -> Iterator[Step]:
+    built: dict[Measurable, list[Step]] = {}  # A power repeats the same ones.
+    for step in steps:
+        if isinstance(kind := step[0], Measurable):
+            if kind not in built:
+                built[kind] = list(_flattened(kind.steps(may_measure), may_measure))
+            yield from built[kind]
+        else:
+            yield step
+
+
+def _measure_x(qubits: tuple[Qubit, ...], outcome: Clbit) -> list[CircuitInstruction]:
+    """Measure the last qubit and clear it. If it is the product of two others, mend their phase."""
+    *factors, measured = qubits
     repair = QuantumCircuit([*qubits, outcome], name="repair")
-    repair.cz(first, second)
-    repair.x(product)
+    if factors:
+        repair.cz(*factors)
+    repair.x(measured)
     return [
-        CircuitInstruction(_GATES["h"], (product,)),
-        CircuitInstruction(_GATES["measure"], (product,), (outcome,)),
+        CircuitInstruction(_GATES["h"], (measured,)),
+        CircuitInstruction(_GATES["measure"], (measured,), (outcome,)),
         CircuitInstruction(IfElseOp((outcome, 1), repair), qubits, (outcome,)),
     ]
+
+
+def _if_odd(gate: str, qubits: tuple[Qubit, ...], outcomes: Sequence[Clbit]) -> CircuitInstruction:
+    repair = QuantumCircuit([*qubits, *outcomes], name="repair")
+    repair._append(CircuitInstruction(_GATES[gate], qubits))
+    return CircuitInstruction(IfElseOp(_parity(outcomes), repair), qubits, outcomes)
+
+
+def _parity(bits: Sequence[Clbit]) -> expr.Expr:
+    """Return a balanced tree, as those who read expressions recurse."""
+    if len(bits) == 1:
+        return expr.lift(bits[0])
+    half = len(bits) // 2
+    return expr.Binary(
+        expr.Binary.Op.BIT_XOR, _parity(bits[:half]), _parity(bits[half:]), types.Bool()
+    )

@@ -2,15 +2,50 @@
 
 ``"and"`` writes the product of two qubits to a third that is known to be zero. ``"unand"`` clears a
 qubit that is known to hold that product. Knowing this lets `lowering` pick their cheapest form.
+``"measure_x"`` measures a qubit in the X basis and leaves it at zero.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 
 from qiskit.circuit import Gate
 from qiskit.circuit.library import MCXGate
 
-Step = tuple[str | Gate, tuple[int, ...]]
+Step = tuple["str | Gate | Measurable | IfOdd", tuple[int, ...]]
 Qubits = Sequence[int]
+
+
+@dataclass(frozen=True)
+class Measurable:
+    """Steps that have a cheaper form where measurement is allowed. Each is built on demand."""
+
+    unitary: Callable[[], list[Step]]
+    measured: Callable[[], list[Step]]
+    measured_inverse: Callable[[], list[Step]]
+    is_inverse: bool = False
+
+    def inverse(self) -> "Measurable":
+        """Return the steps that undo these."""
+        return replace(self, is_inverse=not self.is_inverse)
+
+    def steps(self, may_measure: bool) -> list[Step]:
+        """Build the form that is allowed."""
+        if may_measure:
+            return self.measured_inverse() if self.is_inverse else self.measured()
+        return inverted(self.unitary()) if self.is_inverse else self.unitary()
+
+
+@dataclass(frozen=True)
+class IfOdd:
+    """A ``z`` or ``cz`` that acts if an odd number of some qubits gave one in ``"measure_x"``."""
+
+    gate: str
+    measured: tuple[int, ...]
+
+    def inverse(self) -> "IfOdd":
+        """Return this step, which undoes itself."""
+        return self
+
 
 _INVERSES = {"and": "unand", "unand": "and", "s": "sdg", "sdg": "s", "t": "tdg", "tdg": "t"}
 
@@ -74,9 +109,12 @@ def fan_out(qubits: Qubits) -> list[Step]:
     return steps
 
 
-def controlled_swap(control: int, first: int, second: int) -> list[Step]:
-    """Swap two qubits with one Toffoli."""
-    return [("cx", (second, first)), ("ccx", (control, first, second)), ("cx", (second, first))]
+def controlled_swap(control: int, first: int, second: int, clean: int | None = None) -> list[Step]:
+    """Swap two qubits with one Toffoli or, given a ``clean`` qubit, with one AND."""
+    toffoli: list[Step] = [("ccx", (control, first, second))]
+    if clean is not None:
+        toffoli = conjugated([("and", (control, first, clean))], [("cx", (clean, second))])
+    return conjugated([("cx", (second, first))], toffoli)
 
 
 def split(qubits: Qubits, *sizes: int) -> list[Qubits]:

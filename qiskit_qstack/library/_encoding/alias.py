@@ -3,11 +3,14 @@
 From Babbush and others, "Encoding electronic spectra in quantum circuits with linear T complexity".
 """
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_qstack.library._circuits.counts import Tally
+from qiskit_qstack.library._circuits.counts import MeasurableTally, Tally
 from qiskit_qstack.library._circuits.steps import (
+    Measurable,
     Qubits,
     Step,
     conjugated,
@@ -17,6 +20,10 @@ from qiskit_qstack.library._circuits.steps import (
 )
 from qiskit_qstack.library._encoding.superpositions import UniformSuperposition
 from qiskit_qstack.library._lookup.constructions import plan_lookup
+from qiskit_qstack.library._select.index_tree import index_width
+
+# Shares are rounded in doubles, which must resolve one share among all of them.
+_MAX_SHARE_BITS = 46
 
 
 class AliasSampling:
@@ -35,7 +42,7 @@ class AliasSampling:
         qrom_parallelism: int | None,
     ) -> None:
         self.num_coin_qubits = precision_bits
-        shares = _apportion(probabilities, len(probabilities) << precision_bits)
+        shares = apportion(probabilities, precision_bits)
         self.probabilities = shares / shares.sum()
         aliases, thresholds = _alias_table(shares.tolist(), 1 << precision_bits)
         self._uniform = UniformSuperposition(len(shares), num_index_qubits)
@@ -56,11 +63,16 @@ class AliasSampling:
                 precision_bits, self._uniform.registers["work"], self._lookup.registers["work"]
             ),
         }
+        # A four-T swap needs a work qubit that the comparison leaves free.
+        self._has_spare = self.registers["work"] > precision_bits
 
-    def tally(self, num_controls: int) -> Tally:
+    def tally(self, num_controls: int) -> MeasurableTally:
         """Count the non-Clifford steps."""
-        choice = Tally(ands=self.num_coin_qubits, toffolis=self.registers["index"])
-        return self._uniform.tally(0) + self._lookup.tally(0) + choice
+        toffolis = Tally(toffolis=self.registers["index"])
+        measured = Tally(ands=self.registers["index"]) if self._has_spare else toffolis
+        swaps = MeasurableTally(toffolis, measured, measured)
+        comparison = Tally(ands=self.num_coin_qubits)
+        return self._lookup.tally(0) + self._uniform.tally(0) + comparison + swaps
 
     def steps(self, controls: Qubits, *registers: Qubits) -> list[Step]:
         """Lay the construction on the index, junk and work qubits. It takes no controls."""
@@ -68,18 +80,28 @@ class AliasSampling:
         coin, word, lookup_junk = split(junk, self.num_coin_qubits, self._word_size)
         alias, threshold = split(word, len(index))
         comparison, use_alias = _is_at_least(coin, threshold, work)
-        pairs = zip(index, alias, strict=True)
-        swaps = [step for pair in pairs for step in controlled_swap(use_alias, *pair)]
+
+        def swaps(clean: int | None = None) -> list[Step]:
+            pairs = zip(index, alias, strict=True)
+            return [step for pair in pairs for step in controlled_swap(use_alias, *pair, clean)]
+
+        by_ands = partial(swaps, work[self.num_coin_qubits] if self._has_spare else None)
         return [
             *self._uniform.steps((), index, (), work),
             *on_each("h", coin),
             *self._lookup.steps((), index, word, lookup_junk, work),
-            *conjugated(comparison, swaps),
+            *conjugated(comparison, [(Measurable(swaps, by_ands, by_ands), ())]),
         ]
 
 
-def _apportion(probabilities: NDArray[np.float64], total: int) -> NDArray[np.int64]:
-    """Round to whole shares that sum to ``total``, the largest remainders going up."""
+def max_precision_bits(num_terms: int) -> int:
+    """Return the most bits that the probabilities of so many terms can have."""
+    return _MAX_SHARE_BITS - index_width(num_terms)
+
+
+def apportion(probabilities: NDArray[np.float64], precision_bits: int) -> NDArray[np.int64]:
+    """Round to whole shares, ``2**precision_bits`` on average, the largest remainders going up."""
+    total = len(probabilities) << precision_bits
     exact = probabilities * total
     shares = np.floor(exact).astype(np.int64)
     shares[np.argsort(shares - exact, kind="stable")[: total - shares.sum()]] += 1

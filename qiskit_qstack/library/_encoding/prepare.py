@@ -11,7 +11,7 @@ from qiskit.quantum_info import SparseObservable, SparsePauliOp
 from qiskit_qstack._common.checks import check_choice, check_int
 from qiskit_qstack.library._circuits.lazy_gate import CountedGate, read_control_state
 from qiskit_qstack.library._circuits.lowering import Uncompute
-from qiskit_qstack.library._encoding.alias import AliasSampling
+from qiskit_qstack.library._encoding.alias import AliasSampling, max_precision_bits
 from qiskit_qstack.library._encoding.superpositions import ExactSuperposition, UniformSuperposition
 from qiskit_qstack.library._lookup.constructions import LOOKUP_METHODS
 from qiskit_qstack.library._lookup.qrom import QromMethod
@@ -22,8 +22,6 @@ PrepareMethod = Literal["uniform", "exact", "alias"]
 Preparation = UniformSuperposition | ExactSuperposition | AliasSampling
 
 _DEFAULT_PRECISION_BITS = 10
-# Alias sampling rounds in doubles, which must resolve one share among all of them.
-_MAX_SHARE_BITS = 46
 _UNIFORM_TOLERANCE = 1e-14  # The relative spread of magnitudes that is rounding error alone.
 
 
@@ -32,7 +30,8 @@ class PrepareGate(CountedGate):
 
     Here :math:`\lambda = \sum_i |c_i|`; the phases belong to SELECT. The qubits are the
     little-endian index, any junk, and work qubits. All start at zero. Work qubits return to zero,
-    and junk stays entangled with the index until the inverse gate is applied.
+    and junk stays entangled with the index until the inverse gate is applied. If that inverse is
+    built with ``uncompute="measurement"``, index and junk must keep their values until then.
 
     Args:
         coefficients: A ``SparsePauliOp`` or ``SparseObservable``, a sequence of numbers, or one of
@@ -171,8 +170,7 @@ def plan_preparation(
     construction: Preparation
     if method == "alias":
         bits = _DEFAULT_PRECISION_BITS if precision_bits is None else precision_bits
-        most = _MAX_SHARE_BITS - index_width(len(probabilities))
-        bits = check_int("precision_bits", bits, 1, most)
+        bits = check_int("precision_bits", bits, 1, max_precision_bits(len(probabilities)))
         if qrom_method is not None:
             check_choice("qrom_method", qrom_method, LOOKUP_METHODS)
         if qrom_parallelism is not None:

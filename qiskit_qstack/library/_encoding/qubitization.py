@@ -1,27 +1,20 @@
 """The block encoding of a sum of unitaries, and the walk whose phases give its energies."""
 
-import dataclasses
-from typing import get_args
+from typing import Self, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from qiskit.circuit import Gate
-from qiskit.quantum_info import Operator
 
-from qiskit_qstack._common.checks import check_choice
+from qiskit_qstack._common.checks import check_choice, check_positive
 from qiskit_qstack.library._circuits.lazy_gate import CountedGate
 from qiskit_qstack.library._circuits.lowering import Uncompute
-from qiskit_qstack.library._encoding.prepare import PrepareMethod, plan_preparation
+from qiskit_qstack.library._encoding.precision import cheapest_preparation, rounding_error
+from qiskit_qstack.library._encoding.prepare import PreparationPlan, PrepareMethod, plan_preparation
 from qiskit_qstack.library._encoding.walk import BlockEncoding, Walk
 from qiskit_qstack.library._lookup.qrom import QromMethod
+from qiskit_qstack.library._operators.hermitian import check_hermitian, split_identity
 from qiskit_qstack.library._operators.reading import Operators, read_operators
 from qiskit_qstack.library._operators.terms import Terms
-from qiskit_qstack.library._select.dist_select import DistSelect
-
-# What passes for rounding error: an imaginary part, over the largest coefficient, or an entry of
-# the difference between a gate and its inverse.
-_HERMITIAN_TOLERANCE = 1e-12
-_MAX_CHECKED_QUBITS = 10  # Of a gate whose matrix is built to see that it is Hermitian.
 
 
 class BlockEncodingGate(CountedGate):
@@ -68,15 +61,22 @@ class BlockEncodingGate(CountedGate):
         terms = self._accept(read_operators(operators))
         if prepare is not None:
             check_choice("prepare", prepare, get_args(PrepareMethod))
-        self._prepare = plan_preparation(
+        plan = plan_preparation(
             terms.coefficients, prepare, precision_bits, qrom_method, qrom_parallelism
         )
-        preparation = self._prepare.construction
-        # PREPARE gives unused indices no amplitude.
-        select = DistSelect(
-            terms, preparation.registers["index"], parallelism, assume_valid_index=True
-        )
-        encoding = BlockEncoding(preparation, select)
+        self._set_up(terms, plan, parallelism, uncompute, label)
+
+    def _set_up(
+        self,
+        terms: Terms,
+        plan: PreparationPlan,
+        parallelism: int,
+        uncompute: Uncompute,
+        label: str | None,
+    ) -> None:
+        self._prepare = plan
+        self._rounding_error = rounding_error(terms.coefficients, plan.construction.probabilities)
+        encoding = BlockEncoding(plan.construction, terms, parallelism)
         super().__init__(self._NAME, self._complete(encoding), uncompute, label)
 
     @property
@@ -88,6 +88,21 @@ class BlockEncodingGate(CountedGate):
     def probabilities(self) -> NDArray[np.float64]:
         """The weight of each term in the block, after any rounding."""
         return self._prepare.construction.probabilities.copy()
+
+    @property
+    def prepare_method(self) -> PrepareMethod:
+        """The method of PREPARE."""
+        return self._prepare.method
+
+    @property
+    def precision_bits(self) -> int | None:
+        """The bits of each probability under alias sampling, and else None."""
+        return self._prepare.construction.num_coin_qubits or None
+
+    @property
+    def rounding_error(self) -> float:
+        """The most that the rounded `probabilities` move the operator, or any of its energies."""
+        return self._rounding_error
 
     def _accept(self, terms: Terms) -> Terms:
         return terms
@@ -120,32 +135,61 @@ class QubitizationWalkGate(BlockEncodingGate):
     # Phase estimation takes many powers, and simulates them faster gate by gate.
     _POWERS_HAVE_MATRICES = False
 
+    _energy_offset = 0.0
+
+    @classmethod
+    def for_precision(
+        cls,
+        hamiltonian: Operators,
+        precision: float,
+        *,
+        parallelism: int = 0,
+        label: str | None = None,
+    ) -> Self:
+        """Return the walk with the fewest T gates whose energies are within ``precision``.
+
+        Equal terms are added up, and the identity is left out of ``one_norm``; `energy` adds it
+        back. PREPARE's method, its bits and its look-up are chosen by their T gates, with each
+        rotation priced at the accuracy that `rounding_error` leaves to it. `counts` and
+        `to_circuit` uncompute by measurement unless told otherwise. The definition cannot, and
+        uses relative-phase Toffolis.
+
+        Args:
+            hamiltonian: The terms and their real coefficients, as for the constructor.
+            precision: The largest error of an energy, in the Hamiltonian's units. That of phase
+                estimation comes on top.
+            parallelism: The ``parallelism`` of SELECT, which changes no T count.
+            label: The label in drawings.
+
+        Examples:
+            >>> from qiskit.quantum_info import SparsePauliOp
+            >>> hamiltonian = SparsePauliOp(["II", "XX", "ZI"], [-5, 0.5, 0.5])
+            >>> walk = QubitizationWalkGate.for_precision(hamiltonian, 1e-3)
+            >>> walk.one_norm, float(walk.energy(0.5)), walk.prepare_method
+            (1.0, -6.0, 'uniform')
+        """
+        precision = check_positive("precision", precision)
+        offset, terms = split_identity(read_operators(hamiltonian))
+        if not len(terms):
+            raise ValueError("hamiltonian must have a term other than the identity, got none")
+        walk = cls.__new__(cls)
+        plan = cheapest_preparation(terms.coefficients, precision)
+        walk._set_up(terms, plan, parallelism, "relative_phase", label)
+        walk._energy_offset, walk._prefers_measurement = offset, True
+        return walk
+
+    @property
+    def energy_offset(self) -> float:
+        """The coefficient of the identity that `for_precision` has taken out, and else zero."""
+        return self._energy_offset
+
     def energy(self, phase: ArrayLike) -> NDArray[np.float64]:
         """Convert eigenphases of one step of the walk, as fractions of a turn, to energies."""
         cosine: NDArray[np.float64] = np.cos(2 * np.pi * np.asarray(phase, np.float64))
-        return self.one_norm * cosine
+        return self.one_norm * cosine + self._energy_offset
 
     def _accept(self, terms: Terms) -> Terms:
-        # The walk needs SELECT to be its own inverse.
-        for position, gate in terms.gates.items():
-            if gate.num_qubits > _MAX_CHECKED_QUBITS or not _is_hermitian(gate):
-                raise TypeError(
-                    f"operators[{position}] must be a Pauli, a label, or a Hermitian gate on at "
-                    f"most {_MAX_CHECKED_QUBITS} qubits, got the gate {gate.name!r}"
-                )
-        coefficients = terms.coefficients
-        position = int(np.abs(coefficients.imag).argmax())
-        if abs(coefficients[position].imag) > _HERMITIAN_TOLERANCE * np.abs(coefficients).max():
-            raise ValueError(
-                f"operators[{position}] must have a real coefficient, got {coefficients[position]};"
-                " if the sum is Hermitian, call simplify first"
-            )
-        return dataclasses.replace(terms, coefficients=coefficients.real.astype(np.complex128))
+        return check_hermitian(terms)
 
     def _complete(self, encoding: BlockEncoding) -> Walk:
         return Walk(encoding)
-
-
-def _is_hermitian(gate: Gate) -> bool:
-    matrix = Operator(gate).data
-    return bool(np.abs(matrix - matrix.conj().T).max() <= _HERMITIAN_TOLERANCE)

@@ -1,12 +1,15 @@
 """Table look-up as SELECT over X strings, and its SWAP and SelSWAP forms."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qiskit_qstack._common.checks import check_choice, check_int
-from qiskit_qstack.library._circuits.counts import Tally, conjunction_tally
+from qiskit_qstack.library._circuits.counts import MeasurableTally, Tally, conjunction_tally
 from qiskit_qstack.library._circuits.steps import (
+    Measurable,
     Qubits,
     Step,
     conjugated,
@@ -14,8 +17,10 @@ from qiskit_qstack.library._circuits.steps import (
     controlled_swap,
     fan_out,
     flips,
+    inverted,
     split,
 )
+from qiskit_qstack.library._lookup.unloading import MeasuredUnloading
 from qiskit_qstack.library._operators.terms import PAULI_X, Terms
 from qiskit_qstack.library._select.dist_select import DistSelect
 
@@ -60,12 +65,20 @@ class SwapLookup:
             "junk": row_size - word_size if leave_junk else 0,
             "work": scratch if leave_junk else row_size + scratch,
         }
+        decoded = self._load.num_decoded_bits if self._load else 0
+        self._unloading = MeasuredUnloading(parallelism + decoded, row_size + scratch)
 
-    def tally(self, num_controls: int) -> Tally:
+    def tally(self, num_controls: int) -> MeasurableTally:
         """Count the non-Clifford steps."""
+        fetch = self._fetch_tally(num_controls)
+        return fetch if self._leave_junk else fetch.with_inverse()
+
+    def _fetch_tally(self, num_controls: int) -> MeasurableTally:
         load = self._load.tally(num_controls) if self._load else conjunction_tally(num_controls)
-        fetch = load + Tally(toffolis=self._row_size - self._word_size)
-        return fetch if self._leave_junk else fetch * 2
+        swaps = self._row_size - self._word_size
+        measured = load + Tally(ands=swaps)
+        unload = self._unloading.cheaper_tally(num_controls, measured)
+        return MeasurableTally(load + Tally(toffolis=swaps), measured, unload)
 
     def steps(self, controls: Qubits, *registers: Qubits) -> list[Step]:
         """Lay the construction on the index, target, junk and work qubits."""
@@ -77,6 +90,29 @@ class SwapLookup:
         return conjugated(self._fetch(controls, index, row, scratch), copying)
 
     def _fetch(self, controls: Qubits, index: Qubits, row: Qubits, scratch: Qubits) -> list[Step]:
+        fetch = partial(self._load_and_swap, controls, index, row, scratch)
+
+        def unload() -> list[Step]:
+            tally = self._fetch_tally(len(controls))
+            if tally.measured_inverse == tally.measured:
+                return inverted(fetch(by_ands=True))
+            return self._unloading.steps(self._loaded_rows(), controls, index, row, scratch)
+
+        return [(Measurable(fetch, partial(fetch, by_ands=True), unload), ())]
+
+    def _loaded_rows(self) -> NDArray[np.bool_]:
+        """Return what the row holds after the swaps, for each value of the decoded index bits."""
+        count = 1 << self.parallelism
+        rows = _bit_table(self._rows)[self._load.selected_terms() if self._load else [0]]
+        order = np.tile(np.arange(count), (count, 1))  # By the low bits: the word in each place.
+        for bit in reversed(range(self.parallelism)):
+            swapped = order[np.arange(count) >> bit & 1 == 1, : 2 << bit]
+            order[np.arange(count) >> bit & 1 == 1, : 2 << bit] = np.roll(swapped, 1 << bit, axis=1)
+        return rows.reshape(len(rows), count, -1)[:, order].reshape(-1, self._row_size)
+
+    def _load_and_swap(
+        self, controls: Qubits, index: Qubits, row: Qubits, scratch: Qubits, by_ands: bool = False
+    ) -> list[Step]:
         # Only the load is controlled: without it the network swaps zeros.
         if self._load:
             steps = self._load.steps(controls, index[self.parallelism :], row, scratch)
@@ -87,10 +123,15 @@ class SwapLookup:
             steps = flips([row[qubit] for qubit, _ in self._rows.paulis(0)], -1)
         for bit in reversed(range(self.parallelism)):
             half = self._word_size << bit
-            # A copy of the index bit for each swap makes the whole layer one Toffoli deep.
-            copies = [index[bit], *scratch[: half - 1]]
-            swaps = zip(copies, row[:half], row[half : 2 * half], strict=True)
-            layer = [step for qubits in swaps for step in controlled_swap(*qubits)]
+            # A copy of the index bit for each swap makes the whole layer one Toffoli deep. An AND
+            # needs a qubit for its product too, so those swaps take turns.
+            width = min(half, (len(scratch) + 1) // 2) if by_ands else half
+            copies = [index[bit], *scratch[: width - 1]]
+            layer = []
+            for position in range(half):
+                product = scratch[width - 1 + position % width] if by_ands else None
+                pair = row[position], row[half + position]
+                layer += controlled_swap(copies[position % width], *pair, product)
             steps += conjugated(fan_out(copies), layer)
         return steps
 
@@ -98,20 +139,34 @@ class SwapLookup:
 class SelectLookup:
     """Flips the bits of the selected word, with the registers of `SwapLookup`."""
 
-    def __init__(self, select: DistSelect) -> None:
+    def __init__(self, select: DistSelect, starts_at_zero: bool) -> None:
         self._select = select
+        self._starts_at_zero = starts_at_zero
         self.parallelism = select.parallelism
         index, target, work = select.registers.values()
         self.registers = {"index": index, "target": target, "junk": 0, "work": work}
+        self._unloading = MeasuredUnloading(select.num_decoded_bits, target + work)
 
-    def tally(self, num_controls: int) -> Tally:
+    def tally(self, num_controls: int) -> MeasurableTally:
         """Count the non-Clifford steps."""
-        return self._select.tally(num_controls)
+        load = unload = self._select.tally(num_controls)
+        if self._starts_at_zero:
+            unload = self._unloading.cheaper_tally(num_controls, load)
+        return MeasurableTally(load, load, unload)
 
     def steps(self, controls: Qubits, *registers: Qubits) -> list[Step]:
         """Lay the construction on the index, target, junk and work qubits."""
         index, target, _, work = registers
-        return self._select.steps(controls, index, target, work)
+        load = partial(self._select.steps, controls, index, target, work)
+
+        def unload() -> list[Step]:
+            tally = self.tally(len(controls))
+            if tally.measured_inverse == tally.measured:
+                return inverted(load())
+            words = _bit_table(self._select.terms)[self._select.selected_terms()]
+            return self._unloading.steps(words, controls, index, target, work)
+
+        return [(Measurable(load, load, unload), ())]
 
 
 def plan_lookup(
@@ -138,7 +193,8 @@ def plan_lookup(
     if method in ("sawtooth", "parallel"):
         parallelism = num_index_qubits // 2 if parallelism is None else parallelism
         terms = _x_strings(words, word_size, 1)
-        return SelectLookup(DistSelect(terms, num_index_qubits, parallelism, assume_valid_index))
+        select = DistSelect(terms, num_index_qubits, parallelism, assume_valid_index)
+        return SelectLookup(select, starts_at_zero=leave_junk)
     if parallelism is None:
         parallelism = min(
             range(num_index_qubits + 1),
@@ -147,6 +203,13 @@ def plan_lookup(
     return SwapLookup(
         words, word_size, num_index_qubits, parallelism, assume_valid_index, leave_junk
     )
+
+
+def _bit_table(terms: Terms) -> NDArray[np.bool_]:
+    """Return the bits that each X string flips, and a last row of zeros."""
+    table = np.zeros((len(terms) + 1, terms.num_qubits), np.bool_)
+    table[np.repeat(np.arange(len(terms)), np.diff(terms.boundaries)), terms.qubits] = True
+    return table
 
 
 def _x_strings(words: Sequence[int], word_size: int, words_per_term: int) -> Terms:

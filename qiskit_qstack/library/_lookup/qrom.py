@@ -30,7 +30,8 @@ class QromGate(CountedGate):
             drive the swaps (``"select_swap"``; by default as many as give the fewest Toffolis).
         leave_junk: Lets the swap forms skip their clean-up, which halves their cost. The target
             and the junk qubits must then start at zero, and the junk stays entangled with the
-            index until the inverse gate is applied.
+            index until the inverse gate is applied. With ``uncompute="measurement"`` that inverse
+            measures target and junk, which must hold what the look-up left in them.
         num_index_qubits: The index width; by default the smallest that fits, and at least 1.
         assume_valid_index: A promise that unused indices never occur.
         uncompute: ``"unitary"`` builds each AND from ``ccx``, ``"relative_phase"`` from ``rccx``.

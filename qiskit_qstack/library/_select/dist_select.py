@@ -1,12 +1,18 @@
 """The DistSELECT construction: sawtooth walks over blocks of indices, side by side."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qiskit_qstack._common.checks import check_int
 from qiskit_qstack.library._circuits.counts import Tally, conjunction_tally, toggle_tally
 from qiskit_qstack.library._circuits.steps import Qubits, Step, conjugated, fan_out, split
 from qiskit_qstack.library._operators.terms import Terms
-from qiskit_qstack.library._select.index_tree import count_splits, index_width, prefixes
+from qiskit_qstack.library._select.index_tree import (
+    count_splits,
+    decoded_indices,
+    index_width,
+    prefixes,
+)
 from qiskit_qstack.library._select.interleaving import interleave
 from qiskit_qstack.library._select.one_hot import OneHotDecoder
 from qiskit_qstack.library._select.sawtooth import Sawtooth
@@ -28,7 +34,7 @@ class DistSelect:
         self.terms = terms
         self.parallelism = check_int("parallelism", parallelism, 0, num_index_qubits)
         self._limit = max(2, len(terms)) if assume_valid_index else 1 << num_index_qubits
-        num_bits = index_width(self._limit)
+        self.num_decoded_bits = num_bits = index_width(self._limit)
         self._low = min(num_bits, num_index_qubits - self.parallelism)
         self._high = num_bits - self._low
         self._blocks = prefixes(terms.active, self._low)
@@ -48,6 +54,10 @@ class DistSelect:
             "target": terms.num_qubits,
             "work": num_work_qubits,
         }
+
+    def selected_terms(self) -> NDArray[np.int64]:
+        """Return the term for each value of the decoded bits. One past the last is the identity."""
+        return np.minimum(decoded_indices(self.num_decoded_bits, self._limit), len(self.terms))
 
     def work_needed(self, num_controls: int) -> int:
         """Count the work qubits in use. A lone sawtooth keeps its last for a control."""

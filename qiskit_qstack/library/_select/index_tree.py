@@ -31,6 +31,16 @@ def prefixes(indices: NDArray[np.int64], bits: int) -> NDArray[np.int64]:
     return shifted[np.flatnonzero(np.diff(shifted, prepend=-1))]
 
 
+def decoded_indices(num_bits: int, limit: int) -> NDArray[np.int64]:
+    """Return the index that each value of a register selects, unused values included."""
+    values = np.arange(1 << num_bits)
+    decoded = np.zeros_like(values)
+    for bit in reversed(range(num_bits)):
+        upper = decoded | values & 1 << bit
+        decoded = np.where(upper < limit, upper, decoded)
+    return decoded
+
+
 def count_splits(indices: NDArray[np.int64], bit: int, limit: int) -> int:
     """Count the nodes that split the sorted ``indices`` by ``bit``."""
     if not len(indices):

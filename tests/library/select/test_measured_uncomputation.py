@@ -2,33 +2,11 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit, qasm3, transpile
 from qiskit.exceptions import QiskitError
-from qiskit.quantum_info import Operator, SparsePauliOp, Statevector, random_statevector
+from qiskit.quantum_info import SparsePauliOp, Statevector, random_statevector
 from qiskit_aer import AerSimulator
 
 from qiskit_qstack.library import QubitizationWalkGate, dist_select_circuit
-from tests.library.oracles import assert_close, random_operator, select_matrix
-
-
-def run_with_outcomes(circuit, state, rng):
-    """Follow one random sequence of outcomes. Each must be a fair coin, or it reveals the state."""
-    position = {qubit: i for i, qubit in enumerate(circuit.qubits)}
-    outcomes = {}
-    for instruction in circuit.data:
-        qubits = [position[qubit] for qubit in instruction.qubits]
-        if instruction.name == "measure":
-            outcome = outcomes[instruction.clbits[0]] = rng.integers(2)
-            state = state.evolve(Operator(np.diag(np.eye(2)[outcome]) * np.sqrt(2)), qubits)
-        elif instruction.name == "if_else":
-            bit, value = instruction.operation.condition
-            if outcomes[bit] == value:
-                state = state.evolve(instruction.operation.blocks[0], qubits)
-        else:
-            state = state.evolve(instruction.operation, qubits)
-    return state.data
-
-
-def padded(state, circuit):
-    return np.pad(state, (0, 2**circuit.num_qubits - len(state)))
+from tests.library.oracles import assert_same_state, random_operator, run_sparsely, select_matrix
 
 
 @pytest.mark.parametrize("parallelism", range(4))
@@ -37,19 +15,18 @@ def test_any_outcomes_give_select(parallelism, seed):
     operator = random_operator(5 + seed, 1, seed)
     circuit = dist_select_circuit(operator, parallelism, uncompute="measurement")
     state = random_statevector(16, seed=seed).data
-    final = run_with_outcomes(
-        circuit, Statevector(padded(state, circuit)), np.random.default_rng(seed)
-    )
-    assert_close(final, padded(select_matrix(operator, 3) @ state, circuit))
+    final = run_sparsely(circuit, state, np.random.default_rng(seed))
+    assert_same_state(final, dict(enumerate(select_matrix(operator, 3) @ state)))
 
 
 def test_a_whole_walk_with_alias_sampling():
     operator = SparsePauliOp(["X", "Z", "Y"], [0.5, -0.3, 0.2])
     walk = QubitizationWalkGate(operator, prepare="alias", precision_bits=2).control().inverse()
     circuit = walk.to_circuit(uncompute="measurement")
-    state = Statevector(padded(random_statevector(64, seed=0).data, circuit))
-    final = run_with_outcomes(circuit, state, np.random.default_rng(0))
-    assert_close(final, state.evolve(walk).data)
+    state = random_statevector(64, seed=0).data
+    final = run_sparsely(circuit, state, np.random.default_rng(0))
+    expected = Statevector(np.pad(state, (0, 2**walk.num_qubits - 64))).evolve(walk)
+    assert_same_state(final, dict(enumerate(expected.data)))
 
 
 def test_an_and_takes_four_t_gates():
