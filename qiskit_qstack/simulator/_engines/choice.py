@@ -5,6 +5,7 @@ from collections.abc import Callable
 from qiskit_qstack.simulator._engines.density.engine import DensityMatrixEngine
 from qiskit_qstack.simulator._engines.density.saves_apart import DensitySavesEngine
 from qiskit_qstack.simulator._engines.exact.engine import ExactEngine
+from qiskit_qstack.simulator._engines.matrix_product_state.engine import MatrixProductStateEngine
 from qiskit_qstack.simulator._engines.protocol import Engine, SimulationError, UnsuitableError
 from qiskit_qstack.simulator._engines.statevector import StatevectorEngine
 from qiskit_qstack.simulator._engines.workload import Workload
@@ -12,6 +13,7 @@ from qiskit_qstack.simulator._engines.workload import Workload
 # By method. Of two that cost the same, the earlier runs.
 ENGINES: dict[str, list[Callable[[Workload], Engine]]] = {
     "statevector": [DensityMatrixEngine, DensitySavesEngine, StatevectorEngine, ExactEngine],
+    "matrix_product_state": [MatrixProductStateEngine],
 }
 
 
