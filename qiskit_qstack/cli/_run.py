@@ -50,7 +50,7 @@ _machine_options = option_group(
             "--board",
             default="on_chip",
             show_default=True,
-            help="For --estimate: on_chip, aws_f1 or alveo_u50, and any changes, as in "
+            help="For --estimate: on_chip, aws_f1, alveo_u50 or rtl, and any changes, as in "
             "aws_f1,boards=8,link_bandwidth=50e9.",
         ),
         click.option(

@@ -1,4 +1,4 @@
-"""The online greedy decoder as synthesisable RTL. It needs the ``hardware`` extra."""
+"""The greedy decoder and the FPGA simulator as RTL. They need the ``hardware`` extra."""
 
 from importlib.util import find_spec
 
@@ -13,5 +13,22 @@ from ._decoder.layouts import Kind
 from ._decoder.simulation import Trace, simulate
 from ._decoder.stimulus import sample_rounds
 from ._decoder.verilog import to_verilog
+from ._kernel.host.export import write_kernel_rtl
+from ._kernel.host.simulation import KernelRun, simulate_kernel
+from ._kernel.machine import KernelMachine
+from ._kernel.memory_model import OffChipMemory
 
-__all__ = ["DecoderCore", "Kind", "Trace", "sample_rounds", "simulate", "to_verilog", "write_rtl"]
+__all__ = [
+    "DecoderCore",
+    "KernelMachine",
+    "KernelRun",
+    "Kind",
+    "OffChipMemory",
+    "Trace",
+    "sample_rounds",
+    "simulate",
+    "simulate_kernel",
+    "to_verilog",
+    "write_kernel_rtl",
+    "write_rtl",
+]

@@ -1,16 +1,13 @@
 """Writing the design and its test bench into a folder."""
 
 import os
-import re
-from contextlib import ExitStack
-from importlib import resources
 from pathlib import Path
 
 from numpy.typing import ArrayLike
 
-from qiskit_qstack._common.files import write_whole
 from qiskit_qstack.decoders._models.bits import check_bits
 
+from .._files import fill_testbench, write_together
 from .core import DecoderCore, check_core
 from .vectors import Vectors
 from .verilog import to_verilog
@@ -36,7 +33,6 @@ def write_rtl(
     rounds = check_bits("events", events, core.lattice.num_sites, (2,))
     if not len(rounds):
         raise ValueError(f"events must have at least one round, got shape {rounds.shape}")
-    folder = Path(directory)
     vectors = Vectors(core)
     for fired in rounds:
         vectors.add_round(fired)
@@ -47,14 +43,7 @@ def write_rtl(
         "testbench.v": _testbench(core, vectors, len(rounds)),
         **vectors.files(),
     }
-    folder.mkdir(parents=True, exist_ok=True)
-    # The files only make sense together, so none is replaced until all are written.
-    with ExitStack() as stack:
-        for name, text in texts.items():
-            file = stack.enter_context(write_whole(folder / name))
-            file.write(text.encode())
-            file.flush()
-    return [folder / name for name in texts]
+    return write_together(directory, texts)
 
 
 def _testbench(core: DecoderCore, vectors: Vectors, timed_rounds: int) -> str:
@@ -69,5 +58,4 @@ def _testbench(core: DecoderCore, vectors: Vectors, timed_rounds: int) -> str:
         # A search takes the queue's size and at most 14 cycles. The rest allows for stalls.
         "PATIENCE": core.queue_size + 200,
     }
-    template = resources.files(__package__).joinpath("testbench.v").read_text("utf-8")
-    return re.sub(r"@([A-Z_]+)@", lambda match: str(values[match[1]]), template)
+    return fill_testbench(__package__, values)

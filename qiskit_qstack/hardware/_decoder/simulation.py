@@ -1,24 +1,18 @@
 """Running the design in Amaranth's simulator."""
 
 import os
-from contextlib import ExitStack
 from dataclasses import dataclass
-from io import TextIOWrapper
 from typing import Any
 
 import numpy as np
-from amaranth.sim import Simulator
 from numpy.typing import ArrayLike, NDArray
 
 from qiskit_qstack._common.checks import check_int, check_real
-from qiskit_qstack._common.files import write_whole
 from qiskit_qstack.decoders._models.bits import check_bits
 
+from .._simulator import run_simulator
 from .core import DecoderCore, check_core
 from .layouts import Kind
-
-# The paper's 250 MHz. It sets only the time axis of the waveforms.
-_CLOCK_SECONDS = 4e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,16 +80,7 @@ def simulate(
             await driver.send(context, [(Kind.FLUSH, 0)])
         flips.append(bool(context.get(core.observable_flip)))
 
-    simulator = Simulator(core)
-    simulator.add_clock(_CLOCK_SECONDS)
-    simulator.add_testbench(bench)
-    with ExitStack() as stack:
-        if vcd is not None:
-            text = stack.enter_context(
-                TextIOWrapper(stack.enter_context(write_whole(vcd)), "utf-8")
-            )
-            stack.enter_context(simulator.write_vcd(text))
-        simulator.run()
+    run_simulator(core, bench, vcd)
     return Trace(
         pairs=np.array(driver.pairs, dtype=np.int64).reshape(-1, 2),
         observable_flip=flips[0],

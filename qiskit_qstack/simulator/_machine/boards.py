@@ -20,6 +20,7 @@ class Board:
         kernels: On each board. They share its bandwidths equally.
         q1_latency: The cycles that a Q1 takes beyond one for each pair of amplitudes.
         q2_latency: The cycles that a Q2 takes beyond one for each four amplitudes.
+        control_cycles: For each instruction of the control core.
         capacity_bytes: The largest state that one board holds.
         memory_bandwidth: Bytes a second that a board reads, and at the same time writes. None is
             on-chip memory, which keeps up with the kernels.
@@ -39,6 +40,7 @@ class Board:
     kernels: int = 1
     q1_latency: int = 46
     q2_latency: int = 62
+    control_cycles: int = 1
     capacity_bytes: int = AMPLITUDE_BYTES << 20
     memory_bandwidth: float | None = None
     memory_latency: int = 0
@@ -53,7 +55,7 @@ class Board:
         checked: dict[str, float] = {}
         for name in ("q1_latency", "q2_latency", "memory_latency", "link_latency"):
             checked[name] = check_int(name, getattr(self, name))
-        for name in ("kernels", "capacity_bytes", "burst", "boards"):
+        for name in ("kernels", "control_cycles", "capacity_bytes", "burst", "boards"):
             count = checked[name] = check_int(name, getattr(self, name), 1)
             if name in ("burst", "boards") and count.bit_count() != 1:
                 raise ValueError(f"{name} must be a power of two, got {count}")
@@ -65,7 +67,7 @@ class Board:
 
     @staticmethod
     def named(name: str, /, **changes: Any) -> "Board":
-        """Return ``"on_chip"``, ``"aws_f1"`` or ``"alveo_u50"``, with any attributes changed."""
+        """Return ``"on_chip"``, ``"aws_f1"``, ``"alveo_u50"`` or ``"rtl"``, with any changes."""
         for attribute in changes:
             check_choice("an attribute of a board", attribute, [x.name for x in fields(Board)])
         return replace(_BOARDS[check_choice("board", name, _BOARDS)], **changes)
@@ -90,6 +92,8 @@ _BOARDS = {
             memory_bandwidth=100e9,
             memory_latency=50,
         ),
+        # The stages of hardware.KernelMachine, with its state on the chip.
+        Board(name="rtl", q1_latency=29, q2_latency=41, control_cycles=4),
     ]
 }
 

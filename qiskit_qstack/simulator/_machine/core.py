@@ -68,6 +68,8 @@ class Core:
     Attributes:
         issued: The Q instructions, in order.
         steps: The instructions of either kind, without the jump that ended the run.
+        calls: ``a7`` and ``a0`` at each ``ecall``.
+        data_reach: How far loads and stores went from the nearer end of the data, in bytes.
     """
 
     def __init__(self, image: Image) -> None:
@@ -79,6 +81,8 @@ class Core:
         self.registers[REGISTERS["sp"]] = DATA_ADDRESS + DATA_BYTES
         self.issued: list[Issued] = []
         self.steps = 0
+        self.calls: list[tuple[int, int]] = []
+        self.data_reach = 0
 
     def run(self, max_steps: int) -> None:
         """Run to the end, or raise an ``AssemblyError`` that gives the line."""
@@ -157,7 +161,9 @@ class Core:
 
     def _bytes(self, address: int, size: int, *, writing: bool) -> memoryview:
         if DATA_ADDRESS <= address <= DATA_ADDRESS + DATA_BYTES - size:
-            return memoryview(self._memory)[address - DATA_ADDRESS :][:size]
+            offset = address - DATA_ADDRESS
+            self.data_reach = max(self.data_reach, min(offset + size, DATA_BYTES - offset))
+            return memoryview(self._memory)[offset:][:size]
         if not writing and address + size <= len(self._image.code):
             return memoryview(self._image.code)[address : address + size]
         raise ValueError(
@@ -168,6 +174,7 @@ class Core:
     def _serve(self) -> bool:
         """Answer an ``ecall`` as the host. Tell whether the run goes on."""
         service, argument = self.registers[REGISTERS["a7"]], self.registers[REGISTERS["a0"]]
+        self.calls.append((service, argument))
         if service in _EXITS:
             return False
         if service != LOAD_SEGMENT:

@@ -107,7 +107,7 @@ def estimate_cycles(program: Program, board: Board | str = "on_chip") -> CycleEs
 
     Args:
         program: From :func:`compile_program` or :func:`assemble`. Parameters may be unbound.
-        board: A :class:`Board`, or ``"on_chip"``, ``"aws_f1"`` or ``"alveo_u50"``.
+        board: A :class:`Board`, or ``"on_chip"``, ``"aws_f1"``, ``"alveo_u50"`` or ``"rtl"``.
 
     Raises:
         ValueError: If the program is not unitary up to its final measurements.
@@ -132,12 +132,12 @@ def estimate_cycles(program: Program, board: Board | str = "on_chip") -> CycleEs
         cycles[cost.resource] += count * cost.paced_cycles
         cycles["latency"] += count * cost.latency_cycles
         link_bytes += count * cost.link_bytes
-    if isinstance(program, AssembledProgram):
-        cycles["control"] = program.steps - len(gates)
+    counts["control"] = program.steps - len(gates) if isinstance(program, AssembledProgram) else 0
+    cycles["control"] = counts["control"] * board.control_cycles
     return CycleEstimate(
         board=board,
         num_qubits=num_qubits,
-        instructions={**counts, "control": cycles["control"]},
+        instructions=counts,
         cycles_by_resource=cycles,
         memory_bytes=len(gates) * (2 * AMPLITUDE_BYTES << num_qubits),
         link_bytes=link_bytes,

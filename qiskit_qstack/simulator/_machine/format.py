@@ -12,7 +12,7 @@ MOST_QUBITS = 1 << 12
 SEGMENT_SIZE = 1 << 16
 
 # By which targets name registers.
-_OPCODES = {
+OPCODES = {
     (False,): 0x0B,
     (True,): 0x8B,
     (False, False): 0x2B,
@@ -20,7 +20,7 @@ _OPCODES = {
     (False, True): 0x5B,
     (True, True): 0xDB,
 }
-_FORMS = {opcode: form for form, opcode in _OPCODES.items()}
+_FORMS = {opcode: form for form, opcode in OPCODES.items()}
 _LAYOUTS = {1: struct.Struct("<I4H"), 2: struct.Struct("<I16H")}
 
 
@@ -33,7 +33,7 @@ class QInstruction(NamedTuple):
 
     def encode(self) -> bytes:
         """Return the instruction's 12 or 36 bytes."""
-        head = _OPCODES[self.in_register]
+        head = OPCODES[self.in_register]
         for place, target in enumerate(self.targets):
             head |= target << 8 + 12 * place
         return _LAYOUTS[len(self.targets)].pack(head, *self.entries)

@@ -1,0 +1,1 @@
+"""The floating-point pipeline, and a twin in Python that defines its results."""
