@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from qiskit_qstack._native import _simulator
-from qiskit_qstack.simulator._compiler.isa import Opcode
+from qiskit_qstack.simulator._compiler.isa import Opcode, Step
 from qiskit_qstack.simulator._compiler.reading import Instruction, find_labels
 
 CLASSICAL = frozenset({Opcode.LABEL, Opcode.JUMP, Opcode.JUMP_UNLESS, Opcode.STORE})
@@ -19,6 +19,18 @@ def run_classical(instruction: Instruction, bits: bytearray) -> bool:
     words = np.array(instruction.extra, np.int64)
     holds = _simulator.evaluate(words, np.frombuffer(bits, np.uint8), is_condition)
     return is_condition and not holds
+
+
+def used_bits(instruction: Instruction) -> list[int]:
+    """Return the bits that an instruction's expression may read or write."""
+    words, at = instruction.extra, 0
+    found: list[int] = []
+    while at < len(words):
+        step, width = words[at : at + 2]
+        end = at + 2 + (width if step <= Step.STORE_AT else 0)
+        found += words[at + 2 : end] if step != Step.CONSTANT else ()
+        at = end
+    return found
 
 
 def follow_jumps(

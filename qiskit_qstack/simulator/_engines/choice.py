@@ -7,6 +7,8 @@ from qiskit_qstack.simulator._engines.density.saves_apart import DensitySavesEng
 from qiskit_qstack.simulator._engines.exact.engine import ExactEngine
 from qiskit_qstack.simulator._engines.matrix_product_state.engine import MatrixProductStateEngine
 from qiskit_qstack.simulator._engines.protocol import Engine, SimulationError, UnsuitableError
+from qiskit_qstack.simulator._engines.sparse.engine import SparseEngine
+from qiskit_qstack.simulator._engines.stabilizer.engine import StabilizerEngine
 from qiskit_qstack.simulator._engines.statevector import StatevectorEngine
 from qiskit_qstack.simulator._engines.workload import Workload
 
@@ -14,6 +16,8 @@ from qiskit_qstack.simulator._engines.workload import Workload
 ENGINES: dict[str, list[Callable[[Workload], Engine]]] = {
     "statevector": [DensityMatrixEngine, DensitySavesEngine, StatevectorEngine, ExactEngine],
     "matrix_product_state": [MatrixProductStateEngine],
+    "stabilizer": [StabilizerEngine],
+    "sparse": [SparseEngine],
 }
 
 
