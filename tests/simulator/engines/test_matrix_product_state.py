@@ -263,3 +263,10 @@ def test_the_memory_limit_stops_a_growing_bond():
     circuit = brickwork(range(30), 30)
     circuit.measure_all()
     assert "a bond of" in refusal(circuit, max_memory_mb=2)
+
+
+def test_a_swap_brings_an_unentangled_one_into_the_chain():
+    circuit = QuantumCircuit(4).compose(ghz(3), range(3))
+    circuit.x(3)
+    circuit.swap(2, 3)
+    support.assert_state(circuit, method=METHOD)

@@ -74,9 +74,9 @@ def _one_sided(gate: Gate, side: int, state: Amplitudes) -> tuple[Amplitudes, Ga
     # By this qubit's output, what happens to the other.
     parts = matrix.reshape(2, 2, 2, 2).dot(state).transpose(1, 0, 2).reshape(2, 4)
     first, second = parts.tolist()
-    larger = max(first, second, key=lambda part: abs(part[0]) + abs(part[1]))
-    scale = (abs(larger[0]) ** 2 + abs(larger[1]) ** 2) ** 0.5
-    at = abs(larger[1]) > abs(larger[0])
+    row, at = divmod(int(np.abs(parts).argmax()), 4)
+    larger = second if row else first
+    scale = (sum([abs(entry) ** 2 for entry in larger]) / 2) ** 0.5
     zero, one = (part[at] * scale / larger[at] for part in (first, second))
     if any(abs(a * one - b * zero) > ROUNDING for a, b in zip(first, second, strict=True)):
         return None
