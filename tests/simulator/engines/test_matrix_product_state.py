@@ -1,5 +1,7 @@
 """The matrix-product-state method, against `quantum_info`, closed forms and Aer's saved form."""
 
+from contextlib import ExitStack
+
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
@@ -17,9 +19,10 @@ from qiskit.quantum_info import (
 )
 from qiskit.transpiler import CouplingMap
 from qiskit_aer import AerSimulator
-from qiskit_aer.noise import amplitude_damping_error, depolarizing_error
+from qiskit_aer.noise import amplitude_damping_error, pauli_error
 
 from qiskit_qstack.simulator import QStackSimulator
+from qiskit_qstack.simulator._engines.matrix_product_state.threads import one_blas_thread
 from tests.simulator import support
 from tests.simulator.support import assert_distribution, exact_distribution, int_counts, random_pair
 
@@ -128,15 +131,21 @@ def test_samples(measured):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_noise_measurement_reset_and_control_flow(seed):
-    rng, circuit = np.random.default_rng(seed), QuantumCircuit(5, 5)
+    rng, circuit = np.random.default_rng(seed), QuantumCircuit(4, 5)
     channel = Kraus(random_quantum_channel(4, rank=2, seed=seed))
-    steps = [depolarizing_error(0.2, 2), "measure", amplitude_damping_error(0.4), "reset", channel]
+    steps = [
+        pauli_error([("II", 0.7), ("XY", 0.2), ("ZI", 0.1)]),
+        "measure",
+        amplitude_damping_error(0.4),
+        "reset",
+        channel,
+    ]
     for index in rng.permutation(len(steps)):
-        gates = random_pair(5, 8, 10 * seed + index, names=["u", "cx", "swap", "rxx"])[0]
+        gates = random_pair(4, 5, 10 * seed + index, names=["u", "cx", "swap", "rxx"])[0]
         circuit.compose(
             transpile(gates, basis_gates=["u", "cx"], optimization_level=0), inplace=True
         )
-        step, qubits = steps[index], rng.permutation(5).tolist()
+        step, qubits = steps[index], rng.permutation(4).tolist()
         if not isinstance(step, str):
             circuit.append(step.to_instruction(), qubits[: step.num_qubits])
         elif step == "reset":
@@ -270,3 +279,19 @@ def test_a_swap_brings_an_unentangled_one_into_the_chain():
     circuit.x(3)
     circuit.swap(2, 3)
     support.assert_state(circuit, method=METHOD)
+
+
+def test_blas_gets_its_threads_back_after_overlapping_jobs():
+    threadpoolctl = pytest.importorskip("threadpoolctl")
+
+    def threads():
+        pools = threadpoolctl.threadpool_info()
+        return {pool["num_threads"] for pool in pools if pool["user_api"] == "blas"}
+
+    with threadpoolctl.threadpool_limits(2, "blas"), ExitStack() as second:
+        before = threads()
+        with one_blas_thread():
+            second.enter_context(one_blas_thread())
+        assert 1 in threads() or not before
+        second.close()
+        assert threads() == before

@@ -21,6 +21,7 @@ from qiskit_qstack.simulator._engines.matrix_product_state.gates import (
 from qiskit_qstack.simulator._engines.matrix_product_state.meter import Meter
 from qiskit_qstack.simulator._engines.matrix_product_state.planning import Plan, make_plan
 from qiskit_qstack.simulator._engines.matrix_product_state.state import MatrixProductState
+from qiskit_qstack.simulator._engines.matrix_product_state.threads import one_blas_thread
 from qiskit_qstack.simulator._engines.memory import result_bytes
 from qiskit_qstack.simulator._engines.protocol import Outcome
 from qiskit_qstack.simulator._engines.workload import Workload
@@ -67,8 +68,10 @@ class MatrixProductStateEngine:
         self._meters = []
         for index, row in enumerate(values):
             self._meters.append(Meter(budget, keeps_log=self._workload.options.mps_log_data))
-            self._plan = self._plan_ahead(row, budget)
-            yield from self._interpreter.run(row[None], seeds[index : index + 1], budget)
+            with one_blas_thread():
+                self._plan = self._plan_ahead(row, budget)
+                (outcome,) = self._interpreter.run(row[None], seeds[index : index + 1], budget)
+            yield outcome
 
     def _new_state(self, budget: Budget) -> MatrixProductState:
         slots = self._interpreter.slots

@@ -38,8 +38,8 @@ from qiskit_qstack.simulator._engines.matrix_product_state.vidal import (
 from qiskit_qstack.simulator._engines.protocol import SimulationError
 
 _BASIS: tuple[Amplitudes, Amplitudes] = ((1 + 0j, 0j), (0j, 1 + 0j))
-_GATE_WORK = 2_000  # Nanoseconds to queue a gate, or to apply it to an unentangled qubit.
-_FUSED_GATE_WORK = 10_000  # To look for a swap in a fused gate and plan for it.
+_GATE_WORK = 3_000  # Nanoseconds to queue a gate, or to apply it to an unentangled qubit.
+_FUSED_GATE_WORK = 25_000  # To look for a swap in a fused gate and plan for it.
 _GATES_PER_POLL = 1 << 13  # Some hundredths of a second.
 _LONGEST_QUEUE = 1 << 16  # In fused gates: about 40 MiB.
 _BYTES_PER_QUBIT = 200  # Python's objects.
