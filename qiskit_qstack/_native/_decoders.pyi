@@ -7,6 +7,7 @@ MAX_WEIGHT: int
 _Lists = tuple[NDArray[np.int64], NDArray[np.int32]]
 
 def read_model(text: str) -> tuple[NDArray[np.float64], _Lists, NDArray[np.int32], _Lists]: ...
+def read_errors(text: str) -> tuple[NDArray[np.float64], _Lists, _Lists]: ...
 
 class Matcher:
     def __init__(

@@ -65,12 +65,12 @@ def is_given(*names: str) -> bool:
     return click.core.ParameterSource.COMMANDLINE in map(source_of, names)
 
 
-def refuse_overwriting(out: str | None, *inputs: str | None) -> None:
-    """Refuse an ``--out`` that is one of the input files."""
+def refuse_overwriting(out: str | None, *inputs: str | None, option: str = "--out") -> None:
+    """Refuse an output that is one of the input files."""
     if out and os.path.isfile(out):
         for path in inputs:
             if path and path != "-" and os.path.samefile(out, path):
-                raise UserError(f"--out would overwrite the input {path}")
+                raise UserError(f"{option} would overwrite the input {path}")
 
 
 def plot_format(file: str, option: str = "--plot") -> str:

@@ -1,5 +1,7 @@
 from ._experiments.collect import collect_statistics as collect_statistics
 from ._experiments.memory import MemoryExperiment as MemoryExperiment
+from ._experiments.postselection import plot_postselection as plot_postselection
+from ._experiments.postselection import postselect as postselect
 from ._experiments.threshold_plot import plot_thresholds as plot_thresholds
 from ._experiments.thresholds import Crossing as Crossing
 from ._experiments.thresholds import estimate_pseudo_threshold as estimate_pseudo_threshold
@@ -14,12 +16,17 @@ from ._models.graph import UnmatchableError as UnmatchableError
 from ._models.lattice import Lattice as Lattice
 from ._qiskit.detector_circuit import DecodedShots as DecodedShots
 from ._qiskit.detector_circuit import DetectorCircuit as DetectorCircuit
+from ._strategies.auto import AutoDecoder as AutoDecoder
+from ._strategies.auto import CompiledAutoDecoder as CompiledAutoDecoder
+from ._strategies.bp_osd import BpOsdDecoder as BpOsdDecoder
+from ._strategies.bp_osd import SoftPreDecoder as SoftPreDecoder
 from ._strategies.decomposition import DecompositionWarning as DecompositionWarning
 from ._strategies.greedy import CompiledGreedyDecoder as CompiledGreedyDecoder
 from ._strategies.greedy import GreedyDecoder as GreedyDecoder
 from ._strategies.greedy_matching import GreedyMatchingDecoder as GreedyMatchingDecoder
 from ._strategies.greedy_matching import GreedyPreDecoder as GreedyPreDecoder
 from ._strategies.matching import MatchingDecoder as MatchingDecoder
+from ._strategies.matching import correlated_matching as correlated_matching
 from ._strategies.online import OnlineGreedyDecoder as OnlineGreedyDecoder
 from ._strategies.online import QueueOverflowError as QueueOverflowError
 from ._strategies.two_stage import CompiledPreDecoder as CompiledPreDecoder

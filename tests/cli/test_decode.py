@@ -127,7 +127,7 @@ def test_damaged_events_leave_the_old_output(folder, form, content, message):
     [
         ("error(0.1) D9 L0", "\0\0\0", "--format b8", "3 bytes are not a whole number of shots"),
         ("error(0.1) D0 D1 L0", "11\n" * 99 + "10\n", "", "shot 99 cannot be matched"),
-        ("error(0.1) D0 D1 D2 L0", "111\n", "", "hyperedge"),
+        ("error(0.1) D0 D1 D2 L0", "111\n", "--decoder matching", "hyperedge"),
         ("error(0.1) D0", "1\n", "", "no observables"),
         ("M 0\nDETECTOR rec[-1]\nOBSERVABLE_INCLUDE(0) rec[-1]", "0\n", "", "include its noise"),
         ("nonsense", "1\n", "", "model: "),
@@ -139,6 +139,12 @@ def test_damaged_events_leave_the_old_output(folder, form, content, message):
         (LINE, "", "--observables two.01", "events has 0 shots, and two.01 has more"),
         (LINE, "100\n", "-o out.ptb64", "multiple of 64"),
         (LINE, "100\n", "-o events", "would overwrite the input"),
+        (LINE, "100\n", "--confidence model", "--confidence would overwrite the input"),
+        (LINE, "100\n", "-o same --confidence ./same", "must be different files"),
+        (LINE, "100\n", "--confidence -", "must be a file"),
+        (LINE, "100\n", "--discard 0.1", "need the actual flips"),
+        (LINE, "1000\n", "--appended --discard nan", "from 0 to 1"),
+        (LINE, "1000\n", "--appended --plot plot.gif", "must end in .png"),
         (LINE, "100\n", "-o absent/out.01", "No such file"),
     ],
 )
@@ -152,3 +158,24 @@ def test_a_shot_with_two_wrong_observables_is_one_failure(folder):
     (folder / "two.dem").write_text("error(0.1) D0 L0 L1")
     summary = report("decode", "two.dem", "-", "--appended", stdin="100\n111\n101\n")
     assert (summary["failures"], summary["predicted_flips"]) == (2, [3, 3])
+
+
+def test_the_default_says_what_it_chose(folder):
+    summary = report("decode", "line.dem", "-", stdin="100\n")
+    assert (summary["decoder"], summary["reason"]) == ("greedy_matching", "the model is matchable")
+    (folder / "three.dem").write_text("error(0.1) D0 D1 D2 L0")
+    result = qstack("decode", "three.dem", "-", "-o", "-", stdin="111\n000\n")
+    assert result.stdout == "1\n0\n"
+    assert result.stderr.startswith("auto chose bp_osd, because")
+
+
+def test_confidence_discards_and_the_plot(folder):
+    # The line's four edges weigh log 9 each. The tie of the second shot may go either way.
+    shots = "0000\n0100\n0101\n1001\n" * 20
+    arguments = "decode line.dem - --appended --confidence sure.txt --discard 0.5 --plot plot.svg"
+    summary = report(*arguments.split(), stdin=shots)
+    expected = np.log(9) * np.array([4, 0, 0, 2] * 20)
+    np.testing.assert_allclose(np.loadtxt("sure.txt"), expected, atol=1e-4)
+    assert [summary[key] for key in ("failures", "kept_shots", "kept_failures")] == [20, 40, 0]
+    assert "shots discarded" in (folder / "plot.svg").read_text()
+    assert report(*arguments.split(), stdin="")["kept_shots"] == 0

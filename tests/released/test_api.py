@@ -9,9 +9,17 @@ from tests.released.api import breaks, describe, parameters
 
 RELEASED = json.loads(Path(__file__).with_name("api.json").read_text())
 
+# The default decoder is `auto`. On a matchable model it is the released `greedy_matching`, which
+# has no options that a call could pass. It differs where matching refuses a model or decodes it
+# badly.
+ALLOWED = [
+    "qiskit_qstack.decoders.DetectorCircuit.decode changed the default of decoder",
+    "qstack decode --decoder changed its default",
+]
+
 
 def test_every_released_name_argument_flag_and_entry_point_remains():
-    assert list(breaks(RELEASED, describe())) == []
+    assert sorted(breaks(RELEASED, describe())) == ALLOWED
 
 
 @pytest.mark.parametrize(

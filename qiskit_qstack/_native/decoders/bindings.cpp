@@ -61,6 +61,14 @@ nb::tuple read_model(const char* text) {
                         lists_to_numpy(std::move(model.observables)));
 }
 
+nb::tuple read_errors(const char* text) {
+  Interrupt interrupt;
+  WholeErrors errors = read_whole_errors(text, interrupt);
+  return nb::make_tuple(to_numpy(std::move(errors.probabilities)),
+                        lists_to_numpy(std::move(errors.detectors)),
+                        lists_to_numpy(std::move(errors.observables)));
+}
+
 void make_matcher(Matcher* self, InputArray<Index, 2> ends, InputArray<Index> weights,
                   InputArray<Index> starts, InputArray<Index> indices, Index num_observables,
                   InputArray<Index> components, InputArray<bool> relevant, bool iterative,
@@ -197,6 +205,7 @@ NB_MODULE(_decoders, module) {
   module.attr("MAX_DETECTORS") = 1 << kNodeBits;
   module.attr("MAX_WEIGHT") = kMaxWeight;
   module.def("read_model", read_model, "text"_a);
+  module.def("read_errors", read_errors, "text"_a);
   nb::class_<Matcher>(module, "Matcher")
       .def("__init__", make_matcher, nb::kw_only(), "ends"_a, "weights"_a, "starts"_a, "indices"_a,
            "num_observables"_a, "components"_a, "relevant"_a, "iterative"_a, "refine"_a,

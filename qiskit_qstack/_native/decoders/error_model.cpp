@@ -52,7 +52,7 @@ void cancel_repeats(std::vector<Index>& values) {
 
 class Reader {
  public:
-  explicit Reader(Interrupt& interrupt) : interrupt_(interrupt) {}
+  Reader(Interrupt& interrupt, bool keep_whole) : interrupt_(interrupt), keep_whole_(keep_whole) {}
 
   // Reads to the end of a block, and returns the text after it.
   std::string_view read_block(std::string_view text) {
@@ -74,6 +74,7 @@ class Reader {
   }
 
   ErrorModel model;
+  WholeErrors whole;
 
  private:
   static constexpr unsigned kLinesPerPoll = 4096;
@@ -92,13 +93,15 @@ class Reader {
     }
   };
 
+  std::size_t num_errors() const { return model.probabilities.size() + whole.probabilities.size(); }
+
   std::string_view read_loop(std::string_view body, std::int64_t count) {
-    const std::size_t errors = model.probabilities.size();
+    const std::size_t errors = num_errors();
     const Index start = shift_;
     const bool was_skipping = std::exchange(skipping_, skipping_ || count == 0);
     const std::string_view rest = read_block(body);
     skipping_ = was_skipping;
-    if (model.probabilities.size() == errors) {
+    if (num_errors() == errors) {
       // A loop without errors could take for ever to unroll.
       shift_ = capped(start + std::int64_t{shift_ - start} * capped(count));
     } else {
@@ -113,8 +116,14 @@ class Reader {
     // Unlike strtod, Python's parser ignores the locale.
     const double probability = PyOS_string_to_double(text.data(), &end, nullptr);
     if (PyErr_Occurred()) throw nanobind::python_error();
-    if (probability == 0) return;
     take(text, ')');
+    if (keep_whole_) {
+      whole.probabilities.push_back(probability);
+      whole.observables.append(read_targets(text));
+      whole.detectors.append(detectors_);
+      return;
+    }
+    if (probability == 0) return;
     pieces_.clear();
     std::vector<Index> unseen;
     while (!text.empty()) {
@@ -140,12 +149,13 @@ class Reader {
     model.edges.append(edges_);
   }
 
-  Piece read_piece(std::string_view text) {
+  // Returns the observables, and leaves the detectors in `detectors_`.
+  std::vector<Index> read_targets(std::string_view text) {
     std::vector<Index> observables;
     detectors_.clear();
     while (!text.empty()) {
       const std::string_view target = take(text, ' ');
-      if (target.empty()) continue;
+      if (target.empty() || target == "^") continue;
       const bool is_detector = target[0] == 'D';
       const Index index = capped(read_number(target.substr(1))) + (is_detector ? shift_ : 0);
       require(index < kMaxIndex, "the error model has too many detectors or observables");
@@ -153,6 +163,11 @@ class Reader {
     }
     cancel_repeats(detectors_);
     cancel_repeats(observables);
+    return observables;
+  }
+
+  Piece read_piece(std::string_view text) {
+    std::vector<Index> observables = read_targets(text);
     if (detectors_.size() > 2) refuse_hyperedge(observables);
     detectors_.resize(2, kBoundary);
     return {detectors_[0], detectors_[1], std::move(observables)};
@@ -167,7 +182,7 @@ class Reader {
         std::to_string(detectors_.size()) +
         " detectors; a matching decoder takes at most 2 in each piece of an error. Make the model "
         "with detector_error_model(decompose_errors=True), split the error with '^', or use a "
-        "decoder that takes hyperedges");
+        "decoder that takes hyperedges, such as 'bp_osd'");
   }
 
   Index find_edge(const Piece& piece) {
@@ -183,6 +198,7 @@ class Reader {
   }
 
   Interrupt& interrupt_;
+  const bool keep_whole_;
   unsigned lines_ = 0;
   Index shift_ = 0;
   bool skipping_ = false;  // Within a loop that runs no times.
@@ -197,9 +213,15 @@ class Reader {
 }  // namespace
 
 ErrorModel read_error_model(const char* text, Interrupt& interrupt) {
-  Reader reader(interrupt);
+  Reader reader(interrupt, false);
   reader.read_block(text);
   return std::move(reader.model);
+}
+
+WholeErrors read_whole_errors(const char* text, Interrupt& interrupt) {
+  Reader reader(interrupt, true);
+  reader.read_block(text);
+  return std::move(reader.whole);
 }
 
 }  // namespace qstack::decoders

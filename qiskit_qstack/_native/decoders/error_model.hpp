@@ -1,4 +1,4 @@
-// Reads the text of a stim error model as edges. Stim's Python objects take ten times as long.
+// Reads the text of a stim error model. Stim's Python objects take ten times as long.
 #pragma once
 
 #include <nanobind/nanobind.h>
@@ -30,7 +30,16 @@ struct ErrorModel {
   Lists observables;                  // Of each edge.
 };
 
+// Every error of a model, even one that cannot happen, with its pieces added up.
+struct WholeErrors {
+  std::vector<double> probabilities;
+  Lists detectors;
+  Lists observables;
+};
+
 // `text` is as stim prints a model without tags. A hyperedge is refused. Needs the GIL.
 ErrorModel read_error_model(const char* text, Interrupt& interrupt);
+// The same, for a model that may have hyperedges.
+WholeErrors read_whole_errors(const char* text, Interrupt& interrupt);
 
 }  // namespace qstack::decoders

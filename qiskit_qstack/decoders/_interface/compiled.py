@@ -2,13 +2,16 @@
 
 import abc
 import tempfile
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import sinter
 import stim
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
+
+from qiskit_qstack._common.checks import check_int
 
 from .._models.bits import (
     Bits,
@@ -19,12 +22,15 @@ from .._models.bits import (
     packed_width,
     unpack,
 )
+from .._solvers.gaps import HypergraphGaps
+from .cores import Sharing, share
 
 
 class CompiledDecoder(sinter.CompiledDecoder):
     """A decoder prepared for one error model. It can be pickled, and shared between threads.
 
-    A subclass implements ``predict_packed``, and inherits the checks of its input.
+    A subclass implements ``predict_packed``, and inherits the checks of its input and a measure of
+    confidence. The built-in decoders spread a large batch over the cores, with equal predictions.
 
     Args:
         decoder: The decoder that was compiled.
@@ -33,7 +39,12 @@ class CompiledDecoder(sinter.CompiledDecoder):
     Attributes:
         num_detectors: The bits in a shot's detection events.
         num_observables: The bits in a shot's prediction.
+        max_cores: Set it to limit the cores that one call uses. None means all of them, or
+            ``OMP_NUM_THREADS`` if that is set, or one in a worker process such as sinter's.
     """
+
+    max_cores: int | None = None
+    _sharing = Sharing()
 
     def __init__(self, decoder: sinter.Decoder, dem: stim.DetectorErrorModel) -> None:
         self._decoder = decoder
@@ -44,9 +55,22 @@ class CompiledDecoder(sinter.CompiledDecoder):
     def __reduce__(self) -> tuple[Any, ...]:
         return compile_any, (self._decoder, self._dem)
 
+    @property
+    def description(self) -> str:
+        """Which decoder this is. ``auto`` names the one that it chose, and says why."""
+        return repr(self._decoder)
+
     @abc.abstractmethod
     def predict_packed(self, events: PackedBits) -> PackedBits:
         """Do the work of ``decode_shots_bit_packed``, on a checked and contiguous array."""
+
+    def confidence_packed(self, events: PackedBits, flips: PackedBits) -> NDArray[np.float64]:
+        """Say how sure each of these predictions is. The default searches as ``bp_osd`` does."""
+        return self._hypergraph_gaps(events, flips)
+
+    @cached_property
+    def _hypergraph_gaps(self) -> HypergraphGaps:
+        return HypergraphGaps(self._dem)
 
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: PackedBits) -> PackedBits:
         """Predict observable flips, in sinter's layout.
@@ -62,7 +86,7 @@ class CompiledDecoder(sinter.CompiledDecoder):
             ValueError: The shape is wrong, or no errors of the model explain a shot.
         """
         events = check_packed_events(bit_packed_detection_event_data, self.num_detectors)
-        return self.predict_packed(events)
+        return self._on_cores("_predict", events)[0]
 
     def decode(self, events: ArrayLike) -> Bits:
         """Predict observable flips from unpacked detection events.
@@ -74,9 +98,43 @@ class CompiledDecoder(sinter.CompiledDecoder):
             Bools of shape ``(observables,)`` or ``(shots, observables)``.
         """
         bits = check_bits("events", events, self.num_detectors, (1, 2))
-        flips = self.predict_packed(pack(np.atleast_2d(bits)))
+        (flips,) = self._on_cores("_predict", pack(np.atleast_2d(bits)))
         refuse_discards(flips, self.num_observables)
         return unpack(flips if bits.ndim == 2 else flips[0], self.num_observables)
+
+    def decode_with_confidence(self, events: ArrayLike) -> tuple[Bits, NDArray[np.float64]]:
+        """Predict as ``decode`` does, and say how sure each prediction is, for post-selection.
+
+        The confidence is the complementary gap: the weight of the lightest explanation with other
+        observable flips, less that of the lightest with the predicted ones. Weights are natural
+        logarithms of odds. It is negative if another prediction looks likelier, and infinite if
+        no other is possible.
+
+        Args:
+            events: Zeros and ones, of shape ``(detectors,)`` or ``(shots, detectors)``.
+
+        Returns:
+            The predictions, and a float for each shot. Higher is surer.
+        """
+        bits = check_bits("events", events, self.num_detectors, (1, 2))
+        flips, gaps = self._on_cores("_predict_with_confidence", pack(np.atleast_2d(bits)))
+        predictions = unpack(flips, self.num_observables)
+        return (predictions, gaps) if bits.ndim == 2 else (predictions[0], gaps[0])
+
+    def _predict(self, events: PackedBits) -> tuple[PackedBits]:
+        return (self.predict_packed(events),)
+
+    def _predict_with_confidence(
+        self, events: PackedBits
+    ) -> tuple[PackedBits, NDArray[np.float64]]:
+        flips = self.predict_packed(events)
+        refuse_discards(flips, self.num_observables)
+        flips = flips[:, : packed_width(self.num_observables)]
+        return flips, self.confidence_packed(events, flips)
+
+    def _on_cores(self, method: str, events: PackedBits) -> tuple[NDArray[Any], ...]:
+        limit = None if self.max_cores is None else check_int("max_cores", self.max_cores, 1)
+        return share(getattr(self, method), events, self._sharing, limit)
 
 
 def refuse_discards(flips: PackedBits, num_observables: int) -> None:

@@ -64,7 +64,7 @@ class MatchingGraph:
         count, edge = len(self.edges), model.pieces.indices
         chance = np.repeat(model.probabilities, np.diff(model.pieces.indptr))
         self._assumed: Bits = np.bincount(edge[chance > 0.5], minlength=count) % 2 == 1
-        self._chances = _odd_probability(edge, np.minimum(chance, 1 - chance), count)
+        self._chances = odd_probability(edge, np.minimum(chance, 1 - chance), count)
         self.probabilities: NDArray[np.float64] = np.where(
             self._assumed, 1 - self._chances, self._chances
         )
@@ -98,7 +98,7 @@ class DecodingGraph(MatchingGraph):
         _, parallel_set = np.unique(keys, return_inverse=True)
         order = np.lexsort((-self._chances, parallel_set))
         likeliest = order[np.flatnonzero(np.diff(parallel_set[order], prepend=-1))]
-        merged = _odd_probability(parallel_set, self._chances, len(likeliest))
+        merged = odd_probability(parallel_set, self._chances, len(likeliest))
         is_usable = (merged > 0) & (self.edges[likeliest, 0] >= 0)
         self.representative = likeliest[parallel_set]
         self.usable = likeliest[is_usable]
@@ -128,6 +128,12 @@ class DecodingGraph(MatchingGraph):
         """The detectors whose events can change a prediction, or make a shot unmatchable."""
         flipping = np.diff(self.observable_matrix.indptr)[self.usable] > 0
         return self.connected_to(self.usable[flipping]) | self.without_boundary
+
+    @cached_property
+    def relevant_if_reweighted(self) -> Bits:
+        """The same, when other weights may make matching use any of the parallel edges."""
+        flipping = (np.diff(self.observable_matrix.indptr) > 0) & (self.edges[:, 0] >= 0)
+        return self.connected_to(np.flatnonzero(flipping)) | self.without_boundary
 
     def toggle_assumed(self, events: PackedBits) -> PackedBits:
         """Turn detection events into syndromes, or back."""
@@ -173,7 +179,7 @@ class UnmatchableError(ValueError):
 
     Attributes:
         shot: The first such shot of the batch.
-        detector: One of its events that has no partner.
+        detector: One of its events that has no partner or, with hyperedges, a detector near them.
     """
 
     def __init__(self, shot: int, detector: int) -> None:
@@ -184,7 +190,7 @@ class UnmatchableError(ValueError):
     def __str__(self) -> str:
         return (
             f"shot {self.shot} cannot be matched: no errors of the model explain the events around "
-            f"D{self.detector}, which has no path to a boundary. Are the events from this model?"
+            f"D{self.detector}. Are the events from this model?"
         )
 
 
@@ -200,7 +206,7 @@ def _mod_2(matrix: sparse.csc_array) -> sparse.csc_array:
     return matrix
 
 
-def _odd_probability(
+def odd_probability(
     groups: NDArray[np.int64], probabilities: NDArray[np.float64], count: int
 ) -> NDArray[np.float64]:
     """Give each group's chance that an odd number of its members happen, each at most 1/2."""

@@ -46,6 +46,12 @@ def random_hashes(count: int, random: np.random.Generator) -> Hashes:
     return random.integers(1 << 64, size=count, dtype=np.uint64)
 
 
+def xor_columns(matrix: sparse.csc_array, hashes: Hashes) -> Hashes:
+    """XOR the hashes of each column's rows."""
+    running = np.insert(np.bitwise_xor.accumulate(hashes[matrix.indices]), 0, 0)
+    return np.asarray(running[matrix.indptr[1:]] ^ running[matrix.indptr[:-1]])
+
+
 def locate(table: Hashes, hashes: Hashes) -> NDArray[np.intp]:
     """Give the place of each hash in a sorted table, or -1."""
     if len(table) == 0:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import sinter
 import stim
+from numpy.typing import NDArray
 from qiskit import QuantumCircuit
 from qiskit.circuit import Clbit
 from qiskit_aer.noise import NoiseModel
@@ -33,12 +34,16 @@ class DecodedShots:
         flips: Which observables differ from their noiseless values, before correction.
         predictions: The flips that the decoder infers from the events.
         corrected: The observables' measured values, with the predicted flips undone.
+        confidence: How sure each prediction is, if that was asked for. Higher is surer.
+        decoder: Which decoder ran and, for ``auto``, why.
     """
 
     events: Bits
     flips: Bits
     predictions: Bits
     corrected: Bits
+    confidence: NDArray[np.float64] | None = None
+    decoder: str = ""
 
     @property
     def num_failures(self) -> int:
@@ -161,7 +166,11 @@ class DetectorCircuit:
         )
 
     def decode(
-        self, data: Any, decoder: str | sinter.Decoder | CompiledDecoder = "greedy_matching"
+        self,
+        data: Any,
+        decoder: str | sinter.Decoder | CompiledDecoder = "auto",
+        *,
+        confidence: bool = False,
     ) -> DecodedShots:
         """Decode the shots of this circuit.
 
@@ -169,7 +178,9 @@ class DetectorCircuit:
             data: Anything that ``detection_events`` takes.
             decoder: A name, any decoder that sinter accepts, or a ``CompiledDecoder``. Compile it
                 yourself to decode many batches, or to use another error model.
+            confidence: Also say how sure each prediction is, which takes longer.
         """
+        confidence = check_flag("confidence", confidence)
         events, flips = self.detection_events(data)
         if not isinstance(decoder, CompiledDecoder):
             try:
@@ -187,9 +198,11 @@ class DetectorCircuit:
                 f"decoder must predict {len(self.observables)} observables, "
                 f"got one for {decoder.num_observables}"
             )
-        predictions = decoder.decode(events)
+        predictions, gaps = (
+            decoder.decode_with_confidence(events) if confidence else (decoder.decode(events), None)
+        )
         corrected = flips ^ predictions ^ self._noiseless_values[1]
-        return DecodedShots(events, flips, predictions, corrected)
+        return DecodedShots(events, flips, predictions, corrected, gaps, decoder.description)
 
     @cached_property
     def _noiseless_values(self) -> tuple[Bits, Bits]:

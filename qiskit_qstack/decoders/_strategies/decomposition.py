@@ -21,7 +21,7 @@ from scipy import sparse
 
 from .._models.bits import Bits, PackedBits, pack_columns, packed_width
 from .._models.graph import DecodingGraph, write_targets
-from .._models.single_faults import Hashes, locate, random_hashes
+from .._models.single_faults import Hashes, locate, random_hashes, xor_columns
 from .greedy_matcher import build_matcher
 
 _Indices = NDArray[np.intp]
@@ -62,21 +62,75 @@ def check_decomposition(
         predict: The decoder's function from packed detection events to packed flips.
         slow: Whether a shot can take time in proportion to the edges, as in a network.
     """
-    if _deferred.get() or not graph.num_observables or not graph.num_detectors:
-        return
-    if np.diff(graph.model.pieces.indptr).max(initial=0) < 2:
-        return
-    budget = (_MAX_SLOW_WORK if slow else _MAX_WORK) // len(graph.edges)
-    error = _FaultSearch(graph, predict).find(max(budget, _FIRST_BATCH))
+    error = None if _deferred.get() else find_wrong_fault(graph, predict, slow=slow)
     if error is not None:
         warnings.warn(
             f"{type(decoder).__name__} gets the single fault {_describe(graph, error)} wrong, "
             "though no other single fault with the same detection events flips other observables. "
             "Matching treats the pieces of each error as independent edges, which loses too much "
-            "of this model: a decoder that takes hyperedges would fail less often",
+            "of this model: a decoder that takes hyperedges, such as 'bp_osd', would fail "
+            "less often",
             DecompositionWarning,
             stacklevel=_caller_level(),
         )
+
+
+def find_wrong_fault(
+    graph: DecodingGraph, predict: _Predictor, *, slow: bool = False
+) -> int | None:
+    """Give the error that ``check_decomposition`` would warn of, if there is one."""
+    if not graph.num_observables or not graph.num_detectors:
+        return None
+    if np.diff(graph.model.pieces.indptr).max(initial=0) < 2:
+        return None
+    budget = (_MAX_SLOW_WORK if slow else _MAX_WORK) // len(graph.edges)
+    return _FaultSearch(graph, predict).find(max(budget, _FIRST_BATCH))
+
+
+def splits_within_components(graph: DecodingGraph) -> bool:
+    """Tell whether an error needs several edges of one component that matters to the observables.
+
+    If none does, each component is exactly a matching problem. Pieces in different components, such
+    as those of a Y error on the surface code, only correlate the problems.
+    """
+    if np.diff(graph.model.pieces.indptr).max(initial=0) < 2:
+        return False
+    return bool(_needs_several_edges(graph, np.zeros(len(graph.edges), dtype=np.bool_)).any())
+
+
+def _needs_several_edges(graph: DecodingGraph, is_wrong: Bits) -> Bits:
+    """Mark the errors whose pieces in some component do not add up to one edge that is not wrong.
+
+    Matching decodes each component on its own, so it gets the other errors right.
+    """
+    pieces, probabilities = graph.model.pieces, graph.model.probabilities
+    owner = np.repeat(np.arange(len(probabilities)), np.diff(pieces.indptr))
+    possible = probabilities[owner] < 1
+    owner, edge = owner[possible], pieces.indices[possible]
+    is_right = (np.bincount(edge, minlength=len(graph.edges)) > 0) & ~is_wrong
+    matters = (graph.relevant[graph.edges[:, 0]] | is_wrong)[edge]
+    owner, edge = owner[matters], edge[matters]
+
+    keys = owner * graph.num_detectors + graph.components[graph.edges[edge, 0]]
+    order = np.argsort(keys, kind="stable")
+    owner, edge = owner[order], edge[order]
+    starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+    several = np.diff(starts, append=len(edge)) > 1
+    hashes = np.bitwise_xor(*_edge_hashes(graph))
+    sums = np.bitwise_xor.reduceat(hashes[edge], starts)[several]
+    fails = is_wrong[edge[starts]]
+    fails[several] = locate(np.sort(hashes[is_right]), sums) < 0
+    return np.bincount(owner[starts[fails]], minlength=len(probabilities)) > 0
+
+
+def _edge_hashes(graph: DecodingGraph) -> tuple[Hashes, Hashes]:
+    """Hash each edge's detectors, and its observables, as the XOR of their random numbers."""
+    random = np.random.default_rng(0)
+    syndromes, flips = (
+        xor_columns(matrix, random_hashes(matrix.shape[0], random))
+        for matrix in (graph.check_matrix, graph.observable_matrix)
+    )
+    return syndromes, flips
 
 
 class _FaultSearch:
@@ -92,12 +146,7 @@ class _FaultSearch:
         self._pieces = graph.model.pieces
         self._chances = np.minimum(graph.model.probabilities, 1 - graph.model.probabilities)
         self._comparisons = 0
-        # The hash of a set of detectors or observables is the XOR of their random numbers.
-        random = np.random.default_rng(0)
-        self._edge_syndromes, self._edge_flips = (
-            _xor_columns(matrix, random_hashes(matrix.shape[0], random))
-            for matrix in (graph.check_matrix, graph.observable_matrix)
-        )
+        self._edge_syndromes, self._edge_flips = _edge_hashes(graph)
 
     def find(self, budget: int) -> int | None:
         """Give such an error, if there is one among the first ``budget`` that are tried."""
@@ -121,39 +170,20 @@ class _FaultSearch:
         return None
 
     def _suspects(self) -> Bits:
-        """Mark the errors that matching may get wrong.
-
-        It decodes each component on its own. So it gets an error right if, in each component, the
-        error's pieces add up to one edge that it gets right.
-        """
+        """Mark the errors that matching may get wrong."""
         graph = self._graph
-        owner = np.repeat(np.arange(len(self._chances)), np.diff(self._pieces.indptr))
-        possible = self._chances[owner] > 0
-        owner, edge = owner[possible], self._pieces.indices[possible]
-        edges = np.flatnonzero(np.bincount(edge, minlength=len(graph.edges)))
+        edges = np.flatnonzero(self._pieces @ (self._chances > 0).astype(np.int64))
         is_wrong = np.zeros(len(graph.edges), dtype=np.bool_)
         is_wrong[edges] = self._reference_fails(
             graph.check_matrix[:, edges], graph.observable_matrix[:, edges]
         )
-        matters = (graph.relevant[graph.edges[:, 0]] | is_wrong)[edge]
-        owner, edge = owner[matters], edge[matters]
-
-        keys = owner * graph.num_detectors + graph.components[graph.edges[edge, 0]]
-        order = np.argsort(keys, kind="stable")
-        owner, edge = owner[order], edge[order]
-        starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
-        several = np.diff(starts, append=len(edge)) > 1
-        hashes = self._edge_syndromes ^ self._edge_flips
-        sums = np.bitwise_xor.reduceat(hashes[edge], starts)[several]
-        fails = is_wrong[edge[starts]]
-        fails[several] = locate(np.sort(hashes[edges[~is_wrong[edges]]]), sums) < 0
-        return np.bincount(owner[starts[fails]], minlength=len(self._chances)) > 0
+        return _needs_several_edges(graph, is_wrong)
 
     @cached_property
     def _faults(self) -> "_Faults":
         return _Faults(
-            _xor_columns(self._pieces, self._edge_syndromes),
-            _xor_columns(self._pieces, self._edge_flips),
+            xor_columns(self._pieces, self._edge_syndromes),
+            xor_columns(self._pieces, self._edge_flips),
             self._chances / (1 - self._chances),
         )
 
@@ -264,12 +294,6 @@ class _Faults:
 def _sum_by_hash(hashes: Hashes, values: NDArray[np.float64]) -> tuple[Hashes, NDArray[np.float64]]:
     table, places = np.unique(hashes, return_inverse=True)
     return table, np.asarray(np.bincount(places, values), dtype=np.float64)
-
-
-def _xor_columns(matrix: sparse.csc_array, hashes: Hashes) -> Hashes:
-    """XOR the hashes of each column's rows."""
-    running = np.insert(np.bitwise_xor.accumulate(hashes[matrix.indices]), 0, 0)
-    return np.asarray(running[matrix.indptr[1:]] ^ running[matrix.indptr[:-1]])
 
 
 def _describe(graph: DecodingGraph, error: int) -> str:

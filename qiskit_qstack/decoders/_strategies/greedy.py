@@ -7,11 +7,14 @@ import sinter
 import stim
 from numpy.typing import ArrayLike, NDArray
 
-from .._interface.compiled import CompiledDecoder
+from qiskit_qstack._native._decoders import Matcher
+
+from .._interface.cores import Sharing
 from .._models.bits import Bits, PackedBits, check_bits, check_flag, pack
 from .._models.graph import DecodingGraph
 from .decomposition import check_decomposition
-from .greedy_matcher import build_matcher, match
+from .graph_decoder import CompiledGraphDecoder
+from .greedy_matcher import MatcherPool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,27 +54,28 @@ class GreedyDecoder(sinter.Decoder):
         return compiled
 
 
-class CompiledGreedyDecoder(CompiledDecoder):
+class CompiledGreedyDecoder(CompiledGraphDecoder):
     """A greedy decoder for one model, which also gives pairs and corrections.
 
     Attributes:
         graph: The model's edges, by which corrections are indexed.
     """
 
+    _sharing = Sharing(threads=True)
+
     def __init__(self, decoder: GreedyDecoder, dem: stim.DetectorErrorModel) -> None:
         self.graph = DecodingGraph(dem)
-        super().__init__(decoder, dem)
-        self._matcher = build_matcher(
+        super().__init__(decoder, dem, self.graph)
+        self._matchers = MatcherPool(
             self.graph,
             iterative=decoder.iterative,
             weighted=decoder.weighted,
             refine=decoder.refine,
         )
-        self._matcher.warm_up()
 
     def predict_packed(self, events: PackedBits) -> PackedBits:
         """Predict observable flips, skipping the components that hold no observable."""
-        flips = match(self.graph, self._matcher.predict, events)
+        flips = self._matchers.match(Matcher.predict, events)
         flips ^= self.graph.assumed_flips
         return flips
 
@@ -87,7 +91,7 @@ class CompiledGreedyDecoder(CompiledDecoder):
             Shape ``(pairs, 2)``, sorted: a detector, and a later one or -1 for the boundary.
         """
         bits = check_bits("events", events, self.num_detectors, (1,))
-        pairs = match(self.graph, self._matcher.list_pairs, pack(bits[np.newaxis]))[:, 1:]
+        pairs = self._matchers.match(Matcher.list_pairs, pack(bits[np.newaxis]))[:, 1:]
         return pairs[np.argsort(pairs[:, 0])]
 
     def decode_to_correction(self, events: ArrayLike) -> Bits:
@@ -100,7 +104,7 @@ class CompiledGreedyDecoder(CompiledDecoder):
             Bools of shape ``(edges,)`` or ``(shots, edges)``.
         """
         bits = check_bits("events", events, self.num_detectors, (1, 2))
-        used = match(self.graph, self._matcher.correct, pack(np.atleast_2d(bits)))
+        used = self._matchers.match(Matcher.correct, pack(np.atleast_2d(bits)))
         correction = np.tile(self.graph.assumed, (len(used), 1))
         correction[:, self.graph.usable] ^= used.view(np.bool_)
         return correction if bits.ndim == 2 else correction.reshape(-1)

@@ -1,7 +1,8 @@
 """Hands a matching graph to the native greedy matcher."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -47,6 +48,28 @@ def build_matcher(
         unit_weights=not weighted,
         cache_entries=cache_entries,
     )
+
+
+class MatcherPool:
+    """Gives each thread a matcher of its own, since a matcher keeps paths and scratch space."""
+
+    def __init__(self, graph: DecodingGraph, **options: Any) -> None:
+        self._graph, self._options = graph, options
+        self._idle = [build_matcher(graph, **options)]
+        self._idle[0].warm_up()
+
+    def match(
+        self, method: Callable[[_decoders.Matcher, PackedBits], _T], events: PackedBits
+    ) -> _T:
+        """Run a method of ``Matcher`` on the syndromes of detection events."""
+        try:
+            matcher = self._idle.pop()
+        except IndexError:
+            matcher = build_matcher(self._graph, **self._options)
+        try:
+            return match(self._graph, partial(method, matcher), events)
+        finally:
+            self._idle.append(matcher)
 
 
 def match(graph: DecodingGraph, method: Callable[[PackedBits], _T], events: PackedBits) -> _T:

@@ -5,11 +5,15 @@ from dataclasses import dataclass
 import sinter
 import stim
 
+from qiskit_qstack._native._decoders import Matcher
+
 from .._interface.compiled import CompiledDecoder
+from .._interface.cores import Sharing
 from .._models.bits import PackedBits, check_packed_events
 from .._models.graph import DecodingGraph
-from .decomposition import check_decomposition
-from .greedy_matcher import build_matcher, match
+from .._models.heralds import read_graph
+from .erasures import compile_matching
+from .greedy_matcher import MatcherPool
 from .matching import CompiledMatchingDecoder, MatchingDecoder
 from .two_stage import (
     CompiledPreDecoder,
@@ -41,28 +45,35 @@ class GreedyMatchingDecoder(sinter.Decoder):
     """
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> CompiledDecoder:
-        """Prepare to decode a graph-like model."""
-        graph = DecodingGraph(dem)
+        """Prepare to decode a graph-like model, which may have heralded erasures."""
+        return compile_matching(self, dem, CompiledGreedyMatchingDecoder, *read_graph(dem))
+
+
+class CompiledGreedyMatchingDecoder(CompiledTwoStageDecoder):
+    """The proven greedy matchings, and PyMatching for the rest."""
+
+    def __init__(
+        self, decoder: sinter.Decoder, dem: stim.DetectorErrorModel, graph: DecodingGraph
+    ) -> None:
         exact = CompiledMatchingDecoder(MatchingDecoder(), dem, graph)
-        first = _CertifiedGreedy(graph, whole_shots=False)
-        compiled = CompiledTwoStageDecoder(self, dem, first, exact)
-        check_decomposition(self, graph, compiled.predict_packed)
-        return compiled
+        super().__init__(decoder, dem, _CertifiedGreedy(graph, whole_shots=False), exact)
+        self._sharing = Sharing(threads=True, processes=True)
 
 
 class _CertifiedGreedy(CompiledPreDecoder):
     """Keeps the proven matchings, and passes on the other components, or their whole shots."""
 
+    _thread_safe = True
+
     def __init__(self, graph: DecodingGraph, *, whole_shots: bool) -> None:
         self.graph = graph
         self._whole_shots = whole_shots
-        self._matcher = build_matcher(graph, refine=True)
-        self._matcher.warm_up()
+        self._matchers = MatcherPool(graph, refine=True)
 
     def predecode(self, events: PackedBits) -> PreDecoded:
         graph = self.graph
         events = check_packed_events(events, graph.num_detectors)
-        flips, unsettled, residual = match(graph, self._matcher.settle, events)
+        flips, unsettled, residual = self._matchers.match(Matcher.settle, events)
         flips ^= graph.assumed_flips
         if self._whole_shots:
             flips[unsettled] = 0

@@ -13,11 +13,14 @@ import stim
 from scipy import sparse
 
 from .._interface.compiled import CompiledDecoder
+from .._interface.cores import Sharing
 from .._models.bits import PackedBits, check_flag, pack_columns, packed_width
 from .._models.graph import DecodingGraph
+from .._models.heralds import read_graph
 from .._models.joined_errors import joined_errors
 from .._models.single_faults import SingleFaults
-from .decomposition import check_decomposition
+from .erasures import compile_matching
+from .graph_decoder import CompiledGraphDecoder
 from .greedy_matcher import match
 
 _BatchDecoder = Callable[[PackedBits], PackedBits]
@@ -43,20 +46,26 @@ class MatchingDecoder(sinter.Decoder):
         object.__setattr__(self, "correlated", check_flag("correlated", self.correlated))
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> CompiledDecoder:
-        """Prepare to decode a graph-like model."""
-        compiled = CompiledMatchingDecoder(self, dem, DecodingGraph(dem))
-        check_decomposition(self, compiled.graph, compiled.predict_packed)
-        return compiled
+        """Prepare to decode a graph-like model, which may have heralded erasures."""
+        return compile_matching(
+            self, dem, CompiledMatchingDecoder, *read_graph(dem), correlated=self.correlated
+        )
 
 
-class CompiledMatchingDecoder(CompiledDecoder):
+def correlated_matching() -> MatchingDecoder:
+    """Make the ``correlated_matching`` plugin, which is ``matching`` with ``correlated=True``."""
+    return MatchingDecoder(correlated=True)
+
+
+class CompiledMatchingDecoder(CompiledGraphDecoder):
     """PyMatching, built for one model."""
+
+    _sharing = Sharing(processes=True)  # PyMatching holds the GIL.
 
     def __init__(
         self, decoder: MatchingDecoder, dem: stim.DetectorErrorModel, graph: DecodingGraph
     ) -> None:
-        super().__init__(decoder, dem)
-        self.graph = graph
+        super().__init__(decoder, dem, graph)
         self._lock = threading.Lock()
         self._decode = _CorrelatedMatcher(graph).decode if decoder.correlated else _plain(graph)
 

@@ -9,8 +9,9 @@ import stim
 from numpy.typing import NDArray
 
 from .._interface.compiled import CompiledDecoder, compile_any
+from .._interface.cores import Sharing
 from .._interface.registry import resolve_decoder
-from .._models.bits import PackedBits, packed_width
+from .._models.bits import PackedBits, check_packed_events, packed_width
 from .._models.graph import DecodingGraph, UnmatchableError
 from .decomposition import check_decomposition, checks_deferred
 
@@ -32,6 +33,8 @@ class PreDecoded(NamedTuple):
 
 class CompiledPreDecoder(abc.ABC):
     """A pre-decoder prepared for one error model."""
+
+    _thread_safe = False
 
     @abc.abstractmethod
     def predecode(self, events: PackedBits) -> PreDecoded:
@@ -99,6 +102,14 @@ class CompiledTwoStageDecoder(CompiledDecoder):
         self._second = second
         graphs = (getattr(stage, "graph", None) for stage in (first, second))
         self.graph = next((graph for graph in graphs if isinstance(graph, DecodingGraph)), None)
+        threads = getattr(first, "_thread_safe", False) and any(
+            (second._sharing.threads, second._sharing.processes)
+        )
+        self._sharing = Sharing(threads=threads)
+
+    def confidence_packed(self, events: PackedBits, flips: PackedBits) -> NDArray[np.float64]:
+        """Rate the predictions as the second stage would, given the whole shots."""
+        return self._second.confidence_packed(events, flips)
 
     def predict_packed(self, events: PackedBits) -> PackedBits:
         """Predict observable flips. Sinter's discard byte is passed on from the second stage."""
@@ -113,7 +124,7 @@ class CompiledTwoStageDecoder(CompiledDecoder):
         if len(unsettled) == 0:
             return flips
         try:
-            rest = self._second.decode_shots_bit_packed(bit_packed_detection_event_data=residual)
+            rest = self._second.predict_packed(check_packed_events(residual, self.num_detectors))
         except UnmatchableError as error:
             raise UnmatchableError(int(unsettled[error.shot]), error.detector) from None
         total = np.zeros((len(events), rest.shape[1]), dtype=np.uint8)

@@ -306,5 +306,6 @@ def test_an_error_that_cannot_be_split_reaches_the_decoder_whole():
     noise = noise_on("measure", flip(0.1))
     code = DetectorCircuit(circuit, detectors=[[0]] * 3, observables=[[0]], noise_model=noise)
     assert code.decode(["0", "1"], LookUpTable()).predictions.tolist() == [[False], [True]]
+    assert code.decode(["0", "1"]).predictions.tolist() == [[False], [True]]
     with pytest.raises(ValueError, match="hyperedge 'D0 D1 D2 L0'"):
-        code.decode(["0"])
+        code.decode(["0"], "matching")

@@ -145,7 +145,7 @@ def test_a_detector_circuit_warns_its_caller():
     checks = [[0, 2, 4, 6], [1, 2, 5, 6], [3, 4, 5, 6]]
     code = DetectorCircuit(circuit, detectors=checks, observables=[[0, 1, 2]], noise_model=noise)
     with pytest.warns(DecompositionWarning, match=r"error\(0.001\) D0 D1 D2") as caught:
-        assert code.decode(np.eye(7, dtype=int)).num_failures == 1
+        assert code.decode(np.eye(7, dtype=int), "greedy_matching").num_failures == 1
     assert [warning.filename for warning in caught] == [__file__]
     assert code.decode(np.eye(7, dtype=int), LookUpTable()).num_failures == 0
 
@@ -153,6 +153,7 @@ def test_a_detector_circuit_warns_its_caller():
 def test_the_command_shows_the_warning(tmp_path):
     steane_circuit("X_ERROR(0.001)").to_file(tmp_path / "steane.stim")
     command = [sys.executable, "-m", "qiskit_qstack.cli", "decode", tmp_path / "steane.stim", "-"]
+    command += ["--decoder", "greedy_matching"]
     done = subprocess.run(command, input="111\n", capture_output=True, text=True, check=True)
     assert done.stderr.count("single fault 'error(0.001) D0 D1 D2'") == 1
 

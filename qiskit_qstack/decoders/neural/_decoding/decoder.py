@@ -1,15 +1,17 @@
 """The ``neural`` plugin: exact matching with the weights -log(posterior) that a network gives."""
 
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 import sinter
 import stim
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import expit
+from scipy.special import expit, log_expit
 
 from qiskit_qstack._common.checks import check_choice
 from qiskit_qstack.decoders._interface.compiled import CompiledDecoder
+from qiskit_qstack.decoders._interface.cores import Sharing
 from qiskit_qstack.decoders._interface.registry import resolve_decoder
 from qiskit_qstack.decoders._models.bits import (
     Bits,
@@ -19,13 +21,15 @@ from qiskit_qstack.decoders._models.bits import (
     pack,
     packed_width,
 )
+from qiskit_qstack.decoders._models.whole_errors import weights_of
+from qiskit_qstack.decoders._solvers.gaps import MatchingGaps
+from qiskit_qstack.decoders._solvers.reweighted import chunks
 from qiskit_qstack.decoders._strategies.decomposition import check_decomposition
 from qiskit_qstack.decoders._strategies.two_stage import compile_stages
 
 from .._networks.edge_model import EdgeModel
 from .._networks.shapes import Network
 from .._networks.weights import FilePath, NetworkWeights
-from .._weighted_matcher import chunks
 from .posteriors import edge_network
 from .predecoder import NeuralPreDecoder
 
@@ -118,6 +122,7 @@ class CompiledNeuralDecoder(CompiledDecoder):
         self._bypass = decoder.bypass
         stage = decoder._first_stage
         self._network = edge_network(self._model, stage.weights, stage.device)
+        self._sharing = Sharing(threads=stage.device is None, least_shots=64)
 
     def predict_packed(self, events: PackedBits) -> PackedBits:
         """Predict observable flips."""
@@ -129,6 +134,23 @@ class CompiledNeuralDecoder(CompiledDecoder):
                 flips[hard[rows]] = self._model.match(chosen, self._network(chosen))[0]
         flips ^= self.graph.assumed_flips
         return flips
+
+    def confidence_packed(self, events: PackedBits, flips: PackedBits) -> NDArray[np.float64]:
+        """Give the complementary gap under the network's weights."""
+        if not self._matching_gaps.exist:
+            return super().confidence_packed(events, flips)
+        graph, gaps = self.graph, np.empty(len(events))
+        syndromes, departures = graph.toggle_assumed(events), flips ^ graph.assumed_flips
+        priors = weights_of(np.minimum(graph.probabilities, 1 - graph.probabilities))
+        for rows in chunks(len(events), len(graph.edges)):
+            posteriors = -log_expit(self._network(syndromes[rows]))
+            weights = np.where(self._model.detectable, posteriors, priors)
+            gaps[rows] = self._matching_gaps.reweighted(syndromes[rows], departures[rows], weights)
+        return gaps
+
+    @cached_property
+    def _matching_gaps(self) -> MatchingGaps:
+        return MatchingGaps(self.graph)
 
     def _screen(self, syndromes: PackedBits) -> tuple[PackedBits, NDArray[np.intp]]:
         if self._bypass:

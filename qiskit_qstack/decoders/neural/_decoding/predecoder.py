@@ -9,6 +9,7 @@ import stim
 from qiskit_qstack._common.checks import check_choice
 from qiskit_qstack.decoders._models.bits import Bits, PackedBits, packed_width
 from qiskit_qstack.decoders._models.graph import DecodingGraph
+from qiskit_qstack.decoders._solvers.reweighted import chunks
 from qiskit_qstack.decoders._strategies.two_stage import CompiledPreDecoder, PreDecoded, PreDecoder
 
 from .._networks.edge_model import EdgeModel
@@ -16,7 +17,7 @@ from .._networks.extra import check_device
 from .._networks.shapes import NETWORKS, Network
 from .._networks.weights import FilePath, NetworkWeights, resolve_weights
 from .._networks.window_model import WindowModel
-from .._weighted_matcher import chunks, symptoms
+from .._weighted_matcher import symptoms
 from .posteriors import edge_network
 
 # Windows hold far more numbers than edges do, so their batches are this many times smaller.
@@ -59,6 +60,7 @@ class NeuralPreDecoder(PreDecoder):
             return _HardCorrector(
                 model.graph,
                 lambda events: np.ascontiguousarray(((infer(events) > 0) & model.detectable).T),
+                thread_safe=self.device is None,
             )
         windows, place = WindowModel(dem), check_device(self.device)
         import torch
@@ -73,8 +75,14 @@ class _HardCorrector(CompiledPreDecoder):
     """Flips the edges that ``correct`` marks, and passes on the events that remain."""
 
     def __init__(
-        self, graph: DecodingGraph, correct: Callable[[PackedBits], Bits], cost: int = 1
+        self,
+        graph: DecodingGraph,
+        correct: Callable[[PackedBits], Bits],
+        cost: int = 1,
+        *,
+        thread_safe: bool = False,
     ) -> None:
+        self._thread_safe = thread_safe
         self.graph, self._correct, self._cost = graph, correct, cost
 
     def predecode(self, events: PackedBits) -> PreDecoded:

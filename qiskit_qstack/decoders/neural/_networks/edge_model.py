@@ -15,8 +15,8 @@ from qiskit_qstack._native import _neural
 from qiskit_qstack.decoders._models.bits import Bits, PackedBits, pack, packed_width
 from qiskit_qstack.decoders._models.graph import DecodingGraph
 from qiskit_qstack.decoders._models.joined_errors import joined_errors
+from qiskit_qstack.decoders._solvers.reweighted import chunks, native_graph
 
-from .._weighted_matcher import chunks, native_graph
 from .shapes import EDGE_LAYER, tensor_shapes
 
 LogOdds = NDArray[np.float32]
@@ -67,10 +67,7 @@ class EdgeModel:
                 "use fewer rounds"
             )
         self._native = native_graph(graph)
-        # Components that hold no observable, and reach the boundary, need no matching.
-        flipping = (np.diff(graph.observable_matrix.indptr) > 0) & (graph.edges[:, 0] >= 0)
-        observed = graph.connected_to(np.flatnonzero(flipping))
-        self._relevant = pack(observed | graph.without_boundary)
+        self._relevant = pack(graph.relevant_if_reweighted)
         chances = np.minimum(graph.probabilities, 1 - graph.probabilities)
         self.ends = _network_ends(graph, chances)
         self.detectable: Bits = (chances > 0) & (graph.edges[:, 0] >= 0)

@@ -13,6 +13,7 @@ from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy
 
 from qiskit_qstack.decoders._models.bits import Bits, PackedBits
+from qiskit_qstack.decoders._solvers.reweighted import chunks
 
 from .._networks.edge_model import PLAUSIBLE, EdgeModel, pack_layers, unpack_layers
 from .._networks.edge_network import EdgeNetwork
@@ -20,7 +21,7 @@ from .._networks.shapes import DEFAULT_LAYERS, TARGETS, Network, tensor_shapes
 from .._networks.weights import Tensors
 from .._networks.window_model import WindowModel
 from .._networks.window_network import class_scores
-from .._weighted_matcher import chunks, symptoms
+from .._weighted_matcher import symptoms
 from .optimiser import Soap
 
 # Each use of the seed has its own stream, and each step too, so a resumed run draws the same.

@@ -1,0 +1,1 @@
+"""Searches for the lightest explanation of a shot, which several decoders share."""
