@@ -103,6 +103,9 @@ class Executable:
 # Runs a classical expression on bits that take a byte each: returns a condition's value, or stores.
 def evaluate(words: NDArray[np.int64], bits: NDArray[np.uint8], is_condition: bool) -> bool: ...
 
+# Where each instruction begins among some words, and then where the last ends.
+def instruction_starts(code: NDArray[np.int64]) -> NDArray[np.int64]: ...
+
 # Counts by hexadecimal outcome, and if asked each shot's outcome.
 def tally(memory: NDArray[np.uint8], list_shots: bool) -> tuple[dict[str, int], list[str]]: ...
 

@@ -221,6 +221,19 @@ bool evaluate(Words words,
   return holds;
 }
 
+auto instruction_starts(Words code) {
+  const auto size = static_cast<std::int64_t>(code.size());
+  std::vector<std::int64_t> starts{0};
+  for (std::int64_t at = 0; at < size; starts.push_back(at)) {
+    require(size - at >= 4, "an instruction is cut short");
+    const std::int64_t width = code.data()[at + 2], extra = code.data()[at + 3];
+    require(width >= 0 && extra >= 0 && width <= size && extra <= size - at - 4 - width,
+            "operands are cut short");
+    at += 4 + width + extra;
+  }
+  return to_numpy(std::move(starts));
+}
+
 double multiply_add_loop(const std::string& simd, bool single, std::size_t rounds) {
   double sink = 0.5;
   return select_kernels(simd.c_str(), single).multiply_add_loop(rounds, &sink);
@@ -278,6 +291,7 @@ NB_MODULE(_simulator, module) {
            "link"_a = nb::none());
 
   module.def("evaluate", evaluate, "words"_a, "bits"_a.noconvert(), "is_condition"_a);
+  module.def("instruction_starts", instruction_starts, "code"_a);
   module.def("tally", tally, "memory"_a, "list_shots"_a);
   module.def("multiply_add_loop", multiply_add_loop, "simd"_a, "single"_a, "rounds"_a,
              nb::call_guard<nb::gil_scoped_release>());

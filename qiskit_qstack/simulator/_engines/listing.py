@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from qiskit_qstack._native import _simulator
 from qiskit_qstack.simulator._compiler.bytecode import Bytecode
-from qiskit_qstack.simulator._compiler.isa import Opcode
+from qiskit_qstack.simulator._compiler.isa import HEADER_WORDS, Opcode
 from qiskit_qstack.simulator._compiler.reading import Instruction, decode_instructions
 
 
@@ -57,12 +57,35 @@ class Listing:
     @cached_property
     def main(self) -> list[Instruction]:
         """What runs first. A jump's argument is the place of its label in this list."""
-        return decode_instructions(self._executable.main_code())
+        return decode_instructions(self.words)
+
+    @cached_property
+    def words(self) -> NDArray[np.int64]:
+        """Those of ``main``, for an engine that reads many instructions at once."""
+        return self._executable.main_code()
+
+    @cached_property
+    def starts(self) -> NDArray[np.int64]:
+        """Where each instruction begins among the words, and then where the last ends."""
+        return _simulator.instruction_starts(self.words)
+
+    def selected(self, is_wanted: NDArray[np.bool_]) -> list[Instruction]:
+        """Return some instructions of ``main``, without reading the rest."""
+        return decode_instructions(self.words[is_wanted.repeat(np.diff(self.starts))])
 
     @cached_property
     def final(self) -> list[Instruction]:
         """The measurements and readout errors on which nothing depends, in their order."""
         return decode_instructions(self._executable.final_code())
+
+    @cached_property
+    def final_pairs(self) -> NDArray[np.int64] | None:
+        """A row of the qubits and one of the clbits of ``final``, unless it has a readout error."""
+        words = self._executable.final_code()
+        starts = _simulator.instruction_starts(words)[:-1]
+        if (words[starts] != Opcode.MEASURE.value).any():
+            return None
+        return np.array([words[starts + HEADER_WORDS], words[starts + 1]])
 
     @cached_property
     def channels(self) -> list[list[Case]]:

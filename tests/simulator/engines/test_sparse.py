@@ -20,6 +20,7 @@ from qiskit_qstack.library import DistSelectGate, QubitizationWalkGate, heisenbe
 from qiskit_qstack.simulator import QStackSimulator
 from qiskit_qstack.simulator._engines.sparse.state import SparseState
 from tests.simulator.support import (
+    GATES,
     assert_distribution,
     assert_state,
     exact_distribution,
@@ -49,6 +50,23 @@ def test_states_match_quantum_info(names, seed):
     chosen = {} if names is None else {"names": names}
     circuit, state = random_pair(5 + seed, 50, seed, window=3 if seed % 2 else None, **chosen)
     assert_state(circuit, state, method="sparse")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_long_stretches_of_logic_between_jumps(seed):
+    rng = np.random.default_rng(seed)
+    circuit, taken = QuantumCircuit(6, 1), QuantumCircuit(6)
+    names = ["x", "y", "z", "s", "sdg", "cx", "cy", "cz", "swap", "ccx", "cswap"]
+    for value in (0, 1, 0):
+        block = QuantumCircuit(6)
+        block.u(*rng.uniform(0, 3, 3), range(6))
+        block.t(range(3))
+        for name in rng.choice(names, 40):
+            block.append(GATES[name], rng.permutation(6)[: GATES[name].num_qubits].tolist())
+        circuit.if_test((circuit.clbits[0], value), block, range(6), [])
+        if value == 0:
+            taken.compose(block, inplace=True)
+    assert_state(circuit, Statevector(taken), method="sparse")
 
 
 @pytest.mark.parametrize("width", [2, 3, 5, 6])
@@ -204,6 +222,16 @@ def test_a_transpiled_adder_stays_small(level, gate, is_routed):
         seed_transpiler=1,
     )
     assert int_counts(run(circuit, method="sparse", max_memory_mb=32)) == {first + second: 1024}
+
+
+def test_final_measurements_reach_their_clbits_in_order():
+    value = 3**50
+    circuit = QuantumCircuit(80, 70)
+    circuit.x([qubit for qubit in range(80) if value >> qubit & 1])
+    circuit.measure(range(40, 80), range(40))
+    circuit.measure(range(5, 35), range(30, 60))
+    expected = value >> 40 & 2**30 - 1 | (value >> 5 & 2**30 - 1) << 30
+    assert int_counts(run(circuit, method="sparse")) == {expected: 1024}
 
 
 def test_select_applies_every_term_at_once():

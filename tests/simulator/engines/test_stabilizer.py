@@ -98,6 +98,18 @@ def test_noisy_dynamic_circuits(errors, feedback, seed):
     assert_distribution(counts, exact_distribution(circuit))
 
 
+def test_a_condition_that_recurs_sees_the_bits_as_they_are_now():
+    circuit = QuantumCircuit(2, 2)
+    for _ in range(3):
+        circuit.h(0)
+        circuit.measure(0, 0)
+        for qubit in (0, 1):
+            with circuit.if_test((circuit.clbits[0], 1)):
+                circuit.x(qubit)
+    circuit.measure([0, 1], [0, 1])
+    assert_distribution(int_counts(stabilizer(circuit)), {0: 0.5, 2: 0.5})
+
+
 @pytest.mark.parametrize("error", PAULI_ERRORS + OTHER_ERRORS)
 def test_every_case_of_an_error_has_its_chance(error):
     width = error.num_qubits

@@ -1,12 +1,13 @@
 """Draws outcomes for many shots at once, and writes the final measurements into their clbits."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_qstack.simulator._compiler.isa import Opcode
 from qiskit_qstack.simulator._compiler.reading import Instruction
+from qiskit_qstack.simulator._engines.listing import Listing
+
+_SHORTEST_STRETCH = 8  # Of clbits, on average. For shorter ones, transposing them all is quicker.
 
 
 def draw(weights: NDArray[np.float64], count: int, random: np.random.Generator) -> NDArray[np.intp]:
@@ -34,13 +35,15 @@ def misread(
     clbits[rows] = (bounds <= points).sum(axis=1) >> places & 1
 
 
-def measured_qubits(final: Sequence[Instruction]) -> list[int]:
+def measured_qubits(listing: Listing) -> list[int]:
     """Return the qubits that a listing's final measurements read, once each."""
-    return sorted({item.qubits[0] for item in final if item.opcode == Opcode.MEASURE})
+    if listing.final_pairs is not None:
+        return sorted(set(listing.final_pairs[0].tolist()))
+    return sorted({item.qubits[0] for item in listing.final if item.opcode == Opcode.MEASURE})
 
 
 def write_final(
-    final: Sequence[Instruction],
+    listing: Listing,
     outcomes: NDArray[np.bool_],
     clbits: NDArray[np.uint8],
     table: NDArray[np.complex128],
@@ -49,16 +52,32 @@ def write_final(
     """Apply the final measurements and readout errors, and return an ``Outcome``'s memory.
 
     Args:
-        final: Those of a listing.
+        listing: The program's.
         outcomes: A row for each shot, with a column for each of :func:`measured_qubits`.
         clbits: A row for each clbit, with a column for each shot. It is changed.
         table: The binding's constants.
         random: For the readout errors.
     """
-    by_qubit = dict(zip(measured_qubits(final), np.ascontiguousarray(outcomes.T), strict=True))
-    for item in final:
+    pairs = listing.final_pairs
+    if pairs is not None and not clbits.any() and (stretches := _stretches(*pairs)):
+        by_shot = np.zeros(clbits.shape[::-1], np.bool_)
+        for column, clbit, length in stretches:
+            by_shot[:, clbit : clbit + length] = outcomes[:, column : column + length]
+        return np.packbits(by_shot, axis=1, bitorder="little")
+    by_qubit = dict(zip(measured_qubits(listing), np.ascontiguousarray(outcomes.T), strict=True))
+    for item in listing.final:
         if item.opcode == Opcode.MEASURE:
             clbits[item.argument] = by_qubit[item.qubits[0]]
         else:
             misread(item, clbits, table, random)
     return np.packbits(np.ascontiguousarray(clbits.T), axis=1, bitorder="little")
+
+
+def _stretches(qubits: NDArray[np.int64], clbits: NDArray[np.int64]) -> list[tuple[int, int, int]]:
+    """Return a column of outcomes, a clbit and a length for each copy, if a few write them all."""
+    columns = np.unique(qubits, return_inverse=True)[1]
+    firsts = np.append(0, np.flatnonzero((np.diff(clbits) != 1) | (np.diff(columns) != 1)) + 1)
+    if len(firsts) * _SHORTEST_STRETCH > len(clbits):
+        return []
+    lengths = np.diff(firsts, append=len(clbits))
+    return list(zip(columns[firsts], clbits[firsts], lengths, strict=True))

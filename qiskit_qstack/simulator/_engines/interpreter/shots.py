@@ -26,14 +26,14 @@ _X = np.array([[0, 1], [1, 0]], np.complex128)
 _X_KEY = -1
 
 
-class _Gates(NamedTuple):
+class CompiledGates(NamedTuple):
     """A run of gates as the engine compiled it, and the global phase among them."""
 
     compiled: Any
-    phase: complex
+    phase: complex = 1
 
 
-_Step = _Gates | Instruction
+_Step = CompiledGates | Instruction
 
 
 @dataclass(slots=True)
@@ -67,6 +67,7 @@ class Interpreter:
             each run and binding, however many branches and turns of a loop use the result. Equal
             gates are the same object.
         form: What ``save_state`` saves: "statevector", "stabilizer" or "matrix_product_state".
+        main: Stands for the listing's, if the engine has compiled some of its gates already.
 
     Attributes:
         slots: The program's saves, with ``save_state`` in that form.
@@ -78,7 +79,9 @@ class Interpreter:
         new_state: Callable[[Budget], State],
         compile_gates: Callable[[list[Gate]], Any],
         form: str = "statevector",
+        main: Sequence[_Step] | None = None,
     ) -> None:
+        self.main = main
         self.workload, self.new_state, self.compile_gates = workload, new_state, compile_gates
         self.slots = with_states_as(workload.program.saves, form)
 
@@ -123,9 +126,10 @@ class _Shots:
 
     def run(self) -> NDArray[np.uint8]:
         """Follow every branch to the program's end, and return the shots' clbits."""
-        program, final = self._program, self._listing.final
-        steps, self._labels = self._compiled(self._listing.main)
-        measured = readout.measured_qubits(final)
+        program = self._program
+        main = self._interpreter.main
+        steps, self._labels = self._compiled(self._listing.main if main is None else main)
+        measured = readout.measured_qubits(self._listing)
         outcomes = np.zeros((self._count, len(measured)), np.bool_)
         clbits = np.zeros((program.num_clbits, self._count), np.uint8)
         state = self._interpreter.new_state(self._budget)
@@ -141,9 +145,9 @@ class _Shots:
                     outcomes[branch.shots] = branch.state.sample(measured, count, self._random)
             branch = None  # Its state is freed before the next is copied.
             branch = self._next_branch()
-        return readout.write_final(final, outcomes, clbits, self._table, self._random)
+        return readout.write_final(self._listing, outcomes, clbits, self._table, self._random)
 
-    def _compiled(self, items: Sequence[Instruction]) -> tuple[list[_Step], dict[int, int]]:
+    def _compiled(self, items: Sequence[_Step]) -> tuple[list[_Step], dict[int, int]]:
         """Return the steps of some instructions, and the step at each label's place."""
         steps: list[_Step] = []
         labels: dict[int, int] = {}
@@ -151,7 +155,7 @@ class _Shots:
         gates: list[Gate] = []
         phase: complex = 1
         for at, item in enumerate([*items, None]):
-            if item is not None and item.opcode in GATES:
+            if isinstance(item, Instruction) and item.opcode in GATES:
                 if not item.qubits:
                     phase *= complex(self._table[item.argument])
                 elif (gate := known.get(id(item))) is not None:
@@ -160,9 +164,9 @@ class _Shots:
                     gates.append(known.setdefault(id(item), Gate.of(item, self._table)))
                 continue
             if gates or phase != 1:
-                steps.append(_Gates(self._interpreter.compile_gates(gates), phase))
+                steps.append(CompiledGates(self._interpreter.compile_gates(gates), phase))
                 gates, phase = [], 1
-            if item is not None and item.opcode == Opcode.LABEL:
+            if isinstance(item, Instruction) and item.opcode == Opcode.LABEL:
                 labels[at] = len(steps)
             elif item is not None:
                 steps.append(item)
@@ -180,7 +184,7 @@ class _Shots:
             else:
                 return True
             self._budget.spend(_STEP_WORK, "shots that take different paths")
-            if isinstance(step, _Gates):
+            if isinstance(step, CompiledGates):
                 branch.state.apply(step.compiled)
                 branch.phase *= step.phase
             else:

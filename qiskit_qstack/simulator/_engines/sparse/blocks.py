@@ -23,7 +23,7 @@ from qiskit_qstack.simulator._engines.sparse.steps import EIGHTHS, FLIP, MIX, St
 _STANDARD_ERRORS = 8
 _NOISE_FLOOR = (_STANDARD_ERRORS * np.finfo(np.float64).eps) ** 2
 
-_QUBITS_PER_PRODUCT = 4  # One-qubit gates are applied so many at a time: the quickest of 2 to 5.
+_QUBITS_PER_PRODUCT = 3  # One-qubit gates are applied so many at a time: the quickest of 3 to 5.
 _X = np.array([[0, 1], [1, 0]], np.complex128)
 _IDENTITY = np.eye(2, dtype=np.complex128)
 

@@ -1,18 +1,20 @@
 """The sparse engine, for arithmetic, oracles, look-ups and SELECT on any number of qubits."""
 
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Iterator, Sequence
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from qiskit_qstack.simulator._compiler.reading import Instruction
 from qiskit_qstack.simulator._engines.budget import Budget
-from qiskit_qstack.simulator._engines.interpreter.shots import Interpreter
+from qiskit_qstack.simulator._engines.interpreter.shots import CompiledGates, Interpreter
 from qiskit_qstack.simulator._engines.memory import result_bytes
 from qiskit_qstack.simulator._engines.protocol import Outcome
 from qiskit_qstack.simulator._engines.sparse.state import SparseState
 from qiskit_qstack.simulator._engines.sparse.steps import StepCompiler
+from qiskit_qstack.simulator._engines.sparse.toffolis import with_toffolis
 from qiskit_qstack.simulator._engines.workload import Workload
 
 
@@ -31,13 +33,20 @@ class SparseEngine:
 
     def metadata(self) -> dict[str, Any]:
         """Say which saves the result holds."""
-        return self._interpreter().metadata()
+        return self._interpreter(StepCompiler(lambda *_: None), ()).metadata()
 
     def run(self, values: NDArray[np.float64], seeds: range, budget: Budget) -> Iterator[Outcome]:
         """Run all the shots once for each binding."""
         for at in range(len(values)):  # A gate's key stands for its matrix within one binding.
-            yield from self._interpreter().run(values[at : at + 1], seeds[at : at + 1], budget)
+            interpreter = self._interpreter(StepCompiler(budget.spend), self._main)
+            yield from interpreter.run(values[at : at + 1], seeds[at : at + 1], budget)
 
-    def _interpreter(self) -> Interpreter:
+    @cached_property
+    def _main(self) -> Sequence[Instruction | CompiledGates]:
+        return with_toffolis(self._workload)
+
+    def _interpreter(
+        self, compiler: StepCompiler, main: Sequence[Instruction | CompiledGates]
+    ) -> Interpreter:
         new_state = partial(SparseState, self._workload.num_qubits)
-        return Interpreter(self._workload, new_state, StepCompiler().compile)
+        return Interpreter(self._workload, new_state, compiler.compile, main=main)

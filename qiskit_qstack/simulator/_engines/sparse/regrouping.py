@@ -17,7 +17,9 @@ from qiskit_qstack.simulator._engines.listing import Gate
 from qiskit_qstack.simulator._engines.matrices import Matrix, kron, whole_matrix
 from qiskit_qstack.simulator._engines.sparse.monomials import MonomialFactoring
 
-# A new product takes some 100 µs, so the search ends in a circuit that does not repeat itself:
+_GATE_WORK, _PRODUCT_WORK = 2_000, 100_000  # Nanoseconds, measured.
+_GATES_PER_CHECK = 64
+# New products are slow, so the search ends in a circuit that does not repeat itself:
 # after so many, and so many more for each group that was found. Both are round numbers.
 _FIRST_PRODUCTS = 300
 _PRODUCTS_PER_FIND = 8
@@ -58,10 +60,13 @@ class Regrouper:
 
     Args:
         is_monomial: Tells it of a gate. It should remember its answers.
+        spend: As ``Budget.spend``.
     """
 
-    def __init__(self, is_monomial: Callable[[Gate], bool]) -> None:
-        self._is_monomial, self._factor = is_monomial, MonomialFactoring()
+    def __init__(
+        self, is_monomial: Callable[[Gate], bool], spend: Callable[[float, str], None]
+    ) -> None:
+        self._is_monomial, self._factor, self._spend = is_monomial, MonomialFactoring(), spend
         self._keys = count(-2, -1)  # Apart from the program's, and the interpreter's -1.
         self._identity = self._new_product(np.eye(2, dtype=np.complex128), np.eye(2))
         self._remainders: dict[bytes, _Product] = {}
@@ -76,6 +81,8 @@ class Regrouper:
             if self._products_left <= 0:
                 output += gates[at:]
                 break
+            if at % _GATES_PER_CHECK == _GATES_PER_CHECK - 1:
+                self._spend(_GATES_PER_CHECK * _GATE_WORK, "so many gates")
             qubits = gate.controls + gate.targets
             output.append(gate)
             if groups.keys().isdisjoint(qubits) and (len(qubits) > 2 or self._is_monomial(gate)):
@@ -143,6 +150,7 @@ class Regrouper:
         if (known := before.successors.get(step)) is not None:
             return known
         self._products_left -= 1
+        self._spend(_PRODUCT_WORK, "gates that seldom repeat")
         matrix = _embedded(whole_matrix(gate), places, len(group.qubits))
         magnitudes = np.minimum(np.abs(matrix) @ before.magnitudes, 1)
         product = before.successors[step] = self._new_product(matrix @ before.matrix, magnitudes)

@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Iterable, Sequence
 from functools import partial
+from itertools import islice
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -31,6 +32,7 @@ from qiskit_qstack.simulator._engines.sparse.steps import (
     Step,
     first_steps,
 )
+from qiskit_qstack.simulator._engines.sparse.toffolis import Toffolis
 
 # A block may have so many entries for each row, or else so many in all. Opening more qubits at once
 # saves regroupings, but most of the block may then be zeros.
@@ -40,6 +42,7 @@ _BYTES_PER_ENTRY = 96  # Its amplitude and variance, two copies of them, and its
 _BYTES_PER_DICTIONARY_ENTRY = 250
 
 # Nanoseconds, as a fixed part and a part for each row or entry, measured to within a factor of 2.
+_TOFFOLI_WORK = 50, 0.05
 _PLANE_STEP_WORK = 250, 0.1
 _PASS_WORK = 5_000, 4  # A pass of NumPy over the amplitudes.
 _BLOCK_PASS_WORK = 20_000, 8
@@ -93,8 +96,11 @@ class SparseState:
         twin._planes = self._planes[:]
         return twin
 
-    def apply(self, gates: Iterable[Stage]) -> None:
+    def apply(self, gates: Iterable[Stage] | Toffolis) -> None:
         """Apply a run of gates."""
+        if isinstance(gates, Toffolis):
+            self._apply_toffolis(gates)
+            return
         for steps, layer in gates:
             for start in range(0, len(steps), _STEPS_PER_CHECK):
                 self._apply_to_planes(steps[start : start + _STEPS_PER_CHECK])
@@ -215,6 +221,15 @@ class SparseState:
     def load(self, name: str, value: Any, qubits: Sequence[int]) -> None:
         """Refuse another method's state."""
         raise UnsuitableError(f"{name!r} belongs to another method")
+
+    def _apply_toffolis(self, toffolis: Toffolis) -> None:
+        planes = [*self._planes, self._all, *self._eighths[1:]]
+        operands, count = zip(*toffolis, strict=True), len(toffolis.targets)
+        for start in range(0, count, _STEPS_PER_CHECK):
+            self._spend(_TOFFOLI_WORK, min(_STEPS_PER_CHECK, count - start))
+            for first, second, target in islice(operands, _STEPS_PER_CHECK):
+                planes[target] ^= planes[first] & planes[second]
+        self._planes, self._eighths = planes[:-3], (self._eighths[0], planes[-2], planes[-1])
 
     def _apply_to_planes(self, steps: list[Step]) -> None:
         self._spend(_PLANE_STEP_WORK, len(steps))

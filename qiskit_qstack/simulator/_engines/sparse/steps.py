@@ -4,7 +4,7 @@ Flips and phases keep the number of rows, and take a few operations on bit plane
 rows, for which the state must be regrouped, so as many as possible are gathered into one layer.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
 from typing import Any, Final, NamedTuple
 
@@ -27,6 +27,7 @@ TABLE: Final = 3  # The diagonal on the targets.
 MIX: Final = 4  # The matrix on the targets.
 
 _MOST_MONOMIAL_QUBITS = 5  # A wider matrix could take hundreds of flips and phases.
+_FORM_WORK = 30_000  # Nanoseconds to find the steps of a small matrix.
 _PHASE_ROUNDING = 1e-15  # Of a quotient of a few phases.
 
 # A kind, the targets, the qubits that must be 1 and those that must be 0, and the value.
@@ -101,14 +102,15 @@ class Run:
 
 
 class StepCompiler:
-    """Compiles the runs of gates of one binding."""
+    """Compiles the runs of gates of one binding, and reports its work to ``spend``."""
 
-    def __init__(self) -> None:
+    def __init__(self, spend: Callable[[float, str], None]) -> None:
+        self._spend = spend
         # By a gate's key: its steps on the places of its targets, and whether none mixes.
         self._forms: dict[int, tuple[list[Step], bool]] = {}
         self._steps: dict[int, list[Step]] = {}  # By the id of a gate, which `_gates` keeps alive.
         self._gates: list[Gate] = []
-        self._regrouper = Regrouper(self._is_monomial)
+        self._regrouper = Regrouper(self._is_monomial, spend)
 
     def compile(self, gates: list[Gate]) -> Run:
         """Return what ``SparseState.apply`` takes."""
@@ -117,6 +119,7 @@ class StepCompiler:
     def _form(self, gate: Gate) -> tuple[list[Step], bool]:
         if (form := self._forms.get(gate.key)) is None:
             entries, places = gate.entries, tuple(range(len(gate.targets)))
+            self._spend(_FORM_WORK + 20 * entries.size, "gates that seldom repeat")
             if entries.ndim == 2:
                 steps = _steps_of_matrix(without_rounding(entries), places)
             elif len(places) <= _MOST_MONOMIAL_QUBITS:

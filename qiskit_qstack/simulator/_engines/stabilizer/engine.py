@@ -63,6 +63,7 @@ class StabilizerEngine:
         workload = self._workload
         for at, row in enumerate(values):
             table, recogniser = workload.program.table(row), Recogniser()
+            self._require_wide_cliffords(table, recogniser)
             steps = self._segments(table, recogniser)
             self._uses_frames = steps is not None
             if steps is None:
@@ -75,6 +76,17 @@ class StabilizerEngine:
                 workload.program.saves, workload.options, workload.samples_one_state
             )
             yield Outcome(seeds[at], memory, reader.read(list(sampler.recorder.records.values())))
+
+    def _require_wide_cliffords(
+        self, table: NDArray[np.complex128], recogniser: Recogniser
+    ) -> None:
+        """Refuse a Toffoli or the like, without reading the whole program."""
+        listing = self._workload.listing
+        starts = listing.starts[:-1]
+        is_wide = (listing.words[starts] <= Opcode.DIAGONAL.value) & (listing.words[starts + 2] > 2)
+        if is_wide.any():
+            gate = Gate.of(listing.selected(np.arange(len(starts)) == is_wide.argmax())[0], table)
+            Combiner(recogniser, self._workload.active_qubits).add(gate)
 
     def _segments(self, table: NDArray[np.complex128], recogniser: Recogniser) -> Steps | None:
         """Return the program as frames run it, if they can."""

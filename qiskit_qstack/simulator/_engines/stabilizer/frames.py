@@ -66,6 +66,7 @@ class _Group:
         shots: Their numbers, in rising order.
         bits: A row for each classical bit, with a column for each shot.
         next: The step that each shot takes next.
+        verdicts: By a condition's words, the shots in which it fails, until the bits change.
     """
 
     def __init__(
@@ -76,6 +77,7 @@ class _Group:
         random: np.random.Generator,
     ) -> None:
         self.shots, self.bits, self.next = shots, bits, np.zeros(len(shots), np.intp)
+        self.verdicts: dict[tuple[int, ...], NDArray[np.bool_]] = {}
         self._num_qubits, self._random = num_qubits, random
         self.reference = stim.TableauSimulator(seed=self._seed())
         self.reference.set_num_qubits(num_qubits)
@@ -203,7 +205,8 @@ class FrameSampler:
                 elif step.opcode == Opcode.JUMP:
                     group.next[is_active] = self._labels[step.argument]
                 else:
-                    self._evaluate(group, step, np.flatnonzero(is_active))
+                    jumps = self._evaluate(group, step, is_active)
+                    group.next[jumps] = self._labels.get(step.argument, 0)
                 continue
             if is_active.all():
                 if group.num_records > _MOST_RECORDS:
@@ -224,6 +227,8 @@ class FrameSampler:
         work += shots * (segment.num_lines / 50 + segment.num_records + 8 * len(segment.readouts))
         self._budget.spend(work, f"{num_qubits:,} qubits")
         group.run(segment)
+        if segment.clbits or segment.readouts:
+            group.verdicts.clear()
         # Errors on one clbit each are drawn together, until a clbit recurs.
         together: dict[int, Instruction] = {}
         for readout in segment.readouts:
@@ -247,23 +252,33 @@ class FrameSampler:
             is_raised, is_lowered = draws < matrices[:, 0, 1:], draws < matrices[:, 1, :1]
             group.bits[clbits] = (is_one & ~is_lowered) | (~is_one & is_raised)
 
-    def _evaluate(self, group: _Group, item: Instruction, active: NDArray[np.intp]) -> None:
-        """Run a store or a conditional jump, once for each value that its bits have."""
+    def _evaluate(
+        self, group: _Group, item: Instruction, is_active: NDArray[np.bool_]
+    ) -> NDArray[np.bool_]:
+        """Run a store or a condition, once for each value of its bits. Tell which shots jump."""
+        if (jumps := group.verdicts.get(item.extra)) is not None:
+            return jumps & is_active
         if (used := self._used_bits.get(item.extra)) is None:
             used = self._used_bits[item.extra] = np.unique(np.array(used_bits(item), np.intp))
-        values = group.bits[used]
-        if len(active) < len(group.shots):
-            values = values[:, active]
-        for columns in _equal_columns(values):
+        jumps, active, values = (
+            np.zeros_like(is_active),
+            np.flatnonzero(is_active),
+            group.bits[used],
+        )
+        for columns in _equal_columns(values if is_active.all() else values[:, active]):
             shots = active[columns]
             bits = bytearray(group.bits[:, shots[0]].tobytes())
             try:
-                if run_classical(item, bits):
-                    group.next[shots] = self._labels[item.argument]
+                jumps[shots] = run_classical(item, bits)
             except ValueError as error:
                 raise SimulationError(str(error)) from None
             if item.opcode == Opcode.STORE:
                 group.bits[np.ix_(used, shots)] = np.frombuffer(bits, np.uint8)[used, None]
+        if item.opcode == Opcode.STORE:
+            group.verdicts.clear()
+        elif is_active.all():
+            group.verdicts[item.extra] = jumps
+        return jumps
 
     def _save(self, group: _Group, save: Instruction, active: NDArray[np.intp]) -> None:
         """Record the reference's means, negated where a shot's frame anticommutes."""
