@@ -5,18 +5,20 @@
 """
 
 import math
-from collections.abc import Iterable
-from functools import lru_cache
+from collections.abc import Iterable, Sequence
+from functools import lru_cache, reduce
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 from qiskit.circuit.library import get_standard_gate_name_mapping
 
-from qiskit_qstack.surgery._reading.clifford_t import LETTERS, Matrix, Word, exact_word
+from qiskit_qstack.surgery._reading.clifford_t import LETTERS, Matrix, Word, exact_word, normal_form
 
 _GATES = get_standard_gate_name_mapping()
 _PRINTED_DECIMALS = range(10, 14)  # With more, an angle is within the tolerance of `exact_word`.
 _MAX_SNAPPED_ANGLE = 1e5  # In radians. Its own rounding error is then 1e-11.
+_ZERO = 1e-14  # An entry of a matrix that is rounding error alone.
 
 
 class OneQubitGate(NamedTuple):
@@ -58,6 +60,62 @@ def exact_prefix(run: Iterable[OneQubitGate]) -> tuple[list[str], int]:
             letters += word
             length, product = count, None
     return letters, length
+
+
+def factorize(run: Sequence[OneQubitGate]) -> list[str | float]:
+    """Write a run as names of gates and angles of Z rotations, with the fewest angles found."""
+    letters, start = exact_prefix(run)
+    stop = len(run)
+    while stop > start and run[stop - 1].word is not None:
+        stop -= 1
+    # The inexact middle is cheaper either multiplied out, or gate by gate.
+    middle = run[start:stop]
+    options = [_euler_factors(multiply(middle)) if middle else []]
+    if len(middle) > 1:
+        options.append(
+            [part for gate in middle for part in gate.word or _euler_factors(gate.matrix)]
+        )
+    factors = [
+        *letters,
+        *min(options, key=lambda option: sum(isinstance(part, float) for part in option)),
+        *(letter for gate in run[stop:] for letter in gate.word or ()),
+    ]
+    return [
+        factor
+        for is_angle, group in groupby(factors, lambda factor: isinstance(factor, float))
+        for factor in (group if is_angle else normal_form(map(str, group)))
+    ]
+
+
+def is_diagonal(run: Sequence[OneQubitGate]) -> bool:
+    """Whether every gate of the run is a Z rotation."""
+    return all(abs(gate.matrix[0, 1]) < _ZERO for gate in run)
+
+
+def multiply(run: Sequence[OneQubitGate]) -> Matrix:
+    """Return the matrix of a run that is not empty."""
+    return reduce(np.matmul, [gate.matrix for gate in reversed(run)])
+
+
+def _euler_factors(matrix: Matrix) -> list[str | float]:
+    """Write a gate as RZ RY RZ: in gate names where that is exact, and else in angles of RZ."""
+    if (word := exact_word(matrix)) is not None:
+        return list(word)
+    diagonal, lower = (matrix / np.sqrt(np.linalg.det(matrix)))[1, ::-1]
+    total, difference = 2 * float(np.angle(diagonal)), 2 * float(np.angle(lower))
+    # Where the outer turns share an axis, one of them takes the whole angle.
+    if abs(lower) < _ZERO:
+        difference = total
+    elif abs(diagonal) < _ZERO:
+        total = difference
+
+    def turn(angle: float) -> Sequence[str | float]:
+        word = standard_gate("rz", (angle,)).word
+        return [angle] if word is None else word
+
+    tilt = turn(2 * math.atan2(abs(lower), abs(diagonal)))
+    first, last = turn((total - difference) / 2), turn((total + difference) / 2)
+    return [*first, "sdg", "h", *tilt, "h", "s", *last]
 
 
 def _snap(angle: float) -> float:

@@ -11,7 +11,13 @@ from qiskit_qstack._common.checks import check_int
 from qiskit_qstack._native import _surgery
 from qiskit_qstack.surgery._arrays import Ints, Longs
 from qiskit_qstack.surgery._limits import MAX_BEATS, MAX_INSTRUCTIONS
-from qiskit_qstack.surgery._reading.unrolling import JOINT_MEASUREMENT, PAULIS, FlatGate
+from qiskit_qstack.surgery._reading.flat_gates import (
+    AND,
+    JOINT_MEASUREMENT,
+    PAULIS,
+    ROTATION,
+    FlatGate,
+)
 
 NAMES = (
     "cx",
@@ -41,6 +47,7 @@ _DECOMPOSITIONS = {
     "swap": "cx:01 cx:10 cx:01",
     "ccz": _CCZ,
     "ccx": f"h:2 {_CCZ} h:2",
+    AND: "h:2 t:2 cx:02 cx:12 cx:20 cx:21 tdg:0 tdg:1 t:2 cx:20 cx:21 h:2 s:2",
 }
 
 
@@ -160,16 +167,18 @@ class Program:
         return _surgery.longest_paths(self.edges, lengths.astype(np.int32), len(self), backwards)
 
 
-def lower(gates: Sequence[FlatGate], num_qubits: int) -> Program:
-    """Expand each gate by its decomposition. A Pauli stays only if it depends on a measurement."""
+def lower(gates: Sequence[FlatGate], num_qubits: int, t_per_rotation: int = 0) -> Program:
+    """Expand each gate by its decomposition. A Pauli stays only if it depends on a measurement.
+
+    A rotation becomes so many T gates, between H gates that turn the axis.
+    """
     gates_kept = [
         (position, gate)
         for position, gate in enumerate(gates)
         if gate.conditions or gate.name not in PAULIS
     ]
-    decompositions = {
-        name: _parse(decomposition) for name, decomposition in _DECOMPOSITIONS.items()
-    }
+    words = {**_DECOMPOSITIONS, ROTATION: "h:0 t:0 " * t_per_rotation + "h:0"}
+    decompositions = {name: _parse(word) for name, word in words.items()}
     table = np.array([row for rows in decompositions.values() for row in rows], np.int32)
     lengths = [len(rows) for rows in decompositions.values()]
     numbers = {name: number for number, name in enumerate(decompositions)}

@@ -22,9 +22,9 @@ _HEAVY_QUANTILE, _LIGHT_QUANTILE = 0.98, 0.1
 _FINAL_TEMPERATURE = 0.3  # Times a light weight.
 
 
-def place_in_rows(circuit: QuantumCircuit, grid: Grid, nodes: Ints | None) -> Ints:
+def place_in_rows(circuit: QuantumCircuit, width: int, grid: Grid, nodes: Ints | None) -> Ints:
     """Fill the sites from the top left, as the paper does: a register ``target``, then the rest."""
-    is_target = np.zeros(circuit.num_qubits, bool)
+    is_target = np.zeros(width, bool)  # With any work qubits.
     for register in circuit.qregs:
         if register.name == "target":
             is_target[[circuit.find_bit(qubit).index for qubit in register]] = True

@@ -10,6 +10,7 @@ from qiskit_qstack._common.checks import check_int
 from qiskit_qstack.surgery._arrays import Ints, Longs
 from qiskit_qstack.surgery._machine.floorplan import Cell, Floorplan
 from qiskit_qstack.surgery._reading.program import NAMES
+from qiskit_qstack.surgery._reading.rotations import Pricing
 from qiskit_qstack.surgery._scheduling.engine import Engine, Trace
 from qiskit_qstack.surgery._scheduling.instruction import Instruction
 
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 HAZARDS = ("data", "path", "reaction", "magic", "entanglement")
+_EXACT = Pricing()
 
 
 class Schedule:
@@ -28,12 +30,14 @@ class Schedule:
     ``data``, ``reaction``, ``magic``, ``entanglement``, ``path``.
     """
 
-    def __init__(self, engine: Engine, trace: Trace) -> None:
-        self._engine, self._trace = engine, trace
+    def __init__(self, engine: Engine, trace: Trace, pricing: Pricing = _EXACT) -> None:
+        self._engine, self._trace, self._pricing = engine, trace, pricing
         self._grid = engine.grid
 
     def __repr__(self) -> str:
-        return f"<Schedule of {self.beats:,} beats, {self.unconstrained_beats:,} unconstrained>"
+        beats = f"{self.beats:,} beats, {self.unconstrained_beats:,} unconstrained"
+        error = f", synthesis error {self.synthesis_error:.2g}" if self.synthesis_error else ""
+        return f"<Schedule of {beats}{error}>"
 
     @property
     def beats(self) -> int:
@@ -59,6 +63,16 @@ class Schedule:
     def magic_states(self) -> int:
         """The magic states consumed."""
         return int(self._engine.program.is_magic.sum())
+
+    @property
+    def rotations(self) -> int:
+        """The rotations that stand in the schedule as chains of H and T gates."""
+        return self._pricing.rotations
+
+    @property
+    def synthesis_error(self) -> float:
+        """The errors of all rotations, added up. It is 0 for an exact circuit."""
+        return self._pricing.error
 
     @property
     def bell_pairs(self) -> int:

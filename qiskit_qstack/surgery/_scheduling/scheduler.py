@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 from qiskit_qstack._common.checks import check_choice, check_int
 from qiskit_qstack.surgery._arrays import Ints
-from qiskit_qstack.surgery._limits import MAX_BEATS, MAX_INSTRUCTIONS, MAX_PLANES
+from qiskit_qstack.surgery._limits import MAX_BEATS, MAX_INSTRUCTIONS, MAX_PLANES, MAX_QUBITS
 from qiskit_qstack.surgery._machine.floorplan import (
     Cell,
     Floorplan,
@@ -18,7 +18,14 @@ from qiskit_qstack.surgery._machine.floorplan import (
     grid_of,
     read_nodes,
 )
+from qiskit_qstack.surgery._reading.flat_gates import count_qubits
 from qiskit_qstack.surgery._reading.program import Latencies, lower
+from qiskit_qstack.surgery._reading.rotations import (
+    DEFAULT_BUDGET,
+    Synthesis,
+    check_budget,
+    price_rotations,
+)
 from qiskit_qstack.surgery._reading.unrolling import as_circuit, flatten
 from qiskit_qstack.surgery._scheduling.engine import Engine
 from qiskit_qstack.surgery._scheduling.lookahead import count_rounds, look_ahead
@@ -39,14 +46,19 @@ def schedule(
     latencies: Latencies | None = None,
     reaction_time: int = 0,
     window: int | None = None,
+    error_budget: float = DEFAULT_BUDGET,
+    synthesis: Synthesis = "mixed_fallback",
     seed: int = 0,
     progress: bool = True,
 ) -> Schedule:
-    """Lower a Clifford+T or Toffoli circuit to lattice surgery, and run it beat by beat.
+    """Lower a circuit to lattice surgery, and run it beat by beat.
 
     The defaults are the model of Suzuki and Tokami, "Parallelization and optimization of SELECT
     operations in fault-tolerant quantum computing", section 4.2: one plane, free T gates, no
     reaction time and an endless window.
+
+    Many controls and wide Pauli rotations get work qubits after the circuit's own, if the floorplan
+    has room and neither ``nodes`` nor ``placement`` is given.
 
     Args:
         circuit: The circuit, or one gate. Other gates are unrolled by their definitions.
@@ -59,11 +71,13 @@ def schedule(
         latencies: The beats of each instruction.
         reaction_time: The beats from a measurement until its outcome is decoded.
         window: How many unfinished instructions the machine holds. By default, all.
+        error_budget: As for `count_resources`.
+        synthesis: As for `count_resources`.
         seed: Fixes the failures of factories and links, and the search.
         progress: Whether a run of more than two seconds shows a bar on standard error.
 
     Raises:
-        ValueError: If a gate needs synthesis first, the qubits do not fit, or the schedule takes
+        ValueError: If a gate cannot be unrolled, the qubits do not fit, or the schedule takes
             more than 2**24 beats.
 
     Examples:
@@ -82,6 +96,7 @@ def schedule(
     check_type("latencies", latencies, Latencies)
     reaction_time = check_int("reaction_time", reaction_time, 0, MAX_BEATS)
     window = MAX_INSTRUCTIONS if window is None else check_int("window", window, 1)
+    error_budget = check_budget(error_budget, synthesis)
     seed = check_int("seed", seed, 0, 2**64 - 1)
     if nodes is not None and placement is not None:
         raise ValueError("give nodes or placement, got both; a placement names the planes itself")
@@ -91,14 +106,19 @@ def schedule(
     width = circuit.num_qubits
     num_planes = MAX_PLANES if floorplan is None else len(floorplan.planes)
     chips = None if nodes is None else read_nodes(nodes, width, num_planes - 1)
+    room = MAX_QUBITS if floorplan is None else sum(floorplan.capacities)
+    spare = max(0, room - width) if chips is None and placement is None else 0
+    gates = flatten(circuit, exact=not error_budget, max_work_qubits=spare)
+    (gates,), pricing = price_rotations([(gates, 1)], error_budget, synthesis)
+    width = count_qubits(gates, width)
     if floorplan is None:
         floorplan = Floorplan.fit(width if chips is None else np.bincount(chips, minlength=1))
     if placement is None:
-        patches = place_in_rows(circuit, grid_of(floorplan), chips)
+        patches = place_in_rows(circuit, width, grid_of(floorplan), chips)
     else:
         patches = read_placement(placement, grid_of(floorplan), width)
 
-    program = lower(flatten(circuit), width)
+    program = lower(gates, width, pricing.t_gates)
     engine = Engine(
         program,
         floorplan,
@@ -134,7 +154,7 @@ def schedule(
             )
     if trace is None:
         raise _too_long()
-    return Schedule(engine, trace)
+    return Schedule(engine, trace, pricing)
 
 
 def _supply_beats(engine: Engine, patches: Ints | None) -> float:

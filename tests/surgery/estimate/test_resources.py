@@ -10,7 +10,7 @@ from qiskit.quantum_info import Operator, random_clifford
 
 import qiskit_qstack.surgery
 from qiskit_qstack.library import DistSelectGate, NaiveSelectGate, PredecodedSelectGate, QromGate
-from qiskit_qstack.surgery import Resources, count_resources, schedule
+from qiskit_qstack.surgery import Resources, count_resources, schedule, to_clifford_t
 from qiskit_qstack.surgery._reading.unrolling import flatten
 from tests.surgery.circuits import heisenberg, random_circuit
 
@@ -115,21 +115,18 @@ def test_an_outcome_is_followed_through_variables(overwritten, depth):
     assert count_resources(circuit).measurement_depth == depth
 
 
-def test_the_suggested_synthesis_of_a_wide_toffoli_is_exact():
+def test_the_synthesis_of_a_wide_toffoli_is_exact():
     circuit = QuantumCircuit(6)
     circuit.h(5)
     circuit.mcx([0, 1, 2, 3], 4)
-    with pytest.raises(ValueError, match=r"'mcx' with 4 controls.*outside the gate") as error:
-        count_resources(circuit)
-    synthesised = follow_advice(error.value, circuit)
-    assert count_resources(synthesised).magic_states < 60
+    assert count_resources(to_clifford_t(circuit), error_budget=0).magic_states < 60
 
 
 def test_the_suggested_synthesis_works():
     circuit = QuantumCircuit(4)
     circuit.rz(0.3, 0)
     with pytest.raises(ValueError, match=r"got rz\(0.3\), which needs synthesis") as error:
-        count_resources(circuit)
+        count_resources(circuit, error_budget=0)
     synthesised = follow_advice(error.value, circuit)
     assert count_resources(synthesised).magic_states > 10
 
@@ -163,7 +160,7 @@ def repeated(rounds):
 )
 def test_refused_circuits(circuit, message):
     with pytest.raises((TypeError, ValueError), match=message):
-        count_resources(circuit)
+        count_resources(circuit, error_budget=0)
 
 
 def select(kind, n, *options):

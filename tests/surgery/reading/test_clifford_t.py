@@ -107,18 +107,18 @@ def test_a_near_miss_is_refused(t_count, offset):
         getattr(circuit, axis)(offset, 0)
         for spelling in (circuit, as_unitary(circuit), gates.RZGate(np.pi / 4 + offset)):
             with pytest.raises(ValueError, match="needs synthesis"):
-                count_resources(spelling)
+                count_resources(spelling, error_budget=0)
 
 
 def test_random_gates_are_refused():
     for seed in range(300):
         with pytest.raises(ValueError, match="the matrix of 'unitary', which needs synthesis"):
-            count_resources(gates.UnitaryGate(random_unitary(2, seed=seed)))
+            count_resources(gates.UnitaryGate(random_unitary(2, seed=seed)), error_budget=0)
 
 
 def test_a_weak_two_qubit_matrix_is_not_rounded_away():
     with pytest.raises(ValueError, match="inside 'unitary', which needs synthesis"):
-        count_resources(gates.UnitaryGate(gates.RZZGate(1e-6).to_matrix()))
+        count_resources(gates.UnitaryGate(gates.RZZGate(1e-6).to_matrix()), error_budget=0)
 
 
 @pytest.mark.parametrize("angle", [0.7853981634, -2.35619449019, 0.7853981633, 40001 * np.pi / 4])
