@@ -1,10 +1,8 @@
 """``qstack select``: what DistSELECT costs for a Hamiltonian, at each parallelism."""
 
-import math
 import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields
-from pathlib import Path
 from typing import Any
 
 import click
@@ -15,12 +13,12 @@ from tqdm import tqdm
 from qiskit_qstack._common.files import write_whole
 from qiskit_qstack.cli._arguments import is_given, option_group, plot_format
 from qiskit_qstack.cli._errors import UserError, reported
+from qiskit_qstack.cli._operators import lattice_options, load_hamiltonian
 from qiskit_qstack.cli._printing import json_option, print_json, print_table
-from qiskit_qstack.io import CIRCUIT_FORMATS, read_hamiltonian, write_circuit
+from qiskit_qstack.io import CIRCUIT_FORMATS, write_circuit
 from qiskit_qstack.library import (
     DistSelectGate,
     SelectCost,
-    heisenberg_hamiltonian,
     plot_select_costs,
     select_cost,
 )
@@ -35,9 +33,6 @@ from qiskit_qstack.surgery import (
 )
 from qiskit_qstack.surgery._limits import MAX_BEATS, MAX_PLANES, MAX_PORTS
 from qiskit_qstack.surgery._scheduling.scheduler import STRATEGIES, Strategy
-
-# A circuit is built for every l, at about a kilobyte for each term.
-_MAX_TERMS = 1 << 20
 
 _SOURCE = Source()
 _POSITIVE = click.IntRange(1, MAX_BEATS)
@@ -90,8 +85,7 @@ class _Settings:
 
 @click.command("select")
 @click.argument("file", required=False)
-@click.option("--lattice", metavar="SHAPE", help="A Heisenberg model, such as 16 or 32x32.")
-@click.option("--open", "is_open", is_flag=True, help="Give the lattice open boundaries.")
+@lattice_options
 @click.option(
     "-l",
     "--parallelism",
@@ -160,7 +154,7 @@ def command(
     image_format = None if plot is None else plot_format(plot)
     picture = settings.plot_schedule
     picture_format = None if picture is None else plot_format(picture, "--plot-schedule")
-    name, hamiltonian = _load(file, lattice, is_open)
+    name, hamiltonian = load_hamiltonian(file, lattice, is_open)
 
     with reported(ValueError):
         gates = [
@@ -226,32 +220,6 @@ def _check_settings(settings: _Settings, is_scheduled: bool) -> None:
             for prefix, (is_met, option) in needs.items():
                 if name.startswith(prefix) and not is_met:
                     raise UserError(f"--{name.replace('_', '-')} needs {option}")
-
-
-def _load(file: str | None, lattice: str | None, is_open: bool) -> tuple[str, SparseObservable]:
-    """Return a name for the Hamiltonian, and the Hamiltonian."""
-    if file is not None and lattice is None:
-        if is_open:
-            raise UserError("--open describes a lattice: give --lattice in place of FILE")
-        name = "standard input" if file == "-" else Path(file).name
-        hamiltonian = read_hamiltonian(file, sparse=True)
-        _check_size(name, len(hamiltonian))
-        return name, hamiltonian
-    if lattice is None or file is not None:
-        raise UserError("give either FILE or --lattice, as in 'qstack select --lattice 8x8'")
-    if not re.fullmatch(r"\s*\d{1,9}(\s*[xX×,]\s*\d{1,9})*\s*", lattice):
-        raise UserError(f"--lattice must be a shape such as 16 or 32x32, got {lattice!r}")
-    shape = [int(length) for length in re.findall(r"\d+", lattice)]
-    _check_size(f"--lattice {lattice}", 3 * math.prod(shape) * sum(n > 1 for n in shape))
-    with reported(ValueError, prefix=f"--lattice {lattice}: "):
-        hamiltonian = heisenberg_hamiltonian(shape, periodic=not is_open, sparse=True)
-    boundary = "Open" if is_open else "Periodic"
-    return f"{boundary} {'x'.join(map(str, shape))} Heisenberg model", hamiltonian
-
-
-def _check_size(name: str, num_terms: int) -> None:
-    if num_terms > _MAX_TERMS:
-        raise UserError(f"{name}: expected at most {_MAX_TERMS:,} terms, got about {num_terms:,}")
 
 
 def _recommend(

@@ -8,3 +8,5 @@ MAX_PLANES = 64
 MAX_QUBITS = 1 << 18
 MAX_CELLS = 1 << 23
 MAX_PORTS = 1000  # On one fitted plane, whose area grows as their square.
+
+DISTANCES = range(3, 200, 2)  # The code distances that an estimate chooses among.

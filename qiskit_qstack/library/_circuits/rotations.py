@@ -4,10 +4,10 @@ import math
 
 # The mean cost of the mixed fallback protocol, fitted in Kliuchnikov, Lauter, Minko, Paetznick and
 # Petit, "Shorter quantum circuits via single-qubit gate approximation".
-_T_GATES_PER_BIT = 0.53
-_FIXED_T_GATES = 4.86
+T_GATES_PER_BIT = 0.53
+FIXED_T_GATES = 4.86
 
 
 def t_gates_per_rotation(error: float) -> float:
     """Return the mean number of T gates that bring a rotation within ``error``."""
-    return _T_GATES_PER_BIT * max(0.0, -math.log2(error)) + _FIXED_T_GATES
+    return T_GATES_PER_BIT * max(0.0, -math.log2(error)) + FIXED_T_GATES

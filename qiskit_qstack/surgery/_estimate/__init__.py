@@ -1,1 +1,1 @@
-"""What a whole circuit or Hamiltonian costs: its counts, and the fastest parallelism."""
+"""What a whole circuit or Hamiltonian costs: its counts, its physical qubits and its seconds."""

@@ -212,12 +212,24 @@ def _per_plane(name: str, value: int | Iterable[int], repeats: int, highest: int
     return [check_int(name, number, 0, highest) for number in values]
 
 
-def _draw_plane(num_sites: int, num_ports: int) -> tuple[str, list[tuple[int, int]]]:
-    """Return a drawing, and the cells of ports that are spread evenly around it."""
+def count_cells(num_sites: int, num_ports: int) -> int:
+    """Count the sites and corridors of the plane that `Floorplan.fit` makes."""
+    rows, columns = _plane_shape(num_sites, num_ports)
+    return (2 * rows + 1) * (2 * columns + 1)
+
+
+def _plane_shape(num_sites: int, num_ports: int) -> tuple[int, int]:
+    """Return the rows and columns of sites."""
     columns = math.isqrt(max(num_sites - 1, 0)) + 1
     rows = max(1, math.ceil(num_sites / columns))
     while 2 * (rows + columns + 2) < num_ports:  # A port at each end of each corridor.
         rows, columns = (rows + 1, columns) if rows < columns else (rows, columns + 1)
+    return rows, columns
+
+
+def _draw_plane(num_sites: int, num_ports: int) -> tuple[str, list[tuple[int, int]]]:
+    """Return a drawing, and the cells of ports that are spread evenly around it."""
+    rows, columns = _plane_shape(num_sites, num_ports)
     height, width = 2 * rows + 1, 2 * columns + 1
     lines = [CORRIDOR * width, (CORRIDOR + SITE) * columns + CORRIDOR] * rows + [CORRIDOR * width]
     if not num_ports:

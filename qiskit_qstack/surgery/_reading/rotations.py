@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal, NamedTuple, TypeAlias
 
 from qiskit_qstack._common.checks import check_choice, check_real
+from qiskit_qstack.library._circuits.rotations import FIXED_T_GATES, T_GATES_PER_BIT
 from qiskit_qstack.surgery._reading.flat_gates import (
     DIAGONAL_OPERANDS,
     ROTATION,
@@ -17,9 +18,7 @@ DEFAULT_BUDGET = 1e-3
 
 # A rotation within an error ε takes slope × log₂(1/ε) + offset T gates on average.
 LAWS: dict[Synthesis, tuple[float, float]] = {
-    # Kliuchnikov, Lauter, Minko, Paetznick and Petit, "Shorter quantum circuits via single-qubit
-    # gate approximation", with the constants of Microsoft's resource estimator.
-    "mixed_fallback": (0.53, 4.86),
+    "mixed_fallback": (T_GATES_PER_BIT, FIXED_T_GATES),
     # Qiskit's `gridsynth_rz` has a mean offset of 1.5 at ε = 1e-3, and of 2.6 at 1e-12.
     "ross_selinger": (3.0, 3.0),
 }

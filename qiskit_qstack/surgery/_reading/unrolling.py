@@ -37,6 +37,7 @@ from qiskit.quantum_info import Clifford, Pauli
 from qiskit.synthesis import synth_mcx_1_dirty_kg24
 
 from qiskit_qstack._common.synthesis import synthesise
+from qiskit_qstack.library._circuits.lazy_gate import CountedGate
 from qiskit_qstack.library._circuits.unitaries import exact_definition
 from qiskit_qstack.surgery._limits import MAX_GATES, MAX_QUBITS
 from qiskit_qstack.surgery._reading.clifford_t import LETTERS
@@ -112,9 +113,14 @@ def flatten_placed(
     *,
     exact: bool = False,
     max_work_qubits: int = MAX_QUBITS,
+    measured: bool = False,
 ) -> list[FlatGate]:
-    """Do as `flatten`, for some instructions of a circuit of so many qubits."""
-    reader = _Reader(num_qubits, max_work_qubits)
+    """Do as `flatten`, for some instructions of a circuit of so many qubits.
+
+    With ``measured``, all the library's gates undo their ANDs by measurement. Without it, those do
+    that ask for it.
+    """
+    reader = _Reader(num_qubits, max_work_qubits, measured)
     reader.read(instructions, frozenset(), "")
     gates = reader.finish(exact)
     mark_ands(gates)
@@ -122,9 +128,9 @@ def flatten_placed(
 
 
 class _Reader:
-    def __init__(self, num_qubits: int, max_work_qubits: int) -> None:
+    def __init__(self, num_qubits: int, max_work_qubits: int, measured: bool) -> None:
         self.gates: list[FlatGate] = []
-        self._num_qubits = num_qubits
+        self._num_qubits, self._measured = num_qubits, measured
         self._work = WorkQubits(num_qubits, max_work_qubits)
         # The measurements behind each bit, by position, and each classical variable.
         self._writers: dict[Hashable, frozenset[int]] = {}
@@ -160,7 +166,7 @@ class _Reader:
         gates, positions = substitute(self.gates, words)
         if not has_rotations:
             return gates
-        run_ends = defaultdict(list)
+        run_ends: defaultdict[int, list[int]] = defaultdict(list)
         for position, qubits in self._run_ends.items():
             run_ends[positions[position]] += qubits
         return merge_rotations(gates, run_ends)
@@ -229,6 +235,12 @@ class _Reader:
             self.gates.append(FlatGate("reset", qubits, conditions))
         elif isinstance(operation, Barrier | Delay):
             self._run_ends[len(self.gates)] += qubits
+        elif isinstance(operation, CountedGate) and (
+            self._measured or operation.uncompute == "measurement"
+        ):
+            circuit = operation.to_circuit(uncompute="measurement")
+            own_bits = [object() for _ in circuit.clbits]
+            self.read(place(circuit, qubits, own_bits), conditions, owner or operation.name)
         elif is_one_qubit_matrix(operation):
             gate = matrix_gate(operation.to_matrix(), f"the matrix of {operation.name!r}")
             self._add_unitary(gate, qubits, conditions, owner)

@@ -38,6 +38,7 @@ def look_ahead(
     *,
     may_move: bool,
     keep_planes: bool,
+    rounds: int | None = None,
 ) -> Trace | None:
     """Return the shortest of several runs that look ahead, and the greedy one.
 
@@ -51,8 +52,9 @@ def look_ahead(
         report: Called with the round and the instructions that it has finished.
         may_move: Whether the placement may change.
         keep_planes: Whether each qubit must stay on its plane.
+        rounds: The runs before the greedy one; by default `count_rounds`.
     """
-    durations, rounds = engine.durations, count_rounds(engine)
+    durations, rounds = engine.durations, rounds or count_rounds(engine)
     stalled = np.zeros(len(durations), np.int32)
     best: Trace | None = None
     sites, max_beats = patches, MAX_BEATS
