@@ -6,6 +6,7 @@ from ._experiments.threshold_plot import plot_thresholds as plot_thresholds
 from ._experiments.thresholds import Crossing as Crossing
 from ._experiments.thresholds import estimate_pseudo_threshold as estimate_pseudo_threshold
 from ._experiments.thresholds import estimate_threshold as estimate_threshold
+from ._fitting.fit import fit_error_model as fit_error_model
 from ._interface.compiled import CompiledDecoder as CompiledDecoder
 from ._interface.registry import compile_decoder as compile_decoder
 from ._interface.registry import get_decoder as get_decoder
