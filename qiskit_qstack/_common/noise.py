@@ -21,7 +21,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
-from qiskit.circuit import Clbit, ControlFlowOp, Delay, QuantumCircuit, QuantumRegister, Store
+from qiskit.circuit import Clbit, ControlFlowOp, Delay, Gate, QuantumCircuit, QuantumRegister, Store
 from qiskit.circuit.classical import expr
 from qiskit.circuit.library import PauliGate
 from qiskit.dagcircuit import DAGCircuit
@@ -65,6 +65,21 @@ def as_noise_model(model: object) -> NoiseModel | None:
 def placed_error(operation: object) -> BaseQuantumError | None:
     """Return the error that an operation stands for, if it is one that was put in the circuit."""
     return operation._quantum_error if isinstance(operation, QuantumChannelInstruction) else None
+
+
+def measures_or_resets(operation: Any) -> tuple[bool, bool]:
+    """Tell whether an operation measures, and whether it resets.
+
+    A device's other ways to do these have only a name to go by: ``measure_2``, ``reset_2``, and
+    ``measure_reset``, which does both and has the errors of a measurement.
+    """
+    name = operation.name
+    kind = name.partition("_")[0]
+    if kind not in ("measure", "reset") or isinstance(operation, Gate):
+        return False, False
+    if getattr(operation, "definition", None) is not None:
+        return False, False
+    return kind == "measure", kind == "reset" or name.startswith("measure_reset")
 
 
 def has_quantum_errors(model: NoiseModel | None) -> bool:

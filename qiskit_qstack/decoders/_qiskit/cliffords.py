@@ -47,7 +47,8 @@ class CliffordWriter:
         if not isinstance(operation, Gate):
             raise ValueError(
                 f"the instruction {operation.name!r} is not supported: use Clifford gates, "
-                "measure, reset, barrier, delay, Aer's errors, and 'if_else' around Pauli gates"
+                "measure, reset, barrier, delay, Aer's errors, 'box', 'for_loop', and 'if_else' "
+                "around Pauli gates"
             )
         standard = is_standard(operation)
         if standard and operation.name in _STIM_NAMES:

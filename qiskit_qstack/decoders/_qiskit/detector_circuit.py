@@ -1,5 +1,6 @@
 """Derives the detection events and the error model of a Qiskit circuit, and decodes its shots."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -63,14 +64,14 @@ class DetectorCircuit:
     It reads their values at the end of the circuit. The parity may be even or odd.
 
     Args:
-        circuit: Clifford gates, measurements, resets, Aer's errors, and Pauli gates conditioned on
-            one clbit.
+        circuit: Clifford gates, measurements, resets, Aer's errors, boxes, ``for`` loops, and
+            Pauli gates conditioned on a parity of clbits.
         detectors: For each detector, its clbits or their indices.
         observables: For each logical observable, the same.
         noise_model: Pauli errors and symmetric readout errors, as ``QStackSimulator`` applies
             them. It is read once, here.
         twirl: Replace any other error by its Pauli twirl, and average an asymmetric readout error,
-            instead of refusing them.
+            instead of refusing them. It also accepts errors on conditional gates without a warning.
         coordinates: For each detector, the coordinates that the error model is to carry.
 
     Attributes:
@@ -81,6 +82,10 @@ class DetectorCircuit:
 
     Raises:
         ValueError: The circuit or the noise is not of the kind above. The message names the part.
+
+    Warns:
+        UserWarning: A conditional gate has an error. An error model cannot make that depend on the
+            measurement, so it gets its probability times that of the condition.
 
     Examples:
         >>> from qiskit import QuantumCircuit
@@ -122,6 +127,12 @@ class DetectorCircuit:
             )
 
         writer = StimWriter(circuit, noise_model, twirl=check_flag("twirl", twirl))
+        if writer.has_conditional_errors and not twirl:
+            warnings.warn(
+                "the errors of conditional gates are taken to be independent of the measurements, "
+                "at their average rate; pass twirl=True to accept that without this warning",
+                stacklevel=2,
+            )
         for index, (clbits, position) in enumerate(zip(self.detectors, coordinates, strict=True)):
             place = ", ".join(repr(check_real("a coordinate", x, -1e100)) for x in position)
             writer.add_parity(f"DETECTOR({place})" if place else "DETECTOR", clbits, f"D{index}")

@@ -31,13 +31,16 @@ class PauliNoise:
         # By identity, since an error's copies share its `id`. Holding the error keeps that unique.
         self._known: dict[int, tuple[object, list[_Channel]]] = {}
 
-    def write_error(self, error: Any, qubits: Sequence[int], place: str) -> list[str]:
+    def write_error(
+        self, error: Any, qubits: Sequence[int], place: str, chance: float = 1
+    ) -> list[str]:
         """Write the stim instructions for an error. As in Aer, a narrow one takes the first qubits.
 
         Args:
             error: One of Aer's quantum errors, or a channel of ``quantum_info``.
             qubits: Those of the operation that it belongs to.
             place: That operation's name, for messages.
+            chance: The probability that the operation runs.
         """
         where = f"the error on {place!r} at qubits {list(qubits)}"
         if error.num_qubits > len(qubits):
@@ -46,6 +49,8 @@ class PauliNoise:
             self._known[id(error)] = error, self._read_channels(error, where)
         targets = list(qubits[: error.num_qubits])
         channels = self._known[id(error)][1]
+        if chance != 1:
+            channels = [{pauli: chance * p for pauli, p in one.items()} for one in channels]
         return [line for channel in channels for line in _write_channel(channel, targets)]
 
     def readout_flip(self, error: ReadoutError, qubit: int) -> float:
@@ -113,6 +118,8 @@ def _write_channel(channel: _Channel, qubits: list[int]) -> list[str]:
     size, targets = len(qubits), " ".join(map(str, qubits))
     rates = list(channel.values())
     total = sum(rates)
+    if not total:
+        return []
     if size <= 2 and len(rates) > 1:
         # Stim treats a depolarising channel exactly, and others as independent errors.
         uniform = len(rates) == 4**size - 1 and max(rates) - min(rates) <= 1e-9 * total

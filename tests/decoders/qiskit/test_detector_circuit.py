@@ -252,11 +252,6 @@ def test_other_noise_is_refused_unless_twirled():
         assert dem[0].args_copy() == pytest.approx([0.05])
 
 
-def _noisy_feedback(circuit):
-    with circuit.if_test((0, 1)):
-        circuit.x(0)
-
-
 def _conditional_h(circuit):
     with circuit.if_test((0, 1)):
         circuit.h(0)
@@ -277,8 +272,7 @@ def _loop(circuit):
         (lambda c: c.rz(Parameter("a"), 0), "unbound parameters"),
         (lambda c: c.add_register(ClassicalRegister(1)), "D1 reads clbit 1, which no measurement"),
         (lambda c: (c.h(0), c.measure(0, 0)), "non-deterministic"),
-        (_noisy_feedback, "error on 'x' inside an 'if_else'"),
-        (_conditional_h, "only x, y and z, got 'h'"),
+        (_conditional_h, "multiply to x, y or z on each qubit, got 'h'"),
         (_loop, "'while_loop' is not supported"),
     ],
 )

@@ -168,7 +168,6 @@ def test_noise_that_stim_cannot_hold_is_refused():
     for model, message in [
         (readout, "error of qubit 0 is shared with other qubits"),
         (reset, "reset error of qubit 0 is shared"),
-        (_after(library.XGate, flip(0.3)), "inside an 'if_else' depends on a measurement"),
         (_with_pass(_FlipsAtTheStart()), "custom passes are all LocalNoisePass"),
         (noise_on("reset", noise.PauliLindbladError(["X"], [-0.1])), "negative probability"),
         (noise_on("reset", noise.PauliError(["I", "X"], [1.1, -0.1])), "negative probability"),

@@ -10,7 +10,7 @@ from qiskit_aer import AerError
 from qiskit_aer.library import SetStatevector
 from qiskit_aer.noise.errors.base_quantum_error import QuantumChannelInstruction
 
-from qiskit_qstack._common.noise import placed_error
+from qiskit_qstack._common.noise import measures_or_resets, placed_error
 from qiskit_qstack.simulator._compiler.builder import checked_shape
 from qiskit_qstack.simulator._compiler.bytecode import GivenState, InvalidCircuitError
 from qiskit_qstack.simulator._compiler.isa import Opcode, PrepareMode
@@ -22,10 +22,12 @@ _BEGINS_INITIALIZE = 1  # RESET's argument.
 
 
 def measure(compiler: CircuitCompiler, operation: Any, site: Site) -> None:
-    """Append a measurement of each qubit."""
+    """Append a measurement of each qubit, and the reset of a device's ``measure_reset``."""
     compiler.builder.measures = True
     for qubit, clbit in zip(site.qubits, site.clbits, strict=True):
         compiler.builder.emit(Opcode.MEASURE, clbit, (qubit,))
+    if operation.name.startswith("measure_reset"):
+        reset(compiler, operation, site)
 
 
 def reset(compiler: CircuitCompiler, operation: Any, site: Site) -> None:
@@ -124,8 +126,6 @@ HANDLERS: dict[type, Handler] = {
 }
 
 _HANDLERS_BY_NAME: dict[str, Handler] = {
-    "measure": measure,
-    "reset": reset,
     "kraus": _kraus,
     "roerror": _readout_error,
     "set_statevector": _set_statevector,
@@ -142,10 +142,8 @@ IRREVERSIBLE = {*HANDLERS.values(), *_HANDLERS_BY_NAME.values()} - {_nothing, ba
 
 def handler_by_name(operation: Any) -> Handler | None:
     """Return the handler, if any, of a plain instruction that has only its name to go by."""
-    name = operation.name
-    if name.startswith(("measure_", "reset_")):  # A device's other ways to do these: measure_2.
-        name = name.partition("_")[0]
-    handler = _HANDLERS_BY_NAME.get(name)
+    measures, resets = measures_or_resets(operation)
+    handler = measure if measures else reset if resets else _HANDLERS_BY_NAME.get(operation.name)
     if handler is None or isinstance(operation, Gate) or operation.definition is not None:
         return None
     return handler
