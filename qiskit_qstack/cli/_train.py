@@ -23,6 +23,7 @@ from qiskit_qstack.io import read_error_model
 @click.option("-o", "--out", required=True, type=click.Path(dir_okay=False), help="The weights.")
 @click.option("--builtin", is_flag=True, help="Train on the shipped weights' models, not MODELS.")
 @click.option("--network", type=click.Choice(NETWORKS), default="edges", show_default=True)
+@click.option("--window", type=int, help="The side that single and group read.  [default: 5]")
 @click.option(
     "--start", type=INPUT_FILE, help="The weights to fine-tune.  [default: the shipped ones]"
 )
@@ -39,6 +40,7 @@ def command(
     out: str,
     builtin: bool,
     network: Network,
+    window: int | None,
     start: str | None,
     from_scratch: bool,
     steps: int | None,
@@ -87,6 +89,7 @@ def command(
         weights = train(
             dems or None,
             network=network,
+            window=window,
             start=start,
             from_scratch=from_scratch,
             steps=steps,

@@ -53,11 +53,10 @@ class NeuralDecoder(sinter.Decoder):
         bypass: Let the soft method settle easy shots without the network.
         second_stage: What follows hard corrections: any sinter decoder, or a name. The default
             is ``"matching"``.
-        device: A torch device to run the network on. By default the soft and hard methods use
-            native code, and do not import torch.
+        device: A torch device to run the network on. By default torch is not used.
 
     Raises:
-        ImportError: The ``neural`` extra is not installed.
+        ImportError: A device is given, and the ``neural`` extra is not installed.
         ValueError: The weights are damaged, or are those of another method's network.
 
     Examples:

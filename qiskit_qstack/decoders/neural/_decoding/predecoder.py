@@ -14,7 +14,7 @@ from qiskit_qstack.decoders._strategies.two_stage import CompiledPreDecoder, Pre
 
 from .._networks.edge_model import EdgeModel
 from .._networks.extra import check_device
-from .._networks.shapes import NETWORKS, Network
+from .._networks.shapes import DEFAULT_WINDOW, NETWORKS, Network
 from .._networks.weights import FilePath, NetworkWeights, resolve_weights
 from .._networks.window_model import WindowModel
 from .._weighted_matcher import symptoms
@@ -32,8 +32,8 @@ class NeuralPreDecoder(PreDecoder):
             model. ``"single"`` and ``"group"`` are the paper's: they correct the data qubits of a
             planar code under phenomenological noise.
         weights: A file from ``qstack train``, or its content. The default is the shipped weights.
-        device: A torch device. By default the edge network runs in native code, and the others on
-            the CPU.
+        device: A torch device. By default the edge network runs in native code and the others in
+            NumPy, so that torch need not be installed.
     """
 
     def __init__(
@@ -45,7 +45,7 @@ class NeuralPreDecoder(PreDecoder):
     ) -> None:
         self.network = check_choice("network", network, NETWORKS)
         self.weights = resolve_weights("weights", weights, network)
-        self.device = "cpu" if device is None and network != "edges" else device
+        self.device = device
         if self.device is not None:
             check_device(self.device)
 
@@ -62,7 +62,11 @@ class NeuralPreDecoder(PreDecoder):
                 lambda events: np.ascontiguousarray(((infer(events) > 0) & model.detectable).T),
                 thread_safe=self.device is None,
             )
-        windows, place = WindowModel(dem), check_device(self.device)
+        windows = WindowModel(dem, self.weights.window or DEFAULT_WINDOW)
+        if self.device is None:
+            in_numpy = partial(windows.correct, self.weights.tensors)
+            return _HardCorrector(windows.graph, in_numpy, _WINDOW_COST)
+        place = check_device(self.device)
         import torch
 
         from .._networks.window_network import correct

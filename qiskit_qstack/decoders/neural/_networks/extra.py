@@ -1,4 +1,4 @@
-"""The packages of the ``neural`` extra, which are imported only when they are needed."""
+"""Torch, the ``neural`` extra, which only training and ``device=`` import."""
 
 from importlib import import_module
 from types import ModuleType
@@ -14,7 +14,7 @@ def require(module: str) -> ModuleType:
         return import_module(module)
     except ModuleNotFoundError as error:
         raise ModuleNotFoundError(
-            f"the neural decoder needs {module.partition('.')[0]}: run "
+            f"training the neural decoder, or giving it a device, needs {module}: run "
             'pip install ".[neural]" in a clone of qiskit-qstack',
             name=error.name,
         ) from error

@@ -17,19 +17,22 @@ DEFAULT_LAYERS = 12
 MAX_LAYERS = 100
 
 # The paper's networks.
-WINDOW = 5
+DEFAULT_WINDOW = 5  # The checks along each side of the cube that a network reads.
+WINDOWS = (3, 5, 7, 9)
 HIDDEN = 64
 TARGETS = {"single": 1, "group": 4}
 
 
-def tensor_shapes(network: Network, layers: int) -> dict[str, tuple[int, ...]]:
-    """Give each tensor's shape. Only the edge network has a choice of layers."""
+def tensor_shapes(
+    network: Network, layers: int, window: int = DEFAULT_WINDOW
+) -> dict[str, tuple[int, ...]]:
+    """Give each tensor's shape. Only the edge network has a choice of layers, and no window."""
     stack: tuple[int, ...] = ()
     if network == "edges":
         dense, stack = EDGE_LAYER, (layers,)
     else:
         dense = {
-            "input": (2 * WINDOW**3, HIDDEN),
+            "input": (2 * window**3, HIDDEN),
             "hidden": (HIDDEN, HIDDEN),
             "output": (HIDDEN, 4 * TARGETS[network]),
         }

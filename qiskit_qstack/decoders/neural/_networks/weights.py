@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import safetensors.numpy
 from numpy.typing import NDArray
 
 from qiskit_qstack._common.checks import check_choice
 from qiskit_qstack._common.files import write_whole
 
-from .extra import require
-from .shapes import MAX_LAYERS, NETWORKS, Network, tensor_shapes
+from .shapes import DEFAULT_WINDOW, MAX_LAYERS, NETWORKS, WINDOWS, Network, tensor_shapes
 
 FORMAT_VERSION = "1"
 _FORMAT = "qiskit-qstack {}"
@@ -41,7 +41,9 @@ class NetworkWeights:
 
     def __post_init__(self) -> None:
         check_choice("network", self.network, NETWORKS)
-        expected = tensor_shapes(self.network, min(max(self._layers, 1), MAX_LAYERS))
+        expected = tensor_shapes(
+            self.network, min(max(self._layers, 1), MAX_LAYERS), self.window or DEFAULT_WINDOW
+        )
         for name in sorted({*expected, *self.tensors}):
             found = self.tensors[name].shape if name in self.tensors else None
             if found != expected.get(name):
@@ -51,6 +53,12 @@ class NetworkWeights:
                 )
             if self.tensors[name].dtype != np.float32 or not np.isfinite(self.tensors[name]).all():
                 raise ValueError(f"the tensor {name!r} must hold finite float32 numbers")
+
+    @property
+    def window(self) -> int | None:
+        """The side of the cube of checks that the paper's networks read, and else None."""
+        inputs = np.shape(self.tensors.get("input.weight", ()))[:1]
+        return next((side for side in WINDOWS if inputs == (2 * side**3,)), None)
 
     @property
     def _layers(self) -> int:
@@ -104,20 +112,20 @@ def write_tensors(path: FilePath, kind: str, tensors: Tensors, details: Mapping[
         "details": text,
         "sha256": checksum(tensors, text),
     }
-    data = require("safetensors.numpy").save(tensors, metadata)
+    data = safetensors.numpy.save(tensors, metadata)
     with write_whole(path) as file:
         file.write(data)
 
 
 def read_tensors(path: FilePath, kind: str) -> tuple[Tensors, dict[str, Any]]:
     """Undo ``write_tensors``."""
-    safetensors, name = require("safetensors"), os.fspath(path)
+    name = os.fspath(path)
     with open(path, "rb") as file:
         data = file.read(_MAX_BYTES + 1)
     if len(data) > _MAX_BYTES:
         raise ValueError(f"{name} is too large for a {kind} file: over {_MAX_BYTES:,} bytes")
     try:
-        tensors = require("safetensors.numpy").load(data)
+        tensors = safetensors.numpy.load(data)
     except (safetensors.SafetensorError, KeyError, TypeError) as error:
         raise ValueError(f"{name} is damaged, or is not a {kind} file: {error}") from None
     # safetensors gives no metadata for bytes, but it has now checked their header.

@@ -1,13 +1,16 @@
 """The paper's view of a planar code: a window of checks around each data qubit in each round."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import stim
 from numpy.typing import NDArray
+from scipy.special import softmax
 
 from qiskit_qstack.decoders._models.bits import Bits, PackedBits, unpack
 from qiskit_qstack.decoders._models.graph import DecodingGraph
 
-from .shapes import WINDOW
+from .shapes import DEFAULT_WINDOW
 
 # The four data qubits around the check on the anchor's left, which the window is centred on.
 _GROUP = ((0, 0), (-1, -1), (-1, 1), (-2, 0))
@@ -30,7 +33,7 @@ class WindowModel:
         groups: Shape ``(sites, 4)``: the sites that each anchor predicts, or -1 outside the code.
     """
 
-    def __init__(self, dem: stim.DetectorErrorModel) -> None:
+    def __init__(self, dem: stim.DetectorErrorModel, window: int = DEFAULT_WINDOW) -> None:
         self.graph = DecodingGraph(dem)
         detectors = _detector_lattice(dem)
         is_site = np.indices(detectors.shape)[:2].sum(axis=0) % 2 == 0
@@ -38,12 +41,12 @@ class WindowModel:
         sites[is_site] = np.arange(is_site.sum())
 
         def around(lattice: NDArray[np.int64], offsets: object) -> NDArray[np.int64]:
-            x, y, t = np.argwhere(is_site).T[..., None] + WINDOW
+            x, y, t = np.argwhere(is_site).T[..., None] + window
             dx, dy, dt = np.array(offsets).T
-            dx, dy = np.where((x - WINDOW) % 2, dy, dx), np.where((x - WINDOW) % 2, dx, dy)
-            return np.asarray(np.pad(lattice, WINDOW, constant_values=-1)[x + dx, y + dy, t + dt])
+            dx, dy = np.where((x - window) % 2, dy, dx), np.where((x - window) % 2, dx, dy)
+            return np.asarray(np.pad(lattice, window, constant_values=-1)[x + dx, y + dy, t + dt])
 
-        steps = range(-(WINDOW // 2), WINDOW // 2 + 1)
+        steps = range(-(window // 2), window // 2 + 1)
         cube = [(2 * i, 2 * j, k) for i in steps for j in steps for k in steps]
         self._windows = around(
             detectors, [(i - 1, j, k) for i, j, k in cube] + [(i, j - 1, k) for i, j, k in cube]
@@ -80,6 +83,28 @@ class WindowModel:
     def classes(self, fired: Bits) -> NDArray[np.int64]:
         """Give each site's class, in shape ``(shots, sites)``, for edges in ``(edges, shots)``."""
         return np.asarray((fired[self.edges[:, 0]] + 2 * fired[self.edges[:, 1]]).T)
+
+    def likeliest_errors(self, chances: NDArray[np.float32]) -> Bits:
+        """Mark the edges of each site's likeliest class, in shape ``(edges, shots)``.
+
+        ``chances`` has shape ``(4, targets, shots, sites)``, and is overwritten.
+        """
+        # A sum ranks the classes as the paper's mean does. No two anchors share a target in a slot.
+        total = chances[:, 0]
+        for slot in range(1, chances.shape[1]):
+            inside = self.groups[:, slot] >= 0
+            total[..., self.groups[inside, slot]] += chances[:, slot][..., inside]
+        return self.fired(total.argmax(axis=0))
+
+    def correct(self, tensors: Mapping[str, NDArray[np.float32]], events: PackedBits) -> Bits:
+        """Run a network in NumPy, and give its `likeliest_errors`."""
+        windows = self.windows(events)
+        values = windows.reshape(-1, windows.shape[2]).astype(np.float32)
+        for name in ("input", "hidden"):
+            values = np.maximum(values @ tensors[f"{name}.weight"] + tensors[f"{name}.bias"], 0)
+        scores = tensors["output.weight"].T @ values.T + tensors["output.bias"][:, None]
+        scores = scores.reshape(-1, 4, *windows.shape[:2]).swapaxes(0, 1)
+        return self.likeliest_errors(softmax(scores, axis=0))
 
     def fired(self, classes: NDArray[np.int64]) -> Bits:
         """Undo ``classes``."""

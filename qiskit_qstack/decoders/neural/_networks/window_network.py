@@ -1,4 +1,4 @@
-"""The paper's Single and Group networks: three dense layers over a window."""
+"""The paper's Single and Group networks in torch: three dense layers over a window."""
 
 from collections.abc import Mapping
 
@@ -28,9 +28,4 @@ def correct(model: WindowModel, parameters: Mapping[str, Tensor], events: Packed
     # Classes come first, since torch is slow to reduce over a short last axis.
     scores = class_scores(parameters, windows.flatten(0, 1)).permute(2, 1, 0).contiguous()
     chances = scores.softmax(0).view(4, -1, len(events), sites).cpu().numpy()
-    # A sum ranks the classes as the paper's mean does. No two anchors share a target in one slot.
-    total = chances[:, 0]
-    for slot in range(1, chances.shape[1]):
-        inside = model.groups[:, slot] >= 0
-        total[..., model.groups[inside, slot]] += chances[:, slot][..., inside]
-    return model.fired(total.argmax(axis=0))
+    return model.likeliest_errors(chances)

@@ -17,7 +17,7 @@ from qiskit_qstack.decoders._solvers.reweighted import chunks
 
 from .._networks.edge_model import PLAUSIBLE, EdgeModel, pack_layers, unpack_layers
 from .._networks.edge_network import EdgeNetwork
-from .._networks.shapes import DEFAULT_LAYERS, TARGETS, Network, tensor_shapes
+from .._networks.shapes import DEFAULT_LAYERS, DEFAULT_WINDOW, TARGETS, Network, tensor_shapes
 from .._networks.weights import Tensors
 from .._networks.window_model import WindowModel
 from .._networks.window_network import class_scores
@@ -35,6 +35,7 @@ class TrainingTask(abc.ABC):
     default_learning_rate: float
     validation_interval: int
     max_gradient_norm = math.inf
+    _window = DEFAULT_WINDOW
 
     def __init__(self, network: Network, seed: int, device: torch.device) -> None:
         self._network, self._seed, self._device = network, seed, device
@@ -46,7 +47,7 @@ class TrainingTask(abc.ABC):
         """Draw untrained parameters."""
         random = self._random(_START)
         tensors = {}
-        for name, shape in tensor_shapes(self._network, DEFAULT_LAYERS).items():
+        for name, shape in tensor_shapes(self._network, DEFAULT_LAYERS, self._window).items():
             bound = shape[-2] ** -0.5 if name.endswith("weight") else 0
             tensors[name] = random.uniform(-bound, bound, shape).astype(np.float32)
         return tensors
@@ -178,9 +179,11 @@ class WindowTask(TrainingTask):
         dems: Sequence[stim.DetectorErrorModel],
         seed: int,
         device: torch.device,
+        window: int = DEFAULT_WINDOW,
     ) -> None:
         super().__init__(network, seed, device)
-        models = [(WindowModel(dem), EdgeModel(dem)) for dem in dems]
+        self._window = window
+        models = [(WindowModel(dem, window), EdgeModel(dem)) for dem in dems]
         self._samples = self._draw(models, self._SAMPLES, self._random(_DATA))
         self._held_out = self._draw(models, self._HELD_OUT, self._random(_VALIDATION))
         self._order = lru_cache(1)(self._shuffle)

@@ -14,7 +14,7 @@ from qiskit_qstack.decoders._models.bits import check_flag
 from qiskit_qstack.decoders._models.error_model import check_model
 
 from .._networks.extra import check_device
-from .._networks.shapes import NETWORKS, Network
+from .._networks.shapes import DEFAULT_WINDOW, NETWORKS, WINDOWS, Network
 from .._networks.weights import FilePath, NetworkWeights, checksum, resolve_weights
 from .default_models import training_mix
 
@@ -47,6 +47,7 @@ def train(
     models: stim.DetectorErrorModel | Sequence[stim.DetectorErrorModel] | None = None,
     *,
     network: Network = "edges",
+    window: int | None = None,
     start: FilePath | NetworkWeights | None = None,
     from_scratch: bool = False,
     steps: int | None = None,
@@ -63,6 +64,8 @@ def train(
     Args:
         models: Graph-like models. The default is what the shipped weights were trained on.
         network: ``"edges"``, or the paper's ``"single"`` or ``"group"``.
+        window: For the paper's networks, the side of the cube of checks that they read, its L:
+            3, 5, 7 or 9. The default is that of the starting weights, or 5 from scratch.
         start: The weights to fine-tune. The default is the shipped ones.
         from_scratch: Start from untrained weights instead.
         steps: The optimiser's steps: by default 2,000 for ``"edges"``, and otherwise 20,000.
@@ -91,6 +94,7 @@ def train(
         learning_rate = check_real("learning_rate", learning_rate, 1e-9, 1)
     seconds = math.inf if max_seconds is None else check_real("max_seconds", max_seconds)
     origin = None if from_scratch else resolve_weights("start", start, network)
+    window = _check_window(window, network, origin)
     dems = _check_models(models, network, seed)
     place = check_device(device)
 
@@ -101,7 +105,7 @@ def train(
     if network == "edges":
         task = EdgeTask(dems, seed, place)
     else:
-        task = WindowTask(network, dems, seed, place)
+        task = WindowTask(network, dems, seed, place, window)
     steps = steps or task.default_steps
     rate = learning_rate or task.default_learning_rate * (_FINE_TUNING_RATE_FACTOR if origin else 1)
     tensors = origin.tensors if origin else task.initial_tensors()
@@ -143,6 +147,21 @@ def train(
     command = command or f"train(network={network!r}, steps={steps}, learning_rate={rate})"
     record = {"command": command, **settings, "steps_done": run.step, "loss": min(run.losses)}
     return NetworkWeights(network, run.best, (*(origin.history if origin else ()), record))
+
+
+def _check_window(window: int | None, network: Network, origin: NetworkWeights | None) -> int:
+    inherited = origin.window if origin else None
+    if window is None:
+        return inherited or DEFAULT_WINDOW
+    if network == "edges":
+        raise ValueError(f"window must be None for the 'edges' network, got {window!r}")
+    window = check_choice("window", check_int("window", window), WINDOWS)
+    if inherited not in (None, window):
+        raise ValueError(
+            f"window must be {inherited}, that of the starting weights, got {window}: "
+            "train from scratch for another"
+        )
+    return window
 
 
 def _check_models(models: object, network: Network, seed: int) -> list[stim.DetectorErrorModel]:

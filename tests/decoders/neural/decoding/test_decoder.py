@@ -180,10 +180,11 @@ assert "torch" not in sys.modules
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
-@pytest.mark.parametrize(
-    ("module", "options"), [("safetensors", {}), ("torch", {"method": "group"})]
-)
-def test_a_missing_extra_names_the_install_command(module, options, monkeypatch):
-    monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(ImportError, match=rf'needs {module}: run pip install ".\[neural\]"'):
-        get_decoder("neural", **options)
+def test_only_a_device_needs_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "torch", None)
+    planar = MemoryExperiment("planar", 3, p=0.02, noise="phenomenological").error_model()
+    for method in ("soft", "hard", "single", "group"):
+        decoder = get_decoder("neural", method=method).compile_decoder_for_dem(dem=planar)
+        assert not decoder.decode(np.arange(planar.num_detectors) == 17).any()
+    with pytest.raises(ImportError, match=r'needs torch: run pip install ".\[neural\]"'):
+        get_decoder("neural", device="cpu")

@@ -6,13 +6,14 @@ import torch
 
 from qiskit_qstack.decoders import MemoryExperiment, compile_decoder
 from qiskit_qstack.decoders._models.bits import pack
-from qiskit_qstack.decoders.neural import NetworkWeights, NeuralDecoder, NeuralPreDecoder
+from qiskit_qstack.decoders.neural import NetworkWeights, NeuralDecoder, NeuralPreDecoder, train
 from qiskit_qstack.decoders.neural._networks.window_model import WindowModel
 from qiskit_qstack.decoders.neural._networks.window_network import correct
+from qiskit_qstack.decoders.neural._training.tasks import WindowTask
 from tests.decoders.neural.support import failures, model, planar, sample
 
 
-def literal_corrections(dem, tensors, shot):
+def literal_corrections(dem, tensors, shot, reach=2):
     """The paper's section 4, a qubit at a time: the events that its corrections toggle."""
     at = {tuple(map(int, point)): d for d, point in dem.get_detector_coordinates().items()}
     votes = {(x, y, t): [] for x, y, t in np.ndindex(5, 5, 3) if (x + y) % 2 == 0}
@@ -25,7 +26,7 @@ def literal_corrections(dem, tensors, shot):
         points = [
             step(site, 2 * i - left, 2 * j - (1 - left), k)
             for left in (1, 0)
-            for i, j, k in itertools.product(range(-2, 3), repeat=3)
+            for i, j, k in itertools.product(range(-reach, reach + 1), repeat=3)
         ]
         values = np.array([int(shot[at[point]]) if point in at else -1 for point in points])
         for name in ("input", "hidden"):
@@ -50,6 +51,26 @@ def test_corrections_follow_the_paper(network):
     assert fired.any()
     expected = [literal_corrections(dem, tensors, shot) for shot in events]
     np.testing.assert_array_equal((windows.graph.check_matrix @ fired % 2).T, expected)
+    np.testing.assert_array_equal(windows.correct(tensors, pack(events)), fired)
+
+
+def test_a_smaller_window_is_trained_stored_and_followed(tmp_path, monkeypatch):
+    monkeypatch.setattr(WindowTask, "_HELD_OUT", 1000)
+    monkeypatch.setattr(WindowTask, "_SAMPLES", 1000)
+    dem, (events, _) = planar(3, 0.08).error_model(), sample(planar(3, 0.08), 8)
+    train(dem, network="group", window=3, from_scratch=True, steps=1).save(tmp_path / "small")
+    weights = NetworkWeights.load(tmp_path / "small")
+    assert (weights.window, NetworkWeights.shipped().window) == (3, None)
+    weights.tensors["output.bias"][1::4] += 1  # So little training would correct nothing.
+    first = NeuralPreDecoder(network="group", weights=weights).compile_predecoder_for_dem(dem=dem)
+    toggled = np.array(
+        [literal_corrections(dem, weights.tensors, shot, 1) for shot in events], bool
+    )
+    assert toggled.any()
+    left = pack(events ^ toggled)
+    np.testing.assert_array_equal(first.predecode(pack(events)).residual, left[left.any(axis=1)])
+    with pytest.raises(ValueError, match="window must be 5, that of the starting weights, got 3"):
+        train(dem, network="group", window=3)
 
 
 @pytest.mark.parametrize("network", ["single", "group"])
