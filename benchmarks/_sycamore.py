@@ -9,6 +9,7 @@ from qiskit_qstack.decoders import MemoryExperiment
 
 # The model for the even shots, and for the odd ones. Each was fitted on the other half.
 MODELS = ("pij_from_odd_for_even.dem", "pij_from_even_for_odd.dem")
+NOMINAL = "circuit_detector_error_model.dem"
 EVENTS, FLIPS = "detection_events.b8", "obs_flips_actual.01"
 GOOGLE = {
     "belief-matching": "obs_flips_predicted_by_belief_matching.01",
@@ -28,6 +29,9 @@ class Half:
         self.events = self._read(EVENTS, self.dem.num_detectors)
         self.flips = self._read(FLIPS, self.dem.num_observables)
 
+    def nominal_model(self):
+        return stim.DetectorErrorModel.from_file(self.folder / NOMINAL)
+
     def predictions(self, decoder):
         return self._read(GOOGLE[decoder], self.dem.num_observables)
 
@@ -46,7 +50,7 @@ def write_experiment(folder):
     folder.mkdir()
     dem = MemoryExperiment("rotated", 3, p=0.01, rounds=2).error_model()
     events, flips, _ = dem.compile_sampler(seed=0).sample(200)
-    for name in MODELS:
+    for name in (*MODELS, NOMINAL):
         dem.to_file(folder / name)
     for name, bits in {
         EVENTS: events,

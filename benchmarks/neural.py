@@ -30,6 +30,7 @@ from qiskit_qstack.decoders import (
     compile_decoder,
     estimate_pseudo_threshold,
     estimate_threshold,
+    fit_error_model,
     get_decoder,
     plot_thresholds,
 )
@@ -261,6 +262,25 @@ def sycamore(arguments):
         row(folder.name, *map(comparison.failures, names), *ratios, round(training))
 
 
+def fitted(arguments):
+    """Fit the nominal model on one half of the shots, and decode the other."""
+    names = ["nominal", "Google's models", "fitted", "tensor network"]
+    header("experiment", *names, "fitted ÷ Google's", "fitted ÷ tensor network", "seconds a fit")
+    for folder in sorted(arguments.folder.glob(arguments.experiments)):
+        comparison, both = Comparison(), halves(folder)
+        for scored, other in (both, both[::-1]):
+            began = time.process_time()
+            model = fit_error_model(scored.nominal_model(), other.events)
+            seconds = time.process_time() - began
+            models = scored.nominal_model(), scored.dem, model
+            decoders = {name: ours(dem) for name, dem in zip(names, models, strict=False)}
+            comparison.run(decoders, scored.events, scored.flips)
+            wrong = scored.predictions(names[3]) != scored.flips
+            comparison.failed[names[3]] += wrong.any(axis=1).tolist()
+        ratios = (comparison.ratio("fitted", peer) for peer in names[1::2])
+        row(folder.name, *map(comparison.failures, names), *ratios, f"{seconds:.2f}")
+
+
 def paper(arguments):
     """Add shots to the statistics file, then estimate from all that it holds."""
     stats = sinter.read_stats_from_csv_files(arguments.stats) if arguments.stats.exists() else []
@@ -272,7 +292,7 @@ def paper(arguments):
         decoders = {
             name: peers(dem)[name]
             if name in ("PyMatching", "correlated")
-            else ours(dem, method=name)
+            else ours(dem, method=name, weights=arguments.weights)
             for name in arguments.decoders
         }
         metadata = experiment.to_task().json_metadata
@@ -360,6 +380,7 @@ def quick(parser):
             ["belief", "--shots", "20"],
             ["scaling", "--cases", "1", "--shots", "16"],
             ["sycamore", name, *["--experiments", "d3_*", "--fine-tune", "1"]],
+            ["fitted", name, "--experiments", "d3_*"],
             [*["paper", "--distances", "5", "--rates", "0.02", "0.05", "--shots", "20"], *files],
             ["reweighting", "--distances", "3", "--shots", "5"],
         ):
@@ -367,7 +388,7 @@ def quick(parser):
 
 
 def run(arguments):
-    if arguments.run is paper or getattr(arguments, "fine_tune", None):
+    if getattr(arguments, "fine_tune", None):
         import torch
 
         torch.set_num_threads(1)
@@ -379,21 +400,22 @@ def main():
     parser.add_argument("--quick", action="store_true", help="run every part on tiny inputs")
     commands = parser.add_subparsers()
     parts = {}
-    for part in (memory, unseen, belief, scaling, sycamore, paper, reweighting):
+    for part in (memory, unseen, belief, scaling, sycamore, fitted, paper, reweighting):
         parts[part] = commands.add_parser(part.__name__)
         parts[part].set_defaults(run=part)
     for part in (memory, unseen, belief, scaling, paper, reweighting):
         parts[part].add_argument("--shots", type=int)
         parts[part].add_argument("--seed", type=int, default=20261221)
-    for part in (memory, unseen, belief, sycamore):
+    for part in (memory, unseen, belief, sycamore, paper):
         parts[part].add_argument("--weights", type=Path, help="in place of the shipped ones")
     for part, distances in ((memory, [5, 7, 9]), (paper, [3, 5, 7, 9]), (reweighting, [5, 9, 13])):
         parts[part].add_argument("--distances", type=int, nargs="*", default=distances)
     for part in (unseen, scaling):
         parts[part].add_argument("--cases", type=int, help="run only the first so many")
     parts[memory].add_argument("--rates", type=float, nargs="+", default=[0.003, 0.005])
-    parts[sycamore].add_argument("folder", type=Path, help="holds a folder for each experiment")
-    parts[sycamore].add_argument("--experiments", default="d5_*", help="a pattern of their names")
+    for part in (sycamore, fitted):
+        parts[part].add_argument("folder", type=Path, help="holds a folder for each experiment")
+        parts[part].add_argument("--experiments", default="d5_*", help="a pattern of their names")
     parts[sycamore].add_argument("--fine-tune", type=int, metavar="STEPS")
     parts[paper].add_argument("--stats", type=Path, required=True, help="a sinter CSV to add to")
     parts[paper].add_argument("--plot", type=Path)

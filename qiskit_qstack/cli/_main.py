@@ -10,7 +10,17 @@ from qiskit_qstack.cli._errors import UserError, reported, warnings_as_lines
 from qiskit_qstack.io import InputError
 
 # Subcommand NAME is `command` in the module `_NAME`, imported only when it is needed.
-_SUBCOMMANDS = ("transpile", "run", "select", "estimate", "decode", "threshold", "train", "rtl")
+_SUBCOMMANDS = (
+    "transpile",
+    "run",
+    "select",
+    "estimate",
+    "decode",
+    "fit",
+    "threshold",
+    "train",
+    "rtl",
+)
 
 
 class _Subcommands(click.Group):

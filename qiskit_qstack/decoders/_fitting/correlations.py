@@ -1,10 +1,10 @@
 """Measures the joint rate of small sets of detectors: that of the errors which flip them all.
 
-Take a detector as +1 or −1. Minus the logarithm of the mean product over a set is the summed rate of
-the errors that flip an odd number of its detectors. Inclusion and exclusion over the subsets turns
-those sums into joint rates, as in Spitz and others, "Adaptive weight estimator for quantum error
-correction in a time-dependent environment", and Remm and others, "Experimentally informed decoding
-of stabilizer codes based on syndrome correlations".
+Take a detector as +1 or −1. Minus the logarithm of the mean product over a set is the summed rate
+of the errors that flip an odd number of its detectors. Inclusion and exclusion over the subsets
+turns those sums into joint rates, as in Spitz and others, "Adaptive weight estimator for quantum
+error correction in a time-dependent environment", and Remm and others, "Experimentally informed
+decoding of stabilizer codes based on syndrome correlations".
 """
 
 from collections.abc import Sequence
@@ -43,10 +43,12 @@ class DetectorSets:
         self._num_detectors = num_detectors
         sizes = np.array([len(symptom) for symptom in symptoms])
         groups = [np.flatnonzero(sizes == size) for size in np.unique(sizes)]
-        tables = [np.array([symptoms[error] for error in group]) for group in groups]
+        tables = [np.array([symptoms[error] for error in group.tolist()]) for group in groups]
 
         self.members: list[Indices] = []
-        self._keys: list[Indices] = []  # A set's key joins its prefix's place and its last detector.
+        self._keys: list[
+            Indices
+        ] = []  # A set's key joins its prefix's place and its last detector.
         self._starts = [1]
         sets, errors = [], []
         for size in range(1, _largest_size(sizes) + 1):
@@ -108,7 +110,7 @@ class DetectorSets:
         """Undo `joint_rates`."""
         weights = [(-2.0) ** np.bitwise_count(np.arange(len(masks))) / 2 for masks in self._subsets]
         parts = [w @ joint_rates[masks] for w, masks in zip(weights, self._subsets, strict=True)]
-        return np.exp(np.concatenate([[0], *parts]))
+        return np.asarray(np.exp(np.concatenate([[0], *parts])))
 
     def variances(self, means: Floats) -> Floats:
         """Give the variance that one shot leaves in each joint rate, to first order."""

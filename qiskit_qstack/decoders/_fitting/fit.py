@@ -28,7 +28,7 @@ def fit_error_model(
     *,
     prior_width: float = 0.7,
 ) -> stim.DetectorErrorModel:
-    """Re-estimate a model's probabilities from measured detection events.
+    r"""Re-estimate a model's probabilities from measured detection events.
 
     The fit needs no observables. Errors with the same detectors keep their nominal ratio. An error
     without detectors, or with a probability of 0 or from 0.5 up, stays as it is. Time and memory
@@ -48,8 +48,8 @@ def fit_error_model(
         UserWarning: A detector fires as the model cannot explain.
 
     Examples:
-        >>> nominal = stim.DetectorErrorModel("error(0.1) D0 L0 \\n error(0.1) D0 D1")
-        >>> actual = stim.DetectorErrorModel("error(0.02) D0 L0 \\n error(0.2) D0 D1")
+        >>> nominal = stim.DetectorErrorModel("error(0.1) D0 L0 \n error(0.1) D0 D1")
+        >>> actual = stim.DetectorErrorModel("error(0.02) D0 L0 \n error(0.2) D0 D1")
         >>> events = actual.compile_sampler().sample(1_000_000)[0]
         >>> [round(error.args_copy()[0], 2) for error in fit_error_model(nominal, events)]
         [0.02, 0.2]
@@ -82,7 +82,7 @@ def fit_error_model(
     measured = sets.joint_rates(means)
     is_usable = np.isfinite(measured)
     is_usable[0] = False
-    nominal = np.bincount(model.symptom_of, model.rates)
+    nominal = np.bincount(model.symptom_of, model.rates).astype(np.float64)
     factors = fit_rates(sets, measured, is_usable, shots, nominal, prior_width) / nominal
     return model.with_probabilities(-np.expm1(-model.rates * factors[model.symptom_of]) / 2)
 
