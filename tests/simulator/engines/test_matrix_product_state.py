@@ -4,6 +4,7 @@ from contextlib import ExitStack
 
 import numpy as np
 import pytest
+import threadpoolctl
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Parameter
 from qiskit.circuit.library import RYGate
@@ -282,7 +283,6 @@ def test_a_swap_brings_an_unentangled_one_into_the_chain():
 
 
 def test_blas_gets_its_threads_back_after_overlapping_jobs():
-    threadpoolctl = pytest.importorskip("threadpoolctl")
 
     def threads():
         pools = threadpoolctl.threadpool_info()

@@ -10,14 +10,12 @@ from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any
 
+from threadpoolctl import ThreadpoolController
+
 
 @cache
 def _controller() -> Any:
     """Find the loaded libraries, which takes milliseconds."""
-    try:
-        from threadpoolctl import ThreadpoolController
-    except ModuleNotFoundError:  # Only the speed depends on it.
-        return None
     return ThreadpoolController()
 
 
@@ -30,8 +28,8 @@ class _SharedLimit:
     @contextmanager
     def __call__(self) -> Iterator[None]:
         with self._lock:
-            if not self._jobs and (controller := _controller()) is not None:
-                self._stack.enter_context(controller.limit(limits=1, user_api="blas"))
+            if not self._jobs:
+                self._stack.enter_context(_controller().limit(limits=1, user_api="blas"))
             self._jobs += 1
         try:
             yield
