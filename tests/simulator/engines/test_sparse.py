@@ -18,6 +18,7 @@ from qiskit_aer.noise import amplitude_damping_error, depolarizing_error
 
 from qiskit_qstack.library import DistSelectGate, QubitizationWalkGate, heisenberg_hamiltonian
 from qiskit_qstack.simulator import QStackSimulator
+from qiskit_qstack.simulator._engines.interpreter import shots
 from qiskit_qstack.simulator._engines.sparse.state import SparseState
 from tests.simulator.support import (
     GATES,
@@ -247,6 +248,45 @@ def test_select_applies_every_term_at_once():
         phase = weight / abs(weight) * 1j ** label.count("Y")
         expected[index | flipped << width] = phase * 2 ** (-width / 2)
     assert amplitudes(circuit) == pytest.approx(expected)
+
+
+def test_uncomputing_by_measurement_keeps_the_shots_together(monkeypatch):
+    gate = DistSelectGate(heisenberg_hamiltonian((2, 2)), parallelism=1)
+    measuring = gate.to_circuit(uncompute="measurement")
+    circuit = measuring.copy_empty_like()
+    circuit.h(range(gate.num_index_qubits))
+    expected = amplitudes(circuit.compose(gate, circuit.qubits))
+    circuit.compose(measuring, inplace=True)
+    monkeypatch.delattr(shots, "_Fork")
+    assert amplitudes(circuit) == pytest.approx(expected)
+    circuit.save_statevector_dict()  # Or the last corrections would be left out as idle.
+    outcomes = 2**circuit.num_clbits
+    assert_distribution(int_counts(run(circuit, method="sparse")), [1 / outcomes] * outcomes)
+
+
+@pytest.mark.parametrize("later", ["nothing", "read", "overwritten"])
+@pytest.mark.parametrize("correction", ["z", "s"])
+def test_corrected_outcomes_keep_their_distribution(correction, later):
+    circuit = QuantumCircuit(3, 3)
+    circuit.ry(1, 0)
+    circuit.cx(0, 1)
+    circuit.h([1, 2])
+    circuit.measure(2, 2)
+    circuit.measure(1, 1)
+    block = QuantumCircuit(3)
+    block.append(GATES[correction], [0])
+    block.x(1)
+    circuit.if_test((circuit.clbits[1], 1), block, range(3), [])
+    circuit.h(0)
+    if later == "read":
+        circuit.if_test((circuit.clbits[1], 1), block, [1, 0, 2], [])
+    elif later == "overwritten":
+        circuit.measure(2, 1)
+        circuit.cx(2, 0)
+    circuit.ch(2, 0)
+    circuit.measure(0, 0)
+    result = run(circuit, method="sparse", shots=5000)
+    assert_distribution(int_counts(result), exact_distribution(circuit))
 
 
 def test_a_walk_step_with_alias_sampling():

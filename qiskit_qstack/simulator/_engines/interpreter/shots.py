@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ from qiskit_qstack.simulator._compiler.isa import Opcode, PrepareMode
 from qiskit_qstack.simulator._compiler.reading import GATES, Instruction
 from qiskit_qstack.simulator._engines.budget import Budget
 from qiskit_qstack.simulator._engines.interpreter import readout
+from qiskit_qstack.simulator._engines.interpreter.corrections import corrected_measurements
 from qiskit_qstack.simulator._engines.interpreter.saves import Recorder
 from qiskit_qstack.simulator._engines.interpreter.state import State
 from qiskit_qstack.simulator._engines.listing import Gate
@@ -68,6 +69,8 @@ class Interpreter:
             gates are the same object.
         form: What ``save_state`` saves: "statevector", "stabilizer" or "matrix_product_state".
         main: Stands for the listing's, if the engine has compiled some of its gates already.
+        are_equal: Tells if two states are surely the same, phase included. With it, shots stay
+            together at a measurement whose correction makes up for the outcome.
 
     Attributes:
         slots: The program's saves, with ``save_state`` in that form.
@@ -80,8 +83,9 @@ class Interpreter:
         compile_gates: Callable[[list[Gate]], Any],
         form: str = "statevector",
         main: Sequence[_Step] | None = None,
+        are_equal: Callable[[Any, Any], bool] | None = None,
     ) -> None:
-        self.main = main
+        self.main, self.are_equal = main, are_equal
         self.workload, self.new_state, self.compile_gates = workload, new_state, compile_gates
         self.slots = with_states_as(workload.program.saves, form)
 
@@ -131,7 +135,11 @@ class _Shots:
         steps, self._labels = self._compiled(self._listing.main if main is None else main)
         measured = readout.measured_qubits(self._listing)
         outcomes = np.zeros((self._count, len(measured)), np.bool_)
-        clbits = np.zeros((program.num_clbits, self._count), np.uint8)
+        # The outcomes that differ within a branch are here, and are 0 in the branch's bits.
+        clbits = self._clbits = np.zeros((program.num_clbits, self._count), np.uint8)
+        can_rejoin = self._interpreter.are_equal is not None and self._labels
+        self._corrected = corrected_measurements(steps, self._labels) if can_rejoin else {}
+        self._steps, self._corrected_clbits = steps, set(self._corrected.values())
         state = self._interpreter.new_state(self._budget)
         branch: _Branch | None = _Branch(state, bytearray(program.num_bits), np.arange(self._count))
         del state
@@ -139,7 +147,7 @@ class _Shots:
             if self._advance(branch, steps):
                 if any(branch.bits):
                     own = np.frombuffer(branch.bits, np.uint8)[: program.num_clbits]
-                    clbits[:, branch.shots] = own[:, None]
+                    clbits[:, branch.shots] |= own[:, None]
                 if measured:
                     count = len(branch.shots)
                     outcomes[branch.shots] = branch.state.sample(measured, count, self._random)
@@ -249,15 +257,43 @@ class _Shots:
         one = branch.state.probability_of_one(item.qubits[0])
         if _ROUNDING < one < 1 - _ROUNDING:
             outcomes = self._random.random(len(branch.shots)) < one
-            self._split(branch, outcomes, partial(self._collapse, item, one))
+            if not self._stays_together(branch, item, one, outcomes):
+                self._split(branch, outcomes, partial(self._collapse, item, one))
         else:
             self._collapse(item, one, branch, round(one))
+
+    def _stays_together(
+        self, branch: _Branch, item: Instruction, one: float, outcomes: NDArray[np.bool_]
+    ) -> bool:
+        """Take a measurement and its correction as one step, if both outcomes leave one state."""
+        at, are_equal = branch.next - 1, self._interpreter.are_equal
+        if at not in self._corrected or are_equal is None or len(outcomes) == 1:
+            return False
+        jump, correction = cast("tuple[Instruction, CompiledGates]", self._steps[at + 1 : at + 3])
+        self._budget.reserve(3 * branch.state.nbytes, "the states of two outcomes")
+        states, bits = [branch.state.copy(), branch.state.copy()], branch.bits[:]
+        for outcome, state in enumerate(states):
+            state.collapse(item.qubits[0], outcome, one if outcome else 1 - one)
+            bits[item.argument] = outcome
+            try:
+                if not run_classical(jump, bits):
+                    state.apply(correction.compiled)
+            except ValueError:  # It is reported if a shot has this outcome.
+                return False
+        if correction.phase != 1 or not are_equal(*states):
+            del self._corrected[at]
+            return False
+        branch.state, branch.next, branch.bits[item.argument] = states[0], at + 3, 0
+        self._clbits[item.argument, branch.shots] = outcomes
+        return True
 
     def _collapse(self, item: Instruction, one: float, branch: _Branch, outcome: int) -> None:
         qubit = item.qubits[0]
         branch.state.collapse(qubit, outcome, one if outcome else 1 - one)
         if item.opcode == Opcode.MEASURE:
             branch.bits[item.argument] = outcome
+            if item.argument in self._corrected_clbits:
+                self._clbits[item.argument, branch.shots] = 0
         elif outcome:
             if qubit not in self._flips:
                 flip = Gate(_X, (qubit,), (), 0, _X_KEY)

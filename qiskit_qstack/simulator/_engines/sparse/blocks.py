@@ -36,6 +36,13 @@ def squared(amplitudes: NDArray[np.complex128]) -> NDArray[np.float64]:
     return amplitudes.real**2 + amplitudes.imag**2
 
 
+def exceeds_rounding(
+    amplitudes: NDArray[np.complex128], variances: NDArray[np.float64]
+) -> NDArray[np.bool_]:
+    """Tell which amplitudes are more than their rounding error."""
+    return squared(amplitudes) > _NOISE_FLOOR * variances
+
+
 class Block:
     """Amplitudes and their variances, as arrays of 2^k rows for k open qubits."""
 
@@ -47,10 +54,6 @@ class Block:
     ) -> None:
         self.amplitudes, self.variances = amplitudes, variances
         self._axes = {qubit: len(qubits) - 1 - place for place, qubit in enumerate(qubits)}
-
-    def is_significant(self) -> NDArray[np.bool_]:
-        """Tell which amplitudes exceed their rounding error."""
-        return squared(self.amplitudes) > _NOISE_FLOOR * self.variances
 
     def apply(
         self, steps: Sequence[Step], columns_where: ColumnTest, count_pass: Callable[[], None]

@@ -49,4 +49,6 @@ class SparseEngine:
         self, compiler: StepCompiler, main: Sequence[Instruction | CompiledGates]
     ) -> Interpreter:
         new_state = partial(SparseState, self._workload.num_qubits)
-        return Interpreter(self._workload, new_state, compiler.compile, main=main)
+        return Interpreter(
+            self._workload, new_state, compiler.compile, main=main, are_equal=SparseState.is_equal
+        )

@@ -12,8 +12,8 @@ from qiskit_qstack.simulator._engines.matrices import Matrix, kron
 _HALF = 0.5**0.5
 EIGHTH_ROOTS = [turn * root for turn in (1, 1j, -1, -1j) for root in (1, _HALF + _HALF * 1j)]
 
-# What rounding leaves of an entry of a product, as a share of the terms that cancelled in it. The
-# Toffolis that Qiskit transpiles at levels 0 to 3 leave up to a quarter of this.
+# What rounding may leave of an entry of a product, as a share of the terms that cancelled in it.
+# It is a hundred roundings: a resynthesised Toffoli has some forty gates.
 _PRODUCT_ROUNDING = 2e-14
 _BASIS_DIGITS = 9  # Bases that agree so far are tried as one, so that their products recur.
 

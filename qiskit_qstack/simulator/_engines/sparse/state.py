@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from qiskit_qstack.simulator._engines.budget import Budget
 from qiskit_qstack.simulator._engines.protocol import UnsuitableError
-from qiskit_qstack.simulator._engines.sparse.blocks import Block, squared
+from qiskit_qstack.simulator._engines.sparse.blocks import Block, exceeds_rounding, squared
 from qiskit_qstack.simulator._engines.sparse.monomials import EIGHTH_ROOTS
 from qiskit_qstack.simulator._engines.sparse.planes import (
     as_columns,
@@ -46,7 +46,7 @@ _TOFFOLI_WORK = 50, 0.05
 _PLANE_STEP_WORK = 250, 0.1
 _PASS_WORK = 5_000, 4  # A pass of NumPy over the amplitudes.
 _BLOCK_PASS_WORK = 20_000, 8
-_REGROUPING_WORK = 100_000, 60
+_REGROUPING_WORK = 200_000, 60
 _PLANE_COPY_WORK = 300, 0.7  # Taking one plane apart and putting it together.
 _STEPS_PER_CHECK = 256  # Of the budget.
 
@@ -96,6 +96,16 @@ class SparseState:
         twin._planes = self._planes[:]
         return twin
 
+    def is_equal(self, other: Self) -> bool:
+        """Tell whether both have the same rows in the same order, but for rounding."""
+        if self.rows != other.rows or self._planes != other._planes:
+            return False
+        self._spend(_PASS_WORK, 5)
+        self._settle()
+        other._settle()
+        variances = self._counted_variances() + other._counted_variances()
+        return not exceeds_rounding(self._amplitudes - other._amplitudes, variances).any()
+
     def apply(self, gates: Iterable[Stage] | Toffolis) -> None:
         """Apply a run of gates."""
         if isinstance(gates, Toffolis):
@@ -126,6 +136,7 @@ class SparseState:
         plane = self._planes[qubit] ^ (0 if outcome else self._all)
         if plane == self._all:
             return
+        self._spend(_PASS_WORK, 15)
         self._settle()
         kept = np.flatnonzero(as_mask(plane, self.rows))
         amplitudes, varying = self._amplitudes[kept], self._varying()
@@ -275,6 +286,9 @@ class SparseState:
             self._amplitudes = self._amplitudes * self._factor
         self._eighths, self._factor = (0, 0, 0), 1
 
+    def _counted_variances(self) -> NDArray[np.float64]:
+        return self._variances + self._roundings * squared(self._amplitudes)
+
     def _mix(self, layer: list[Step], start: int) -> int:
         """Apply as many steps of a layer as suit one block, and return where they end."""
         room = max(_ENTRIES_PER_ROW * self.rows, _SMALL_BLOCK_ENTRIES)
@@ -289,7 +303,7 @@ class SparseState:
         self._reserve(entries, len(grouping.varying))
         self._settle()
         self._roundings += end - start
-        variances = self._variances + self._roundings * squared(self._amplitudes)
+        variances = self._counted_variances()
         places = self._places(opened, grouping)
         block = Block(
             opened,
@@ -312,7 +326,7 @@ class SparseState:
         self, block: Block, places: NDArray[np.int64], opened: list[int], grouping: _Grouping
     ) -> None:
         """Become the significant amplitudes of a block, in which the rows had these places."""
-        is_kept = block.is_significant().ravel()
+        is_kept = exceeds_rounding(block.amplitudes, block.variances).ravel()
         amplitudes, variances = block.amplitudes.ravel(), block.variances.ravel()
         if np.count_nonzero(is_kept) == self.rows and is_kept.take(places).all():
             self._amplitudes, self._variances = amplitudes.take(places), variances.take(places)

@@ -15,7 +15,7 @@ from qiskit_qstack.simulator._engines.protocol import UnsuitableError
 # How far an entry may be from a Clifford's, as a share of the largest. It admits the rounding of an
 # angle of a hundred turns. An angle that is off by 1e-12 is not a Clifford's.
 ROUNDING = 1e-13
-_MOST_MATRIX_QUBITS = 10  # stim takes about a second for a matrix so wide.
+_MOST_MATRIX_QUBITS = 8  # stim cannot be interrupted, and takes 3 s for a matrix on 9.
 _STIM_TOLERANCE = (
     1e-3  # Its matrices are in single precision, and differ by far more or not at all.
 )
@@ -82,7 +82,7 @@ def _from_units(units: Matrix) -> Clifford | None:
         )
     except ValueError:
         return None
-    # stim does not look at every entry, and would take a CCZ for the identity.
+    # stim does not promise to look at every entry.
     is_right = _is_multiple(tableau.to_unitary_matrix(endian="little"), units)
     return _spelled(tableau) if is_right else None
 

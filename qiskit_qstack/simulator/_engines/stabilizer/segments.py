@@ -15,7 +15,7 @@ from qiskit_qstack.simulator._engines.listing import Gate
 from qiskit_qstack.simulator._engines.stabilizer.cliffords import Recogniser, preparation
 from qiskit_qstack.simulator._engines.stabilizer.combining import Combiner
 
-# stim cannot be interrupted. So many instructions take it about a second on 10,000 qubits.
+# stim cannot be interrupted, so it gets no more than a round number of instructions at a time.
 _MOST_INSTRUCTIONS = 4096
 _PROBES = 4  # Blocks that are followed ahead of the rest, to refuse most circuits at little cost.
 _PAULIS = ("X", "Y", "Z")
