@@ -37,24 +37,27 @@ def option_group(options: Sequence[Callable[[Any], Any]]) -> Callable[[Command],
     return decorate
 
 
+ROUTING_METHODS = "isaaq", "isaaq_layered"
+
+level_option = click.option(
+    "-O",
+    "--optimization-level",
+    "level",
+    type=click.IntRange(0, 3),
+    default=2,
+    show_default=True,
+    help="Qiskit's optimization level.",
+)
 routing_options = option_group(
     [
         click.option(
             "--method",
-            type=click.Choice(["isaaq", "isaaq_layered"]),
+            type=click.Choice(ROUTING_METHODS),
             default="isaaq",
             show_default=True,
             help="The layout and routing method.",
         ),
-        click.option(
-            "-O",
-            "--optimization-level",
-            "level",
-            type=click.IntRange(0, 3),
-            default=2,
-            show_default=True,
-            help="Qiskit's optimization level.",
-        ),
+        level_option,
     ]
 )
 

@@ -3,19 +3,23 @@
 import math
 import secrets
 import time
+from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
 
 import click
 from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
+from qiskit.result import Result
+from tqdm import tqdm
 
 from qiskit_qstack.cli._arguments import (
+    ROUTING_METHODS,
     file_argument,
     index_option,
     is_given,
+    level_option,
     option_group,
-    routing_options,
 )
 from qiskit_qstack.cli._errors import UserError, reported
 from qiskit_qstack.cli._printing import json_option, print_json, print_table
@@ -37,7 +41,9 @@ from qiskit_qstack.simulator._backend.measuring import (
     has_measurements,
     with_all_measured,
 )
+from qiskit_qstack.simulator._engines.choice import available_methods
 
+_POLL_SECONDS = 0.2
 _FAILURES = QiskitError, ValueError, MemoryError, RecursionError
 
 _machine_options = option_group(
@@ -65,7 +71,22 @@ _machine_options = option_group(
 @click.command("run")
 @file_argument
 @click.option("-d", "--device", "device_name", help=f"Route first, onto one of {DEVICE_FORMS}.")
-@routing_options
+@click.option(
+    "--method",
+    type=click.Choice([*available_methods(), *ROUTING_METHODS]),
+    default="isaaq",
+    metavar="NAME",
+    help=f"The simulation method: {', '.join(available_methods())}; the first is the default. "
+    "A routing method here means --routing-method.",
+)
+@click.option(
+    "--routing-method",
+    type=click.Choice(ROUTING_METHODS),
+    default="isaaq",
+    show_default=True,
+    help="The layout and routing method.",
+)
+@level_option
 @click.option("--noise", is_flag=True, help="Use the noise of the fake backend given as --device.")
 @click.option("--shots", type=click.IntRange(1, 10**8), default=1024, show_default=True)
 @click.option("--seed", type=click.IntRange(0, 2**63 - 1), help="Makes the run repeatable.")
@@ -89,6 +110,7 @@ def command(
     file: str,
     device_name: str | None,
     method: str,
+    routing_method: str,
     level: int,
     noise: bool,
     shots: int,
@@ -108,8 +130,17 @@ def command(
     nothing, every qubit is measured at the end.
     """
     simulates = not assembly and not estimate
-    if device_name is None and is_given("method", "level"):
-        raise UserError("--method and --optimization-level need a --device to route onto")
+    routes = is_given("routing_method", "level")
+    if method in ROUTING_METHODS:
+        if is_given("method") and not is_given("routing_method"):
+            routing_method, routes = method, True
+        elif is_given("method") and method != routing_method:
+            raise UserError("--method and --routing-method name different routing methods")
+        method = "automatic"
+    elif not simulates:
+        raise UserError(f"--method {method} is for simulating, not for --assembly or --estimate")
+    if device_name is None and routes:
+        raise UserError("a routing --method and --optimization-level need a --device to route onto")
     if not estimate and is_given("board"):
         raise UserError("--board needs --estimate")
     if noise and not simulates:
@@ -123,7 +154,7 @@ def command(
         if device_name is not None or noise or index is not None:
             raise UserError("--device, --noise and --index are for circuits, and this is assembly")
         source = program = _assemble(file, content, max_steps)
-        simulator = _simulator(None, noise, precision)
+        simulator = _simulator(None, noise, method, precision)
         if simulates and "MEASURE" not in program.count_ops():
             _announce_measurements("program", program.num_qubits)
             source = program.with_all_measured()
@@ -135,19 +166,19 @@ def command(
             names = ", ".join(parameter.name for parameter in source.parameters)
             raise UserError(f"the circuit's parameters need values before it can run: {names:.200}")
         device = None if device_name is None else find_device(device_name)
-        simulator = _simulator(device, noise, precision)
+        simulator = _simulator(device, noise, method, precision)
         if simulates and not has_measurements(source):
             _announce_measurements("circuit", source.num_qubits)
             source = with_all_measured(source)
         if device:
-            source, figures = route(source, device, method, level, seed)
+            source, figures = route(source, device, routing_method, level, seed)
             report |= {"seed": seed, "device": device.name, "routing": figures}
             gates = f"{figures['two_qubit_gates']:,} two-qubit gates"
-            click.echo(f"Routed onto {device.name} by {method}: {gates}.", err=True)
+            click.echo(f"Routed onto {device.name} by {routing_method}: {gates}.", err=True)
 
     if simulates:
         started = time.perf_counter()
-        counts = _sample(simulator, source, shots, seed)
+        counts, report["method"] = _sample(simulator, source, shots, seed)
         report["seconds"] = time.perf_counter() - started
         _print_counts(counts, top, report if as_json else None)
     else:
@@ -167,28 +198,51 @@ def _print_counts(found: dict[str, int], top: int, report: dict[str, Any] | None
         click.echo(f"and {len(counts) - len(shown):,} more outcomes (--top 0 lists all)")
 
 
-def _simulator(device: Device | None, noise: bool, precision: str) -> QStackSimulator:
+def _simulator(device: Device | None, noise: bool, method: str, precision: str) -> QStackSimulator:
     if not noise:
-        return QStackSimulator(precision=precision)
+        return QStackSimulator(method=method, precision=precision)
     if device is None or device.backend is None:
         raise UserError("--noise needs a fake backend as --device, such as fake_torino")
-    return QStackSimulator.from_backend(device.backend, precision=precision)
+    return QStackSimulator.from_backend(device.backend, method=method, precision=precision)
 
 
 def _sample(
     simulator: QStackSimulator, circuit: QuantumCircuit | Program, shots: int, seed: int
-) -> dict[str, int]:
+) -> tuple[dict[str, int], str]:
+    """Return the counts, and the method that ran."""
     with reported(*_FAILURES, prefix="cannot simulate: "):
         if isinstance(circuit, Program):
             result = simulator.run_program(circuit, shots=shots, seed_simulator=seed)
         else:
-            result = simulator.run(circuit, shots=shots, seed_simulator=seed).result()
+            result = _wait(simulator.run(circuit, shots=shots, seed_simulator=seed))
         if not result.success:
             raise QiskitError(result.results[0].status.removeprefix("ERROR: "))
+    method = result.results[0].metadata["method"]
     if isinstance(circuit, Program):
-        return dict(result.get_counts())
+        return dict(result.get_counts()), method
     raw = result.data(0).get("counts", {"0x0": shots})  # No shot may have reached a measurement.
-    return counts_by_register(circuit, raw)
+    return counts_by_register(circuit, raw), method
+
+
+def _wait(job: Any) -> Result:
+    """Return a job's result. On a terminal, a long one shows a bar."""
+    layout = "{l_bar}{bar}| {elapsed}<{remaining}"
+    try:
+        with tqdm(
+            desc="Simulating",
+            total=1,
+            bar_format=layout,
+            delay=2,
+            leave=False,
+            disable=None,
+            miniters=0,
+        ) as bar:
+            while True:
+                with suppress(TimeoutError):
+                    return job.result(timeout=_POLL_SECONDS)
+                bar.update(job.progress() - bar.n)
+    finally:
+        job.cancel()  # If Ctrl-C came between two waits.
 
 
 def _announce_measurements(what: str, num_qubits: int) -> None:

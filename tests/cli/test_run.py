@@ -62,7 +62,11 @@ def test_a_fake_backends_noise():
         ([], HEADER, "no qubits"),
         ([], HEADER_3 + "input float theta;\nqubit q;\nrx(theta) q;", "need values before"),
         ([], HEADER + "opaque magic a;\nqreg q[1];\nmagic q[0];", "magic"),
-        ([], HEADER + "qreg q[50];\nrx(1) q;\nrzz(1) q[0], q[1];\nt q;", "cannot simulate"),
+        (
+            ["--method", "statevector"],
+            HEADER + "qreg q[50];\nrx(1) q;\nrzz(1) q[0], q[1];\nt q;",
+            "cannot simulate",
+        ),
     ],
 )
 def test_mistakes_get_one_message(arguments, text, message):
@@ -97,7 +101,9 @@ def test_a_files_gate_may_have_any_name_that_qiskit_treats_specially(name):
 
 def test_a_lack_of_memory_is_reported_once():
     text = HEADER + "qreg q[50];\nrx(1) q;\nrzz(1) q[0], q[1];\nt q;"
-    assert mistake("run", "-", stdin=text).count("Insufficient memory") == 1
+    assert (
+        mistake("run", "-", "--method", "statevector", stdin=text).count("Insufficient memory") == 1
+    )
 
 
 @pytest.mark.parametrize("routing", [[], ["-d", "line:2"]])

@@ -14,6 +14,7 @@
 #include <optional>
 
 #include "common/arrays.hpp"
+#include "simulator/program/survey.hpp"
 #include "simulator/program/weak_gates.hpp"
 #include "simulator/run/density.hpp"
 #include "simulator/run/shots.hpp"
@@ -110,6 +111,18 @@ std::vector<double> weak_gate_losses(const Program& program, InputArray<Complex>
   return losses;
 }
 
+void require_runnable(const Instruction& item, bool density) {
+  const bool saves = item.opcode == Opcode::kSave;
+  require(item.opcode != Opcode::kSet && !(saves && item.save_kind() == SaveKind::kOwnState),
+          "an instruction belongs to another method");
+  if (density) {
+    require(!saves || item.save_kind() >= SaveKind::kSquaredAmplitudes,
+            "a density matrix has no amplitudes to save");
+  } else if (item.opcode == Opcode::kPrepare) {
+    require(item.prepare_mode() != PrepareMode::kReplaceMixed, "a statevector cannot be mixed");
+  }
+}
+
 nb::tuple run(const Program& program, InputArray<Complex> constants, InputArray<Complex, 2> bound,
               InputArray<std::uint64_t> seeds, Shot shots, const std::string& simd, bool single,
               const Tuning& tuning, unsigned threads, std::size_t shot_groups, int tile_qubits,
@@ -123,7 +136,8 @@ nb::tuple run(const Program& program, InputArray<Complex> constants, InputArray<
   require(fusion_width <= kMaxUnrolled, "fusion_width must be at most 3");
   require(shots > 0 && threads > 0, "shots and threads must be positive");
   require(program.qubit_count() < kMaxQubits, "the program has too many qubits");
-  require(!density || has_density_form(program), "the program needs trajectories");
+  require(!density || 2 * program.qubit_count() < kMaxQubits, "the program has too many qubits");
+  for (const Instruction& item : program.instructions) require_runnable(item, density);
   const Kernels& kernels = select_kernels(simd.c_str(), single);
   std::optional<Ranks> ranks;
   if (!link.is_none()) {
@@ -142,8 +156,11 @@ nb::tuple run(const Program& program, InputArray<Complex> constants, InputArray<
     experiments[i].memory = memory.data() + i * shots * shot_bytes;
   }
   Interrupt interrupt;
-  const Settings settings{&kernels,         &tuning,     threads, tile_qubits, fusion_width,
-                          fusion_threshold, spare_bytes, density, &interrupt,  &cancellation};
+  std::atomic<double> done{0};
+  const double step_share = 1 / std::max(1.0, 1.0 * count * shots * program.main_length);
+  const Settings settings{&kernels,     &tuning,          threads,     tile_qubits,
+                          fusion_width, fusion_threshold, spare_bytes, density,
+                          &interrupt,   &cancellation,    &done,       step_share};
   {
     nb::gil_scoped_release released;
     run_experiments(program, experiments, shots, shot_groups, settings, ranks ? &*ranks : nullptr);
@@ -158,9 +175,20 @@ nb::tuple run(const Program& program, InputArray<Complex> constants, InputArray<
 }
 
 auto words_of(const Instruction* first, std::size_t count) {
-  std::vector<std::int64_t> words = Program::encode(first, count);
+  std::vector<std::int64_t> words;
+  for (const Instruction* item = first; item < first + count; ++item) item->append_to(words);
   const std::size_t length = words.size();
   return to_numpy(std::move(words), {length});
+}
+
+nb::list parts(const Program& program) {
+  nb::list all;
+  for (Part& part : independent_parts(program)) {
+    const std::size_t length = part.code.size();
+    all.append(
+        nb::make_tuple(part.qubits, to_numpy(std::move(part.code), {length}), part.is_plain));
+  }
+  return all;
 }
 
 nb::str to_hex(const std::uint8_t* bytes, std::size_t count) {
@@ -246,6 +274,10 @@ NB_MODULE(_simulator, module) {
   nb::class_<Cancellation>(module, "Cancellation")
       .def(nb::init<>())
       .def("request", [](Cancellation& self) { self.requested = true; })
+      .def("report", &Cancellation::report, "fraction"_a)
+      .def_rw("stage_start", &Cancellation::stage_start)
+      .def_rw("stage_width", &Cancellation::stage_width)
+      .def_prop_ro("progress", [](const Cancellation& self) { return self.progress.load(); })
       .def_prop_ro("requested", [](const Cancellation& self) { return self.requested.load(); });
 
   nb::class_<Tuning>(module, "Tuning").def("__init__", [](Tuning* self, nb::handle source) {
@@ -275,6 +307,18 @@ NB_MODULE(_simulator, module) {
            [](const Program& self) { return words_of(self.instructions.data(), self.main_length); })
       .def("final_code",
            [](const Program& self) { return words_of(self.deferred.data(), self.deferred.size()); })
+      .def("parts", parts)
+      .def(
+          "survey",
+          [](const Program& self, InputArray<Complex> constants) {
+            require(static_cast<std::int64_t>(constants.size()) == self.sizes.fixed_constants,
+                    "the table must have the size that the program was loaded with");
+            const Survey found = survey(self, constants.data());
+            return nb::make_tuple(found.updates, found.entangled_qubits, found.errors,
+                                  found.measurements);
+          },
+          "constants"_a)
+      .def_ro("ends_with_density_matrix", &Program::ends_with_density_matrix)
       .def_prop_ro("has_density_form", has_density_form)
       .def_prop_ro("widest_channel", widest_channel)
       .def("weak_gate_losses", weak_gate_losses, "constants"_a, "bound"_a, nb::kw_only(), "weak"_a,

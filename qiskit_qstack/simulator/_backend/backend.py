@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NoReturn, Self
 from qiskit.circuit import QuantumCircuit
 from qiskit.providers import BackendV2, Options
 from qiskit.result import Result
+from qiskit.transpiler import Target
 from qiskit_aer import AerError, AerJob, AerSimulator
 from qiskit_aer.backends.aerbackend import AerBackend
 from qiskit_aer.noise import NoiseModel
@@ -34,6 +35,12 @@ from qiskit_qstack.simulator._backend.options import (
     resolve_options,
 )
 from qiskit_qstack.simulator._backend.results import job_result, run_tasks
+from qiskit_qstack.simulator._backend.target import (
+    METHODS_OF_ANY_WIDTH,
+    MOST_QUBITS,
+    with_own_methods,
+    without_width,
+)
 from qiskit_qstack.simulator._compiler.bytecode import Bytecode, InvalidCircuitError
 from qiskit_qstack.simulator._compiler.compile import Compiler
 from qiskit_qstack.simulator._distributed.executor import ExecutorJob
@@ -50,7 +57,11 @@ _NAME = "qstack_simulator"
 
 
 class QStackSimulator(AerSimulator):
-    """A statevector simulator with ``AerSimulator``'s interface and an engine of its own.
+    """A simulator with ``AerSimulator``'s interface and engines of its own.
+
+    ``method`` is one of :meth:`available_methods`. The default, "automatic", splits a circuit into
+    parts that never interact and runs each on the cheapest exact engine. An experiment's
+    ``metadata["method"]`` says which ran, and ``metadata["engine_reason"]`` why.
 
     It takes Aer's options, noise models and save instructions, and never runs Aer's engine. It is a
     subclass because Aer's and Runtime's primitives replace any other backend by Aer. Beyond Aer's
@@ -66,6 +77,9 @@ class QStackSimulator(AerSimulator):
         {'11': 100}
     """
 
+    _BASIS_GATES = with_own_methods(AerSimulator._BASIS_GATES)
+    _CUSTOM_INSTR = with_own_methods(AerSimulator._CUSTOM_INSTR)
+
     def __init__(
         self,
         configuration: Any = None,
@@ -74,23 +88,22 @@ class QStackSimulator(AerSimulator):
         target: Any = None,
         **backend_options: Any,
     ) -> None:
-        method = backend_options.pop("method", None)
-        check_method_and_device("method", method)
+        method = backend_options.pop("method", None) or "automatic"
+        self._has_own_configuration = configuration is None
+        self._wide_target: tuple[list[str], Target] | None = None  # With the gates that it lists.
         super().__init__(
-            configuration, properties, provider, target, method="statevector", **backend_options
+            configuration, properties, provider, target, method=method, **backend_options
         )
-        # Aer derives the target from `options.method`, so that stays "statevector".
-        self._method = method or "automatic"
         name = _NAME if configuration is None else configuration.backend_name
         self.name = self._configuration.backend_name = name.replace("aer_simulator", _NAME)
         self.backend_version = self._configuration.backend_version = __version__
         if configuration is None:
-            self.description = "A vectorised statevector simulator with noise"
+            self.description = "A simulator with noise, and a method for each kind of circuit"
 
     @classmethod
     def _default_options(cls) -> Options:
         options = super()._default_options()
-        options.update_options(method="statevector", comm=None)
+        options.update_options(comm=None)
         return options
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
@@ -118,6 +131,29 @@ class QStackSimulator(AerSimulator):
         simulator._runs_any_gate = isinstance(backend, AerBackend) and not _is_device(backend)
         return simulator
 
+    def _takes_any_width(self) -> bool:
+        return (
+            self._has_own_configuration
+            and self._target is None
+            and self.options.method in METHODS_OF_ANY_WIDTH
+            and self._options_configuration.keys().isdisjoint(("n_qubits", "coupling_map"))
+        )
+
+    @property
+    def target(self) -> Target:
+        """Aer's target for the method. Its ``num_qubits`` is None where any width may run."""
+        if not self._takes_any_width():
+            return super().target
+        names = self.configuration().basis_gates
+        if self._wide_target is None or self._wide_target[0] != names:
+            self._wide_target = names, without_width(super().target)
+        return self._wide_target[1]
+
+    @property
+    def num_qubits(self) -> int:
+        """The widest circuit that ``transpile`` accepts for this simulator."""
+        return int(self.target.num_qubits or MOST_QUBITS)
+
     def available_methods(self) -> tuple[str, ...]:
         """Return the values that ``method`` may have."""
         return available_methods()
@@ -140,11 +176,11 @@ class QStackSimulator(AerSimulator):
         if key == "memory":  # Aer would take it for the configuration's field of that name.
             self._options.memory = value
             return
-        if key == "method":
-            self._method = value or "automatic"
         name: str = self.name
-        super().set_option(key, "statevector" if key == "method" else value)
+        super().set_option(key, value or "automatic" if key == "method" else value)
         self.name = name
+        if key == "method" and self.options.method in METHODS_OF_ANY_WIDTH:
+            self._options_configuration.pop("n_qubits", None)  # Aer's limit for that method.
 
     def clear_options(self) -> None:
         """Restore every option's default."""
@@ -186,7 +222,7 @@ class QStackSimulator(AerSimulator):
                 outcome.result()
             return FinishedJob(self, job_id, listed, outcome)
 
-        options = resolve_options(self.options, run_options, self._method)
+        options = resolve_options(self.options, run_options)
         job: AerJob
         try:
             tasks = compiled(options)
@@ -230,7 +266,7 @@ class QStackSimulator(AerSimulator):
         run_options: Mapping[str, Any],
         identity: Mapping[str, Any],
     ) -> Result:
-        options = resolve_options(self.options, run_options, self._method)
+        options = resolve_options(self.options, run_options)
         if options.executor is None:
             return run_tasks(make(options), options, _simulator.Cancellation(), **identity)
         job = self._executor_job([], make(options), options, identity)
@@ -273,7 +309,7 @@ class QStackSimulator(AerSimulator):
             return replace(Compiler(circuit.copy_empty_like()).finish(), fault=error.message)
 
     def _check_basis_gates(self, basis_gates: Any) -> None:
-        """Accept any basis: what Aer's statevector method lacks runs through its definition."""
+        """Accept any basis: what Aer's method lacks runs through its definition."""
 
     def _execute_circuits(self, *_: Any) -> NoReturn:
         raise AerError("QStackSimulator never runs Aer's engine: call run")

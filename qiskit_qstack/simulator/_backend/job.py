@@ -11,6 +11,8 @@ from qiskit_aer import AerJob
 
 from qiskit_qstack._native import _simulator
 
+_ALMOST_DONE = 0.99  # Loops and replayed shots make the engines count more steps than there are.
+
 
 class FinishedJob(AerJob):
     """A job that ran before ``run`` returned."""
@@ -24,6 +26,10 @@ class FinishedJob(AerJob):
     ) -> None:
         super().__init__(backend, job_id, None, circuits=circuits)
         self._future = outcome
+
+    def progress(self) -> float:
+        """Return 1."""
+        return 1.0
 
 
 class QStackJob(AerJob):
@@ -51,6 +57,10 @@ class QStackJob(AerJob):
         if super().cancel() or not self._future.done():
             self._cancellation.request()
         return self._cancellation.requested
+
+    def progress(self) -> float:
+        """Return an estimate of the fraction that is done. It never falls, and is 1 at the end."""
+        return 1.0 if self._future.done() else min(self._cancellation.progress, _ALMOST_DONE)
 
     def status(self) -> JobStatus:
         """Return the job's status."""

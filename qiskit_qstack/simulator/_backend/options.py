@@ -92,9 +92,7 @@ def _integer(name: str, value: Any, minimum: int, maximum: int | None = None) ->
     return check_int(name, value, minimum, maximum)
 
 
-def resolve_options(
-    stored: Any, overrides: Mapping[str, Any], method: str = "automatic"
-) -> RunOptions:
+def resolve_options(stored: Any, overrides: Mapping[str, Any]) -> RunOptions:
     """Combine a backend's options with those of a run, where None means not given."""
 
     def get(name: str, default: Any = None) -> Any:
@@ -121,9 +119,14 @@ def resolve_options(
     bond_limit, cut = (
         f"matrix_product_state_{name}" for name in ("max_bond_dimension", "truncation_threshold")
     )
+    method = "automatic" if get("method") == "extended_stabilizer" else get("method")
+    bond = None if get(bond_limit) is None else _integer(bond_limit, get(bond_limit), 1)
+    least_weight = check_real(cut, get(cut))
+    if method != "matrix_product_state":  # Nothing is approximated unless that method is named.
+        bond, least_weight = None, RunOptions.truncation_threshold
     most_saved = "stabilizer_max_snapshot_probabilities"
     return RunOptions(
-        method=overrides.get("method") or method,
+        method=method,
         shots=_integer("shots", get("shots"), 0, _MOST_SHOTS),
         memory=bool(get("memory")),
         seed=_integer("seed_simulator", get("seed_simulator", seed), -(2**63)),
@@ -139,10 +142,8 @@ def resolve_options(
         fusion_width=min(width, _MOST_FUSED_QUBITS) if get("fusion_enable") else 0,
         fusion_threshold=min(threshold, 64),
         tile_qubits=_integer("blocking_qubits", get("blocking_qubits", 0), 0, 64),
-        max_bond_dimension=None
-        if (bond := get(bond_limit)) is None
-        else _integer(bond_limit, bond, 1),
-        truncation_threshold=check_real(cut, get(cut)),
+        max_bond_dimension=bond,
+        truncation_threshold=least_weight,
         chop_threshold=check_real("chop_threshold", get("chop_threshold")),
         mps_log_data=bool(get("mps_log_data")),
         stabilizer_max_snapshot_probabilities=_integer(most_saved, get(most_saved), 0),

@@ -43,6 +43,7 @@ class PrepareMode(IntEnum):
     AFTER_RESET = 0
     REPLACE = 1
     REPLACE_WITH_PHASE = 2
+    REPLACE_MIXED = 3  # The argument is a density matrix.
 
 
 class SaveKind(IntEnum):

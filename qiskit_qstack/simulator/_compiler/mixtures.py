@@ -129,15 +129,20 @@ def _is_kraus(operation: Instruction) -> bool:
 
 
 def as_kraus(error: Any) -> Instruction:
-    """Return an error as one Kraus instruction. ``Kraus(error)`` would drop terms under 1e-8."""
-    weights, vectors = np.linalg.eigh(Choi(_superoperator(error)).data)
-    side = 1 << error.num_qubits
+    """Return an error as one Kraus instruction."""
+    return kraus_instruction(_superoperator(error))
+
+
+def kraus_instruction(channel: SuperOp) -> Instruction:
+    """Return a channel's Kraus operators. ``Kraus(channel)`` would drop terms under 1e-8."""
+    weights, vectors = np.linalg.eigh(Choi(channel).data)
+    side = 1 << channel.num_qubits
     operators: list[NDArray[np.complex128]] = [
         np.sqrt(weight) * vector.reshape(side, side).T
         for weight, vector in zip(weights, vectors.T, strict=True)
         if weight > _EIGENVALUE_ROUNDING * weights[-1]
     ]
-    return Instruction("kraus", error.num_qubits, 0, operators[::-1])
+    return Instruction("kraus", channel.num_qubits, 0, operators[::-1])
 
 
 def _superoperator(error: Any) -> SuperOp:

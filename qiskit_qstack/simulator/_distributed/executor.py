@@ -155,6 +155,11 @@ class ExecutorJob(AerJob):
             self._stop()
         return self._cancelled
 
+    def progress(self) -> float:
+        """Return the fraction of the chunks that have ended."""
+        ended = sum(future.done() for future in self._futures)
+        return ended / len(self._chunks) if self._chunks else 1.0
+
     def status(self) -> JobStatus:
         """Return the job's status. It counts as running while the executor has it."""
         if self._cancelled:

@@ -11,8 +11,10 @@ from qiskit.result.models import ExperimentResult, ExperimentResultData
 from qiskit_qstack._common.limits import MEBIBYTE
 from qiskit_qstack._native import _simulator
 from qiskit_qstack.simulator._compiler.bytecode import Bytecode
+from qiskit_qstack.simulator._engines.budget import stage
 from qiskit_qstack.simulator._engines.options import RunOptions
 from qiskit_qstack.simulator._engines.protocol import Outcome, SimulationError
+from qiskit_qstack.simulator._engines.saved_data import saves_metadata
 from qiskit_qstack.simulator._engines.simulation import (
     SEED_STEP,
     Simulation,
@@ -55,8 +57,7 @@ def _metadata(simulation: Simulation) -> dict[str, Any]:
         "required_memory_mb": max(1, engine.required_bytes // MEBIBYTE),
     }
     if program.saves:
-        metadata["result_types"] = {slot.label: slot.name for slot in program.saves}
-        metadata["result_subtypes"] = {slot.label: slot.subtype for slot in program.saves}
+        metadata |= saves_metadata(program.saves)
         metadata["saves_are_sampled"] = not (workload.is_static or engine.holds_mixed_state)
     if options.ranks is not None:
         metadata.update(global_qubits=0, bytes_exchanged=0)
@@ -81,9 +82,11 @@ def _run_task(
     try:
         simulation = Simulation(program, options)
         outcomes = simulation.run(task.values, seed, cancellation)
-        all_data, status = [_data(outcome, program, options) for outcome in outcomes], "DONE"
+        all_data = [(_data(outcome, program, options), outcome.metadata) for outcome in outcomes]
+        status = "DONE"
     except SimulationError as error:
-        all_data, status = [ExperimentResultData() for _ in task.values], f"ERROR: {error.message}"
+        all_data = [(ExperimentResultData(), None) for _ in task.values]
+        status = f"ERROR: {error.message}"
     metadata = {} if simulation is None else _metadata(simulation)
     seconds = (time.perf_counter() - start) / max(len(all_data), 1)
     return [
@@ -94,10 +97,10 @@ def _run_task(
             data=data,
             header=dict(program.header),
             seed_simulator=seed + SEED_STEP * index,
-            metadata={**metadata, "time_taken": seconds},
+            metadata={**metadata, **(own or {}), "time_taken": seconds},
             time_taken=seconds,
         )
-        for index, data in enumerate(all_data)
+        for index, (data, own) in enumerate(all_data)
     ]
 
 
@@ -106,8 +109,10 @@ def run_experiments(
 ) -> list[ExperimentResult]:
     """Run the tasks in turn."""
     results: list[ExperimentResult] = []
-    for task in tasks:
+    for index, task in enumerate(tasks):
         if cancellation.requested:
             raise _simulator.Cancelled
-        results += _run_task(task, options.seed + SEED_STEP * len(results), options, cancellation)
+        with stage(cancellation, index, len(tasks)):
+            seed = options.seed + SEED_STEP * len(results)
+            results += _run_task(task, seed, options, cancellation)
     return results

@@ -10,6 +10,7 @@ from qiskit_aer import AerError
 from qiskit_qstack._common.limits import MEBIBYTE
 from qiskit_qstack._native import _simulator
 from qiskit_qstack.simulator._engines.agreement import digest
+from qiskit_qstack.simulator._engines.budget import stage
 from qiskit_qstack.simulator._engines.native_run import run_bindings
 from qiskit_qstack.simulator._engines.protocol import SimulationError
 from qiskit_qstack.simulator._engines.saved_data import Record
@@ -55,16 +56,17 @@ def run_on_kernels(
         if ranks is not None:
             ranks.require_same(parameter_binds=digest(bound))
         try:
-            memory, records = run_bindings(
-                workload,
-                bound,
-                np.array([seed % 2**64 for seed in own_seeds], dtype=np.uint64),
-                threads=threads,
-                spare_bytes=copy_bytes,
-                density=density,
-                cancellation=cancellation,
-                link=link,
-            )
+            with stage(cancellation, start // batch, -(-len(values) // batch)):
+                memory, records = run_bindings(
+                    workload,
+                    bound,
+                    np.array([seed % 2**64 for seed in own_seeds], dtype=np.uint64),
+                    threads=threads,
+                    spare_bytes=copy_bytes,
+                    density=density,
+                    cancellation=cancellation,
+                    link=link,
+                )
         except MemoryError:
             # The other ranks may not have failed, so they cannot go on to the next circuit.
             raise (SimulationError if ranks is None else AerError)(

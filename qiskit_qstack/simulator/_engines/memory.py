@@ -9,7 +9,7 @@ from qiskit_qstack.simulator._engines.workload import Workload
 
 _BYTES_PER_SHOT = 24  # For its number, its draw and its outcome, beside its clbits.
 # Asking the system what is free reads several files, which takes longer than a run this small.
-_SMALL_RUN_BYTES = 16 * MEBIBYTE
+SMALL_RUN_BYTES = 16 * MEBIBYTE
 
 
 def amplitude_bytes(workload: Workload) -> int:
@@ -44,13 +44,14 @@ def could_ever_fit(workload: Workload, required_bytes: int) -> bool:
     return required_bytes // MEBIBYTE <= (min(limit, given) if given > 0 else limit) // MEBIBYTE
 
 
-def spare_bytes(workload: Workload, required_bytes: int) -> int:
+def spare_bytes(workload: Workload, required_bytes: int, *, may_grow: bool = False) -> int:
     """Return the memory that a run may take beyond what it requires, or refuse the run."""
     given, ranks = workload.options.max_memory_mb * MEBIBYTE, workload.options.ranks
     if given < 0:  # The user has turned the check off, but the kernels need sizes that fit a word.
         limit = sys.maxsize // 4
     else:
-        limit = available_memory() if required_bytes > _SMALL_RUN_BYTES else total_memory() // 4
+        is_large = may_grow or required_bytes > SMALL_RUN_BYTES
+        limit = available_memory() if is_large else total_memory() // 4
         if ranks is not None:
             # What is spare decides the order of the branches, so all must count on the same.
             limit = min(ranks.link.gather(limit // ranks.sharing_memory))
@@ -58,8 +59,13 @@ def spare_bytes(workload: Workload, required_bytes: int) -> int:
     if required_bytes // MEBIBYTE > limit // MEBIBYTE:  # So a state of just max_memory_mb fits.
         raise SimulationError(
             f"Insufficient memory to run circuit {workload.program.header['name']} on "
-            f"{workload.num_qubits} qubits. Required memory: {required_bytes // MEBIBYTE}M, "
+            f"{workload.num_qubits} qubits. "
+            f"Required memory: {_number(required_bytes // MEBIBYTE)}M, "
             f"max memory: {limit // MEBIBYTE}M"
             + ("" if ranks is None else f", for each of {ranks.size} ranks")
         )
     return max(0, limit - required_bytes)
+
+
+def _number(value: int) -> str:
+    return str(value) if value.bit_length() <= 64 else f"2^{value.bit_length() - 1} "

@@ -24,6 +24,7 @@ class Outcome(NamedTuple):
     seed: int
     memory: NDArray[np.uint8]  # The clbits: a row of little-endian bytes for each shot.
     saved: dict[str, Any]  # By label, in Aer's types.
+    metadata: dict[str, Any] | None = None  # Entries that replace the engine's, for this binding.
 
 
 class Engine(Protocol):

@@ -173,6 +173,16 @@ def _mean_and_variance(moments: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.array([mean, mean_of_square - mean**2])
 
 
+def saves_metadata(slots: Sequence[SaveSlot]) -> dict[str, Any]:
+    """Return Aer's entries that say which saves a result holds."""
+    if not slots:
+        return {}
+    return {
+        "result_types": {slot.label: slot.name for slot in slots},
+        "result_subtypes": {slot.label: slot.subtype for slot in slots},
+    }
+
+
 def with_states_as(slots: Sequence[SaveSlot], form: str) -> tuple[SaveSlot, ...]:
     """Make each ``save_state`` save a form such as "stabilizer", which is its default label."""
     is_free = all(slot.label != form for slot in slots)

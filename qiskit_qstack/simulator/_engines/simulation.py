@@ -8,12 +8,10 @@ from numpy.typing import NDArray
 from qiskit_qstack._native import _simulator
 from qiskit_qstack.simulator._compiler.bytecode import Bytecode
 from qiskit_qstack.simulator._engines.agreement import require_agreement
-from qiskit_qstack.simulator._engines.budget import Budget, OverBudgetError
 from qiskit_qstack.simulator._engines.choice import choose_engine
-from qiskit_qstack.simulator._engines.memory import spare_bytes
 from qiskit_qstack.simulator._engines.options import RunOptions
 from qiskit_qstack.simulator._engines.protocol import Outcome as Outcome
-from qiskit_qstack.simulator._engines.protocol import SimulationError, UnsuitableError
+from qiskit_qstack.simulator._engines.running import run_engine
 from qiskit_qstack.simulator._engines.workload import Workload
 
 SEED_STEP = 2113  # From one experiment of a job to the next, as in Aer.
@@ -39,12 +37,5 @@ class Simulation:
     ) -> Iterator[Outcome]:
         """Run once for each row of the values of the program's parameters."""
         require_agreement(self.workload, self.engine.name, values, first_seed)
-        spare = spare_bytes(self.workload, self.engine.required_bytes)
         seeds = range(first_seed, first_seed + SEED_STEP * len(values), SEED_STEP)
-        try:
-            yield from self.engine.run(values, seeds, Budget(spare, cancellation))
-        except (OverBudgetError, UnsuitableError) as error:
-            raise SimulationError(
-                f"The {self.engine.name} method cannot run circuit "
-                f"{self.program.header['name']}: {error}"
-            ) from None
+        yield from run_engine(self.engine, self.workload, values, seeds, cancellation)

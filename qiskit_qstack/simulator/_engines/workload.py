@@ -2,9 +2,13 @@
 
 from functools import cached_property
 
+import numpy as np
+from numpy.typing import NDArray
+
 from qiskit_qstack._native import _simulator
 from qiskit_qstack.simulator._compiler.bytecode import Bytecode
 from qiskit_qstack.simulator._compiler.isa import SaveKind
+from qiskit_qstack.simulator._compiler.reading import Instruction
 from qiskit_qstack.simulator._engines.listing import Listing
 from qiskit_qstack.simulator._engines.options import RunOptions
 from qiskit_qstack.simulator._engines.protocol import SimulationError
@@ -86,3 +90,21 @@ class Workload:
         """The names of the program's saves and given states that only one method has."""
         saves = [slot.name for slot in self.program.saves if slot.kind is SaveKind.OWN_STATE]
         return saves + [given.name for given in self.program.given_states]
+
+    def require_all_qubits(self, item: Instruction, name: str) -> None:
+        """Refuse an instruction for the whole state that leaves some qubits out."""
+        if len(item.qubits) != self.num_qubits:
+            raise SimulationError(
+                f"{name!r} must cover all {self.num_qubits} qubits in use, got {len(item.qubits)}"
+            )
+
+    def given_matrix(self, item: Instruction, side: int) -> NDArray[np.complex128]:
+        """Return the matrix of a SET instruction, checked."""
+        name, value = self.program.given_states[item.argument]
+        self.require_all_qubits(item, name)
+        matrix = np.asarray(value, np.complex128)
+        if matrix.shape != (side, side) or not np.isfinite(matrix).all():
+            raise SimulationError(
+                f"{name!r} needs a finite matrix of shape {(side, side)}, got shape {matrix.shape}"
+            )
+        return matrix

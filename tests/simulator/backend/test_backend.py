@@ -65,11 +65,25 @@ def test_result_has_aers_shape():
         assert own["metadata"][key] == other["metadata"][key], key
 
 
-def test_target_is_that_of_aers_statevector_method():
-    expected = AerSimulator(method="statevector").target
-    for simulator in QStackSimulator(), QStackSimulator(method="automatic"):
-        assert set(simulator.target.operation_names) == set(expected.operation_names)
-        assert (simulator.name, simulator.num_qubits) == ("qstack_simulator", expected.num_qubits)
+@pytest.mark.parametrize("method", ["automatic", "statevector", "density_matrix", "unitary"])
+def test_target_has_the_instructions_of_aers_method(method):
+    simulator, expected = QStackSimulator(method=method), AerSimulator(method=method).target
+    assert set(simulator.target.operation_names) == set(expected.operation_names)
+    assert (simulator.name, simulator.options.method) == ("qstack_simulator", method)
+    assert method == "automatic" or simulator.num_qubits == expected.num_qubits
+
+
+def test_transpile_takes_any_width_and_keeps_a_layout():
+    simulator = QStackSimulator()
+    assert transpile(ghz(500), simulator).num_qubits == 500
+    placed = transpile(ghz(2), simulator, initial_layout=[40, 7])
+    assert placed.layout.final_index_layout() == [40, 7]
+    assert {placed.find_bit(qubit).index for qubit in placed.data[-1].qubits} <= {40, 7}
+    simulator.set_max_qubits(5)
+    assert simulator.num_qubits == simulator.target.num_qubits == 5
+
+
+def test_target_follows_the_noise_model():
     noisy = QStackSimulator(noise_model=NoiseModel(basis_gates=["sx", "rz", "cz"]))
     assert set(transpile(ghz(3), noisy).count_ops()) == {"sx", "rz", "cz", "measure", "barrier"}
     noisy.clear_options()
@@ -144,18 +158,27 @@ def test_qubits_that_do_not_matter_are_dropped():
     result = run(circuit, shots=4)
     assert result.get_counts() == {"1": 4}
     assert result.results[0].metadata["active_input_qubits"] == [2, 5, 6, 7]
-    whole = QStackSimulator().run(circuit, enable_truncation=False).result().results[0]
+    whole = (
+        QStackSimulator()
+        .run(circuit, enable_truncation=False, method="statevector")
+        .result()
+        .results[0]
+    )
     assert (whole.success, whole.metadata["num_qubits"]) == (False, 200)
     assert whole.metadata["active_input_qubits"] == [2, 5, 6, 7, *range(100, 200)]
 
 
 def test_a_circuit_that_cannot_fit_fails_alone():
-    result = QStackSimulator().run([ghz(50), ghz(2), ghz(300)]).result()
+    result = QStackSimulator(method="statevector").run([ghz(50), ghz(2), ghz(300)]).result()
     assert result.status == "PARTIAL COMPLETED"
     assert [item.success for item in result.results] == [False, True, False]
     with pytest.raises(QiskitError, match=f"Insufficient memory.*Required memory: {2**34}M"):
         result.get_counts(0)
-    result = QStackSimulator(max_memory_mb=16, precision="single").run(ghz(22)).result()
+    result = (
+        QStackSimulator(method="statevector", max_memory_mb=16, precision="single")
+        .run(ghz(22))
+        .result()
+    )
     assert "Required memory: 32M, max memory: 16M" in result.status
 
 

@@ -49,12 +49,9 @@ def test_sums_and_counts_of_a_circuit_that_only_saves(begin):
     assert own == other
 
 
-@pytest.mark.parametrize(
-    "add", [QuantumCircuit.save_unitary, lambda circuit: circuit.set_density_matrix(np.eye(2) / 2)]
-)
-def test_an_instruction_of_another_method_fails_its_circuit_alone(add):
+def test_an_instruction_of_another_method_fails_its_circuit_alone():
     circuit = QuantumCircuit(1)
-    add(circuit)
+    circuit.save_unitary()
     circuit.measure_all()
     ours, aers = on_both([circuit, ghz(2)])
     assert ours.status == aers.status == "PARTIAL COMPLETED"

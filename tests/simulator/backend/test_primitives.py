@@ -148,7 +148,7 @@ def test_estimator_precision_adds_noise():
 
 def test_failure_and_cancellation():
     with pytest.raises(AerError, match="Insufficient memory"):
-        SamplerV2().run([ghz(50)]).result()
+        SamplerV2(options={"backend_options": {"method": "statevector"}}).run([ghz(50)]).result()
     job = SamplerV2().run([endless()])
     assert job.cancel()
     with pytest.raises(CancelledError):

@@ -364,7 +364,11 @@ def a_failed_circuit_leaves_the_others(comm):
     dividing.measure(8, 0)
     dividing.cx(0, 8)
     dividing.store(number, expr.div(number, number))
-    result = QStackSimulator(comm=comm).run([wide, dividing, measured(layers(9))]).result()
+    result = (
+        QStackSimulator(comm=comm, method="statevector")
+        .run([wide, dividing, measured(layers(9))])
+        .result()
+    )
     assert [one.success for one in result.results] == [False, False, True]
     assert f"Required memory: {(16 << 25) // comm.size}M" in result.results[0].status
 

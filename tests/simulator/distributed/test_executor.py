@@ -25,7 +25,7 @@ def mixed_job(**options):
     saving = random_pair(5, 20, 1)[0]
     saving.save_statevector()
     wide = QuantumCircuit(50)
-    wide.h(range(50))
+    wide.save_statevector()
     circuits = [random_pair(4, 15, 0)[0], swept, wide, saving, random_pair(6, 15, 2)[0]]
     for number, circuit in enumerate(circuits):
         circuit.name = f"circuit {number}"

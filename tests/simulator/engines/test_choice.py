@@ -48,7 +48,7 @@ def flips(width):
 
 
 def test_a_listed_engine_serves_the_backend_and_the_sampler_at_any_width(monkeypatch):
-    monkeypatch.setattr(choice, "ENGINES", {**choice.ENGINES, "statevector": [BitFlipEngine]})
+    monkeypatch.setitem(choice.ENGINES, "statevector", [BitFlipEngine])
     expected = {"1" * 1999 + "0": 5}
     result = run(flips(2000), shots=5)
     assert result.get_counts() == expected
@@ -57,7 +57,7 @@ def test_a_listed_engine_serves_the_backend_and_the_sampler_at_any_width(monkeyp
 
 
 def test_a_circuit_that_no_engine_takes_fails_with_their_reasons(monkeypatch):
-    monkeypatch.setattr(choice, "ENGINES", {"statevector": [BitFlipEngine]})
+    monkeypatch.setitem(choice.ENGINES, "statevector", [BitFlipEngine])
     circuit = QuantumCircuit(1)
     circuit.h(0)
     assert "only X flips a bit" in QStackSimulator().run(circuit).result().status
@@ -65,7 +65,9 @@ def test_a_circuit_that_no_engine_takes_fails_with_their_reasons(monkeypatch):
 
 @pytest.mark.parametrize("max_memory_mb", [0, -1])
 def test_a_state_too_wide_for_any_memory_is_refused(max_memory_mb):
-    result = QStackSimulator(max_memory_mb=max_memory_mb).run(flips(70)).result()
+    result = (
+        QStackSimulator(method="statevector", max_memory_mb=max_memory_mb).run(flips(70)).result()
+    )
     assert "Insufficient memory" in result.status
 
 
@@ -76,7 +78,7 @@ def test_a_state_too_wide_for_any_memory_is_refused(max_memory_mb):
         (3, False, {"precision": "exact"}, "exact"),
         (3, True, {}, "density_matrix"),
         (8, True, {"shots": 10}, "statevector"),
-        (11, True, {"shots": 20_000}, "statevector"),
+        (11, True, {"shots": 20_000, "method": "statevector"}, "statevector"),
     ],
 )
 def test_counts_come_from_the_cheapest_engine(width, is_noisy, options, engine):

@@ -1,6 +1,7 @@
 // How a run may use the machine, and the scratch memory of one stream of work.
 #pragma once
 
+#include <algorithm>
 #include <atomic>
 #include <vector>
 
@@ -9,8 +10,16 @@
 
 namespace qstack::simulator {
 
+// Between a job and its engines: the request to stop, and how far they have come.
 struct Cancellation {
+  // Given the fraction of the current stage that is done. The job's progress never falls.
+  void report(double fraction) const {
+    progress = std::max(progress.load(), stage_start + stage_width * std::min(fraction, 1.0));
+  }
+
   std::atomic<bool> requested{false};
+  mutable std::atomic<double> progress{0};
+  double stage_start = 0, stage_width = 1;
 };
 struct Cancelled : std::exception {
   const char* what() const noexcept override { return "the job was cancelled"; }
@@ -27,6 +36,8 @@ struct Settings {
   bool density;          // Whether to follow the density matrix instead of the shots.
   Interrupt* interrupt;
   const Cancellation* cancellation;
+  std::atomic<double>* done;  // The fraction of the run, over all threads.
+  double step_share;          // What one instruction of one shot adds to it.
 };
 
 class Workspace : public Settings {
@@ -42,6 +53,16 @@ class Workspace : public Settings {
   void poll() const {
     if (cancellation->requested.load(std::memory_order_relaxed)) throw Cancelled();
     interrupt->check();
+  }
+
+  // Counts a part of the steps that were taken, and whose gates may still be queued, as done.
+  void report(double part) {
+    const double share = part * unreported_steps * step_share;
+    unreported_steps *= 1 - part;
+    double before = done->load(std::memory_order_relaxed);
+    while (!done->compare_exchange_weak(before, before + share)) {
+    }
+    cancellation->report(before + share);
   }
 
   // Runs `task(index, worker)`, on several threads if 2^amplitude_bits amplitudes are worth them.
@@ -73,6 +94,7 @@ class Workspace : public Settings {
 
   const CostModel costs;
 
+  double unreported_steps = 0;
   std::vector<Gate> queue;  // Gates that the running state has accepted and not yet applied.
   Arena matrices;           // The matrices of those gates.
   Arena coefficients;       // The kernels' tables for the pass under way.

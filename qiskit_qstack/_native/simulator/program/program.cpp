@@ -23,10 +23,6 @@ void check(bool condition, const char* what) {
   if (!condition) throw std::invalid_argument(std::string("malformed program: ") + what);
 }
 
-bool is_jump(const Instruction& instruction) {
-  return instruction.opcode == Opcode::kJump || instruction.opcode == Opcode::kJumpUnless;
-}
-
 // Checks that the table holds `count` arrays of 2^size_bits from `start`. The limits on those two
 // keep their product within 63 bits.
 void check_constants(std::int64_t start, std::size_t size_bits, std::int64_t count, Sizes sizes) {
@@ -70,8 +66,10 @@ void check_operands(Instruction& instruction, Sizes sizes) {
     check_constants(instruction.argument, opcode == Opcode::kDiagonal ? targets : 2 * targets, 1,
                     sizes);
   } else if (opcode == Opcode::kPhase || opcode == Opcode::kPrepare) {
-    check_constants(instruction.argument, width, 1, sizes);
     check(opcode == Opcode::kPhase || extra.size() == 1, "PREPARE needs a mode");
+    const bool is_matrix =
+        opcode == Opcode::kPrepare && instruction.prepare_mode() == PrepareMode::kReplaceMixed;
+    check_constants(instruction.argument, is_matrix ? 2 * width : width, 1, sizes);
   } else if (opcode == Opcode::kKraus) {
     check(extra.size() == 1 && extra[0] > 0 && width > 0, "KRAUS needs operators");
     check_constants(instruction.argument, 2 * width, extra[0], sizes);
@@ -132,7 +130,7 @@ bool mark_guarded(Instructions& instructions) {
   std::vector<int> opened(instructions.size() + 1);
   bool loops = false;
   for (std::size_t at = 0; at < instructions.size(); ++at) {
-    if (!is_jump(instructions[at])) continue;
+    if (!instructions[at].is_jump()) continue;
     const auto label = labels.find(instructions[at].argument);
     check(label != labels.end(), "a jump has no label");
     loops |= label->second < at;
@@ -250,16 +248,12 @@ void add_channels(Program& program, Instructions noise) {
 
 }  // namespace
 
-std::vector<std::int64_t> Program::encode(const Instruction* first, std::size_t count) {
-  std::vector<std::int64_t> words;
-  for (const Instruction* item = first; item < first + count; ++item) {
-    words.insert(words.end(), {static_cast<std::int64_t>(item->opcode), item->argument,
-                               static_cast<std::int64_t>(item->qubits.size()),
-                               static_cast<std::int64_t>(item->extra.size())});
-    words.insert(words.end(), item->qubits.begin(), item->qubits.end());
-    words.insert(words.end(), item->extra.begin(), item->extra.end());
-  }
-  return words;
+void Instruction::append_to(std::vector<std::int64_t>& words) const {
+  words.insert(words.end(),
+               {static_cast<std::int64_t>(opcode), argument,
+                static_cast<std::int64_t>(qubits.size()), static_cast<std::int64_t>(extra.size())});
+  words.insert(words.end(), qubits.begin(), qubits.end());
+  words.insert(words.end(), extra.begin(), extra.end());
 }
 
 Program::Program(const std::int64_t* code, std::size_t length, const std::int64_t* noise_code,
@@ -292,11 +286,15 @@ Program::Program(const std::int64_t* code, std::size_t length, const std::int64_
   deferred = take_deferred(instructions, sizes);
   is_static = has_one_history(instructions, sizes.qubits, false);
   is_static_in_aer = has_one_history(instructions, sizes.qubits, true);
-  ends_with_state = !instructions.empty() && instructions.back().opcode == Opcode::kSave &&
-                    instructions.back().save_kind() == SaveKind::kState;
+  if (!instructions.empty() && instructions.back().opcode == Opcode::kSave) {
+    const Instruction& save = instructions.back();
+    ends_with_state = save.save_kind() == SaveKind::kState;
+    ends_with_density_matrix =
+        save.save_kind() == SaveKind::kDensityMatrix && save.qubits.size() == active_qubits.size();
+  }
   const auto labels = find_labels(instructions);
   for (Instruction& instruction : instructions) {
-    if (is_jump(instruction)) instruction.argument = labels.at(instruction.argument);
+    if (instruction.is_jump()) instruction.argument = labels.at(instruction.argument);
   }
   main_length = instructions.size();
   add_channels(*this, decode(noise_code, noise_length, sizes));

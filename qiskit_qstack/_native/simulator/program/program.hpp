@@ -44,7 +44,7 @@ enum class SaveKind : std::int64_t {
 
 enum class SaveMode : std::int64_t { kLastShot, kEachShot, kSum, kCount };
 
-enum class PrepareMode : std::int64_t { kAfterReset, kReplace, kReplaceWithPhase };
+enum class PrepareMode : std::int64_t { kAfterReset, kReplace, kReplaceWithPhase, kReplaceMixed };
 
 struct Instruction {
   Opcode opcode;
@@ -54,6 +54,9 @@ struct Instruction {
   Expression expression;
   bool guarded = false;  // Whether a jump can skip or repeat it.
 
+  void append_to(std::vector<std::int64_t>& words) const;
+
+  bool is_jump() const { return opcode == Opcode::kJump || opcode == Opcode::kJumpUnless; }
   bool is_gate() const { return opcode <= Opcode::kDiagonal; }
   int control_count() const { return extra.empty() ? 0 : extra[0]; }
 
@@ -81,9 +84,6 @@ struct Program {
   Program(const std::int64_t* code, std::size_t length, const std::int64_t* noise_code,
           std::size_t noise_length, Sizes sizes, bool truncate);
 
-  // The words of some instructions, as they stand after pruning and renumbering.
-  static std::vector<std::int64_t> encode(const Instruction* first, std::size_t count);
-
   int qubit_count() const { return active_qubits.size(); }
 
   Sizes sizes;
@@ -100,6 +100,7 @@ struct Program {
   bool is_static_in_aer = true;  // Whether Aer would know that; its saves then count one shot.
   // Whether the main part ends by saving the state, which then needs no copy.
   bool ends_with_state = false;
+  bool ends_with_density_matrix = false;  // Likewise, of all the qubits.
 };
 
 }  // namespace qstack::simulator

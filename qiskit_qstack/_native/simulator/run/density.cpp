@@ -3,10 +3,10 @@
 
 #include <numeric>
 
+#include "simulator/run/saves.hpp"
+
 namespace qstack::simulator {
 namespace {
-
-constexpr std::size_t kInstructionsPerPoll = 256;
 
 std::vector<int> all_qubits(int count) {
   std::vector<int> qubits(count);
@@ -33,9 +33,11 @@ class Entries {
   std::vector<Mask> rows_, columns_;
 };
 
-// What a SAVE records for one shot.
-std::vector<double> read(const Instruction& save, int count, const Binding& binding,
-                         const Entries& entry) {
+}  // namespace
+
+Buffer read_mixed(const Instruction& save, State& state, int count, const Binding& binding,
+                  std::size_t& bytes) {
+  const Entries entry(state, count);
   const int width = save.qubits.size();
   std::vector<Mask> index(bit(width));
   for (Mask i = 0; i < bit(width); ++i) index[i] = spread(i, save.qubits);
@@ -52,11 +54,11 @@ std::vector<double> read(const Instruction& save, int count, const Binding& bind
   } else if (save.save_kind() == SaveKind::kSquaredAmplitudes) {
     for (const Mask i : listed) values.push_back(std::max(0.0, traced(i, i).real()));
   } else if (save.save_kind() == SaveKind::kDensityMatrix) {
-    values.reserve(bit(2 * width + 1));
+    Buffer matrix(bytes = bit(2 * width) * sizeof(Complex));
     for (Mask i = 0; i < bit(2 * width); ++i) {
-      const Complex value = traced(i >> width, i & low_bits(width));
-      values.insert(values.end(), {value.real(), value.imag()});
+      matrix.as<Complex>()[i] = traced(i >> width, i & low_bits(width));
     }
+    return matrix;
   } else {
     const Complex powers_of_i[4] = {{1, 0}, {0, 1}, {-1, 0}, {0, -1}};
     for (std::size_t at = 0; at < listed.size(); at += 2) {
@@ -67,12 +69,14 @@ std::vector<double> read(const Instruction& save, int count, const Binding& bind
       values.push_back((sum * powers_of_i[count_bits(x & z) % 4]).real());
     }
   }
-  if (save.save_kind() != SaveKind::kExpectation) return values;
-  const auto moments = mean_and_variance(values, binding.constants(save.save_coefficients()));
-  return {moments.begin(), moments.end()};
+  if (save.save_kind() == SaveKind::kExpectation) {
+    const auto moments = mean_and_variance(values, binding.constants(save.save_coefficients()));
+    values.assign(moments.begin(), moments.end());
+  }
+  Buffer numbers(bytes = values.size() * sizeof(double));
+  std::copy(values.begin(), values.end(), numbers.as<double>());
+  return numbers;
 }
-
-}  // namespace
 
 int widest_channel(const Program& program) {
   std::size_t widest = 0;
@@ -96,10 +100,15 @@ bool has_density_form(const Program& program) {
          std::all_of(program.instructions.begin(), program.instructions.end(), fits);
 }
 
-// Puts the qubits into a pure state ψ: the row's into ψ, and the column's into its conjugate.
+// For a pure state ψ, the row's qubits take ψ, and the column's its conjugate.
 void DensityRunner::prepare(State& state, const Instruction& instruction) const {
   std::vector<int> columns = instruction.qubits;
   for (int& qubit : columns) qubit += program_.qubit_count();
+  if (instruction.prepare_mode() == PrepareMode::kReplaceMixed) {
+    columns.insert(columns.end(), instruction.qubits.begin(), instruction.qubits.end());
+    state.restart(false);
+    return state.prepare(columns, binding_.constants(instruction.argument));
+  }
   if (instruction.prepare_mode() != PrepareMode::kAfterReset) {
     state.restart(false);
   } else {
@@ -132,34 +141,53 @@ void DensityRunner::apply_channel(State& state, std::size_t at) {
   state.prepare(all_qubits(2 * count), density.data());
 }
 
-std::vector<Complex> DensityRunner::run(Shot shots, std::vector<Record>& records) {
-  const int count = program_.qubit_count();
+void DensityRunner::rebind() {
   conjugate_arena_.clear();
-  State state(2 * count, workspace_);
-  for (std::size_t at = 0; at < program_.main_length; ++at) {
-    if (at % kInstructionsPerPoll == 0) workspace_.poll();
-    const Instruction& instruction = program_.instructions[at];
-    if (instruction.is_gate()) {
-      const Gate& gate = binding_.gate(at).gate;
-      state.apply(gate, 1);
-      state.apply(conjugate(gate, count, conjugate_arena_), 1);
-    } else if (instruction.opcode == Opcode::kSave) {
-      const std::vector<double> values = read(instruction, count, binding_, Entries(state, count));
-      const std::size_t bytes = values.size() * sizeof(double);
-      records.push_back({instruction.argument, {}, {}, 1.0 * shots, Buffer(bytes), bytes});
-      std::transform(values.begin(), values.end(), records.back().data.as<double>(),
-                     [&](double value) { return value * shots; });
-    } else if (instruction.opcode == Opcode::kPrepare) {
-      prepare(state, instruction);
-    } else if (!instruction.qubits.empty()) {
-      apply_channel(state, at);
+  conjugates_.assign(program_.main_length, nullptr);
+}
+
+void DensityRunner::apply(State& state, std::size_t at) {
+  const Instruction& instruction = program_.instructions[at];
+  if (instruction.is_gate()) {
+    const Gate& gate = binding_.gate(at).gate;
+    if (conjugates_[at] == nullptr) {
+      conjugates_[at] = new (conjugate_arena_.allocate<Gate>(1))
+          Gate(conjugate(gate, program_.qubit_count(), conjugate_arena_));
     }
+    state.apply(gate, 1);
+    state.apply(*conjugates_[at], 1);
+  } else if (instruction.opcode == Opcode::kPrepare) {
+    prepare(state, instruction);
+  } else if (!instruction.qubits.empty()) {
+    apply_channel(state, at);
   }
-  const Entries entry(state, count);
-  std::vector<Complex> amplitudes(bit(count));
-  for (Mask i = 0; i < bit(count); ++i)
-    amplitudes[i] = std::sqrt(std::max(0.0, entry(i, i).real()));
-  return amplitudes;
+}
+
+std::vector<double> DensityRunner::diagonal(State& state) const {
+  const Entries entry(state, program_.qubit_count());
+  std::vector<double> chances(bit(program_.qubit_count()));
+  for (Mask i = 0; i < chances.size(); ++i) chances[i] = std::max(0.0, entry(i, i).real());
+  return chances;
+}
+
+std::array<double, 2> DensityRunner::outcome_weights(State& state, int qubit) const {
+  const std::vector<double> chances = diagonal(state);
+  std::array<double, 2> weights{};
+  for (Mask i = 0; i < chances.size(); ++i) weights[i >> qubit & 1] += chances[i];
+  return weights;
+}
+
+void DensityRunner::collapse(State& state, int qubit, bool outcome, double weight) {
+  Complex projector[4] = {};
+  projector[outcome ? 3 : 0] = 1 / weight;
+  Gate gate;
+  gate.add_target(qubit), gate.add_target(qubit + program_.qubit_count());
+  gate.kind = Gate::kDiagonal, gate.matrix = projector;
+  state.add_to_vector(gate.qubits());
+  const Complex phase = simplify(gate, projector_arena_);
+  state.apply(gate, phase);
+  state.flush();
+  projector_arena_.clear();
 }
 
 }  // namespace qstack::simulator

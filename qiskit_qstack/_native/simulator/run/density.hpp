@@ -3,7 +3,7 @@
 #pragma once
 
 #include "simulator/run/channels.hpp"
-#include "simulator/run/saves.hpp"
+#include "simulator/state/state.hpp"
 
 namespace qstack::simulator {
 
@@ -12,6 +12,11 @@ int widest_channel(const Program& program);
 // Whether the program has only gates, resets, preparations, noise and saves of averages.
 bool has_density_form(const Program& program);
 
+// What a SAVE reads from the density matrix of `count` qubits: real numbers, or pairs of them.
+Buffer read_mixed(const Instruction& save, State& state, int count, const Binding& binding,
+                  std::size_t& bytes);
+
+// The steps of a program, on a state of twice its qubits.
 class DensityRunner {
  public:
   DensityRunner(const Program& program, Binding& binding, Workspace& workspace)
@@ -20,8 +25,15 @@ class DensityRunner {
         workspace_(workspace),
         channels_(program, binding, workspace) {}
 
-  // Appends what is saved to `records`. Returns a pure state with the same final probabilities.
-  std::vector<Complex> run(Shot shots, std::vector<Record>& records);
+  // Call when the binding's table has changed.
+  void rebind();
+  // Applies a gate, a preparation or a channel.
+  void apply(State& state, std::size_t at);
+  // The chance of each basis state.
+  std::vector<double> diagonal(State& state) const;
+  // The weights of a qubit's two outcomes.
+  std::array<double, 2> outcome_weights(State& state, int qubit) const;
+  void collapse(State& state, int qubit, bool outcome, double weight);
 
  private:
   void prepare(State& state, const Instruction& instruction) const;
@@ -31,7 +43,8 @@ class DensityRunner {
   Binding& binding_;
   Workspace& workspace_;
   Channels channels_;
-  Arena conjugate_arena_;
+  Arena conjugate_arena_, projector_arena_;
+  std::vector<const Gate*> conjugates_;  // By instruction, once it has run.
 };
 
 }  // namespace qstack::simulator

@@ -1,6 +1,8 @@
 // Reads what a SAVE asks for, and keeps it by shot or as a sum over shots.
 #include "simulator/run/saves.hpp"
 
+#include "simulator/run/density.hpp"
+
 namespace qstack::simulator {
 namespace {
 
@@ -28,8 +30,22 @@ std::array<double, 2> mean_and_variance(const std::vector<double>& paulis,
   return {sum.real(), sum.imag()};
 }
 
-void Recorder::prepare_layout(const Instruction& save, State& state) {
-  if (save.save_kind() == SaveKind::kState) {
+bool Recorder::saves_whole_vector(const Instruction& instruction) const {
+  if (instruction.opcode != Opcode::kSave) return false;
+  if (!density_) return instruction.save_kind() == SaveKind::kState;
+  const bool is_double = bit(kernels_.cell_shift - kernels_.lane_bits) == sizeof(Complex);
+  return instruction.save_kind() == SaveKind::kDensityMatrix && is_double &&
+         static_cast<int>(instruction.qubits.size()) == program_.qubit_count();
+}
+
+void Recorder::prepare_layout(const Instruction& save, State& state) const {
+  if (density_) {
+    if (!saves_whole_vector(save)) return;
+    std::vector<int> order = save.qubits;  // The column is in the low bits of what is saved.
+    for (int& qubit : order) qubit += program_.qubit_count();
+    order.insert(order.end(), save.qubits.begin(), save.qubits.end());
+    state.put_in_order(order);
+  } else if (save.save_kind() == SaveKind::kState) {
     state.put_in_order(save.qubits);
   } else {
     state.add_to_vector(spread(low_bits(save.qubits.size()), save.qubits));
@@ -43,11 +59,16 @@ void Recorder::read(const Instruction& save, State& state, const Binding& bindin
   const auto amplitude = [&](std::size_t i) {
     return state.amplitude(spread(save.extra[Instruction::kSaveHeader + i], save.qubits));
   };
+  if (saves_whole_vector(save)) {
+    record.data = state.to_complex(in_place);
+    record.bytes = bit((density_ ? 2 : 1) * width + kernels_.cell_shift - kernels_.lane_bits);
+    return;
+  }
+  if (density_) {
+    record.data = read_mixed(save, state, program_.qubit_count(), binding, record.bytes);
+    return;
+  }
   switch (save.save_kind()) {
-    case SaveKind::kState:
-      record.data = state.to_complex(in_place);
-      record.bytes = bit(width + kernels_.cell_shift - kernels_.lane_bits);
-      break;
     case SaveKind::kAmplitudes: {
       Complex* const out = allocate<Complex>(record, listed);
       for (std::size_t i = 0; i < listed; ++i) out[i] = amplitude(i);

@@ -36,12 +36,15 @@ std::array<double, 2> mean_and_variance(const std::vector<double>& paulis,
 
 class Recorder {
  public:
-  Recorder(const Program& program, const Kernels& kernels, Shot shot_count)
-      : program_(program), kernels_(kernels), shot_count_(shot_count) {}
+  // With `density`, each state is a density matrix.
+  Recorder(const Program& program, const Kernels& kernels, Shot shot_count, bool density)
+      : program_(program), kernels_(kernels), shot_count_(shot_count), density_(density) {}
 
+  // Whether an instruction saves the vector as it is, and so can take over its memory.
+  bool saves_whole_vector(const Instruction& instruction) const;
   // Changes the state's layout as reading it would. A replay skips the reading, and must still make
   // the same draws.
-  static void prepare_layout(const Instruction& save, State& state);
+  void prepare_layout(const Instruction& save, State& state) const;
   // With `in_place`, the state's own memory may be taken.
   void record(const Instruction& save, State& state, const Bits& bits, Shots shots,
               const Binding& binding, bool in_place);
@@ -55,6 +58,7 @@ class Recorder {
   const Program& program_;
   const Kernels& kernels_;
   const Shot shot_count_;
+  const bool density_;
   std::map<std::pair<std::int64_t, std::vector<std::uint8_t>>, std::size_t> index_;
 };
 

@@ -51,11 +51,12 @@ class ShotRunner {
         binding_(program),
         density_(program, binding_, workspace_),
         shot_count_(shot_count),
-        copies_left_(settings.spare / Amplitudes::bytes(local_qubits(program.qubit_count(), ranks),
-                                                        *settings.kernels)) {}
+        vector_qubits_(program.qubit_count() * (settings.density ? 2 : 1)),
+        copies_left_(settings.spare /
+                     Amplitudes::bytes(local_qubits(vector_qubits_, ranks), *settings.kernels)) {}
 
   std::vector<Record> run(const Experiment& experiment, Shot first, Shot last) {
-    Recorder recorder(program_, *workspace_.kernels, shot_count_);
+    Recorder recorder(program_, *workspace_.kernels, shot_count_, workspace_.density);
     recorder_ = &recorder, memory_ = experiment.memory,
     key_ = random_at(random_at(0, experiment.seed), 0);
     binding_.bind(experiment.table);
@@ -63,19 +64,10 @@ class ShotRunner {
     std::iota(shots.begin(), shots.end(), first);
     const Shots all{shots.data(), shots.data() + shots.size()};
     const auto start = [&] {
-      return Branch{
-          State(program_.qubit_count(), workspace_, ranks_), Bits(program_.sizes.bits), all, {}};
+      return Branch{State(vector_qubits_, workspace_, ranks_), Bits(program_.sizes.bits), all, {}};
     };
-    if (workspace_.density) {
-      const std::vector<Complex> amplitudes = density_.run(shot_count_, recorder.records);
-      std::vector<int> qubits(program_.qubit_count());
-      std::iota(qubits.begin(), qubits.end(), 0);
-      Branch branch = start();
-      branch.state.prepare(qubits, amplitudes.data());
-      finish(branch);
-    } else {
-      run_subtree(all, 0, start, [](Branch&) {});
-    }
+    if (workspace_.density) density_.rebind();
+    run_subtree(all, 0, start, [](Branch&) {});
     return std::move(recorder.records);
   }
 
@@ -95,6 +87,7 @@ class ShotRunner {
       apply_outcome(branch);
       run_to_end(branch);
       workspace_.queue.clear();
+      workspace_.report(1);
     }
   }
 
@@ -155,19 +148,23 @@ class ShotRunner {
   }
 
   void run_to_end(Branch& branch) {
+    const std::size_t length = program_.main_length;
+    const bool ends_with_vector =
+        length > 0 && recorder_->saves_whole_vector(program_.instructions[length - 1]);
     while (true) {
       if (++steps_ % kStepsPerPoll == 0) workspace_.poll();
       if (branch.case_next < branch.case_end) {
         step(branch, branch.case_next++, &program_.instructions[branch.next - 1].qubits);
-      } else if (branch.next + program_.ends_with_state < program_.main_length) {
+      } else if (branch.next + ends_with_vector < length) {
+        workspace_.unreported_steps += branch.shots.size();
         step(branch, branch.next++, nullptr);
       } else {
         break;
       }
     }
-    if (!program_.ends_with_state) return finish(branch);
+    if (!ends_with_vector) return finish(branch);
     const Instruction& save = program_.instructions[branch.next];
-    Recorder::prepare_layout(save, branch.state);
+    recorder_->prepare_layout(save, branch.state);
     finish(branch);
     recorder_->record(save, branch.state, branch.bits, branch.shots, binding_, true);
   }
@@ -188,6 +185,8 @@ class ShotRunner {
   void step(Branch& branch, std::size_t at, Operands operands) {
     const Instruction& instruction = program_.instructions[at];
     State& state = branch.state;
+    if (workspace_.density && instruction.opcode <= Opcode::kNoise)
+      return density_.apply(state, at);
     if (instruction.is_gate()) return apply(state, binding_.gate(at), operands);
     switch (instruction.opcode) {
       case Opcode::kPhase:
@@ -209,7 +208,7 @@ class ShotRunner {
       case Opcode::kReadout:
         return apply_readout_error(branch, instruction);
       case Opcode::kSave:
-        Recorder::prepare_layout(instruction, state);
+        recorder_->prepare_layout(instruction, state);
         if (branch.draws < branch.recorded_draws) return;
         return recorder_->record(instruction, state, branch.bits, branch.shots, binding_, false);
       case Opcode::kJumpUnless:
@@ -227,11 +226,22 @@ class ShotRunner {
   }
 
   void measure(Branch& branch, int qubit, std::int64_t clbit) {
+    if (workspace_.density) return measure_mixed(branch, qubit, clbit);
     const double one = branch.state.probability_of_one(qubit);
     split(
         branch, [&](double point) { return point < one; },
         [&](Branch& child, int outcome) {
           child.state.collapse(qubit, outcome);
+          child.bits.set(clbit, outcome);
+        });
+  }
+
+  void measure_mixed(Branch& branch, int qubit, std::int64_t clbit) {
+    const std::array<double, 2> weights = density_.outcome_weights(branch.state, qubit);
+    split(
+        branch, [&](double point) { return point * (weights[0] + weights[1]) < weights[1]; },
+        [&](Branch& child, int outcome) {
+          density_.collapse(child.state, qubit, outcome, weights[outcome]);
           child.bits.set(clbit, outcome);
         });
   }
@@ -322,15 +332,27 @@ class ShotRunner {
         });
   }
 
-  // Samples the deferred measurements and writes each shot's clbits.
   void finish(Branch& branch) {
+    if (!workspace_.density || program_.deferred.empty()) return sample(branch, branch.state);
+    // A pure state with the same probabilities stands in for the density matrix.
+    std::vector<Complex> amplitudes;
+    for (const double chance : density_.diagonal(branch.state))
+      amplitudes.push_back(std::sqrt(chance));
+    std::vector<int> qubits(program_.qubit_count());
+    std::iota(qubits.begin(), qubits.end(), 0);
+    State pure(program_.qubit_count(), workspace_);
+    pure.prepare(qubits, amplitudes.data());
+    sample(branch, pure);
+  }
+
+  // Samples the deferred measurements and writes each shot's clbits.
+  void sample(const Branch& branch, State& state) {
     const std::vector<std::uint8_t> common = branch.bits.first(program_.sizes.clbits);
     const Shots shots = branch.shots;
     const auto clbits = [&](std::size_t i) { return memory_ + shots.first[i] * common.size(); };
     for (std::size_t i = 0; i < shots.size(); ++i)
       std::copy(common.begin(), common.end(), clbits(i));
 
-    State& state = branch.state;
     const auto draw = [&](Mask key, std::size_t i) { return random_at(key, shots.first[i]); };
     const Mask qubit_keys = random_at(key_, branch.draws),
                readout_keys = random_at(key_, branch.draws + 1);
@@ -374,6 +396,7 @@ class ShotRunner {
   Binding binding_;
   DensityRunner density_;
   const Shot shot_count_;
+  const int vector_qubits_;
   std::size_t copies_left_, steps_ = 0;
   Recorder* recorder_ = nullptr;
   std::uint8_t* memory_ = nullptr;

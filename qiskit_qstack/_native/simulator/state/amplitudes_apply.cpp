@@ -112,10 +112,13 @@ Complex Amplitudes::apply(std::vector<Gate>& gates) {
   } else {
     Schedule schedule(gates, workspace_.costs);
     std::vector<Gate> members;
+    std::size_t left = gates.size();
     for (const Mask tile : planner.choose_tiles(schedule, live_)) {
       members.clear();
       schedule.take(tile, &members);
       run_pass(planner.plan_pass(tile, members, live_));
+      workspace_.report(static_cast<double>(members.size()) / std::max<std::size_t>(left, 1));
+      left -= members.size();
     }
   }
   gates.clear();

@@ -1,19 +1,21 @@
 """Compiles what is not a gate: measurement, reset, state preparation, errors and delays."""
 
 import copy
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 from qiskit.circuit import Barrier, Delay, Gate, Measure, Reset
 from qiskit.circuit.library import Initialize
+from qiskit.quantum_info import SuperOp
 from qiskit_aer import AerError
 from qiskit_aer.library import SetStatevector
 from qiskit_aer.noise.errors.base_quantum_error import QuantumChannelInstruction
 
 from qiskit_qstack._common.noise import measures_or_resets, placed_error
 from qiskit_qstack.simulator._compiler.builder import checked_shape
-from qiskit_qstack.simulator._compiler.bytecode import GivenState, InvalidCircuitError
+from qiskit_qstack.simulator._compiler.bytecode import GivenState
 from qiskit_qstack.simulator._compiler.isa import Opcode, PrepareMode
+from qiskit_qstack.simulator._compiler.mixtures import kraus_instruction
 from qiskit_qstack.simulator._compiler.scope import CircuitCompiler, Handler, Site
 
 # On an entry of the sum of K†K. It admits operators that were rounded to single precision.
@@ -87,6 +89,13 @@ def _kraus(compiler: CircuitCompiler, operation: Any, site: Site) -> None:
     compiler.builder.emit(Opcode.KRAUS, start, site.qubits, (len(operators),))
 
 
+def _superop(compiler: CircuitCompiler, operation: Any, site: Site) -> None:
+    matrix = checked_shape("superop", operation.params[0], 2 * len(site.qubits), 2)
+    if not SuperOp(matrix).is_cp():
+        raise AerError("the matrix of a 'superop' instruction must be completely positive")
+    _kraus(compiler, kraus_instruction(SuperOp(matrix)), site)
+
+
 def _readout_error(compiler: CircuitCompiler, operation: Any, site: Site) -> None:
     start = compiler.builder.constants(
         checked_shape("roerror", operation.params, len(site.clbits), 2)
@@ -101,14 +110,6 @@ def quantum_channel(compiler: CircuitCompiler, operation: Any, site: Site) -> No
 
 def barrier(compiler: CircuitCompiler, operation: Any, site: Site) -> None:
     """Append nothing, not even an error."""
-
-
-def refuse_other_method(compiler: CircuitCompiler, operation: Any, site: Site) -> NoReturn:
-    """Refuse an instruction that only another of Aer's methods has."""
-    raise InvalidCircuitError(
-        f"{operation.name!r} does not belong to the statevector method, which is the only one "
-        "here: use qiskit_aer.AerSimulator for it"
-    )
 
 
 def _nothing(compiler: CircuitCompiler, operation: Any, site: Site) -> None:
@@ -130,7 +131,7 @@ _HANDLERS_BY_NAME: dict[str, Handler] = {
     "roerror": _readout_error,
     "set_statevector": _set_statevector,
     "qerror_loc": _nothing,
-    "superop": refuse_other_method,
+    "superop": _superop,
     **{
         f"set_{state}": _set_own_state
         for state in ("density_matrix", "matrix_product_state", "stabilizer", "superop", "unitary")

@@ -22,6 +22,22 @@ _WIDEST_SUPEROPERATOR = 5
 _COPIES_FOR_A_WIDE_CHANNEL = 5
 
 
+def matrix_bytes(workload: Workload) -> int:
+    """Return the size of the density matrix."""
+    return amplitude_bytes(workload) << 2 * workload.num_qubits
+
+
+def required_bytes(workload: Workload) -> int:
+    """Return the memory for the density matrix, its diagonal and the results."""
+    num_qubits, executable = workload.num_qubits, workload.executable
+    total = (amplitude_bytes(workload) << num_qubits) + result_bytes(workload)
+    if workload.options.single or not executable.ends_with_density_matrix:
+        total += matrix_bytes(workload)  # Otherwise the result takes over its memory.
+    if executable.widest_channel > _WIDEST_SUPEROPERATOR:
+        total += _COPIES_FOR_A_WIDE_CHANNEL * (16 << 2 * num_qubits)
+    return total
+
+
 class DensityMatrixEngine:
     """Runs gates, resets and channels once, and samples the final measurements from the diagonal.
 
@@ -45,11 +61,7 @@ class DensityMatrixEngine:
         # Gates and channels on two qubits count as one update. Each further qubit makes it four.
         widest = workload.executable.widest_channel
         self.cost = 1 << 2 * (num_qubits + max(widest - 2, 0))
-        self._matrix_bytes = amplitude_bytes(workload) << 2 * num_qubits
-        diagonal_bytes = amplitude_bytes(workload) << num_qubits
-        self.required_bytes = self._matrix_bytes + diagonal_bytes + result_bytes(workload)
-        if widest > _WIDEST_SUPEROPERATOR:
-            self.required_bytes += _COPIES_FOR_A_WIDE_CHANNEL * (16 << 2 * num_qubits)
+        self.required_bytes = required_bytes(workload)
         if not could_ever_fit(workload, self.required_bytes):
             raise UnsuitableError("a density matrix would not fit the memory")
 
@@ -69,7 +81,7 @@ class DensityMatrixEngine:
         budget: Budget,
     ) -> Iterator[tuple[int, NDArray[np.uint8], list[Record]]]:
         """Run as ``run`` does, but leave the saves as the kernels recorded them."""
-        room = bytes_for_copies(self._workload, self._matrix_bytes, budget.spare_bytes)
+        room = bytes_for_copies(self._workload, matrix_bytes(self._workload), budget.spare_bytes)
         return run_on_kernels(
             self._workload, values, seeds, budget.cancellation, copy_bytes=room, density=True
         )

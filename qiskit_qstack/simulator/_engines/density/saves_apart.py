@@ -26,7 +26,12 @@ from qiskit_qstack.simulator._compiler.reading import (
 from qiskit_qstack.simulator._engines.budget import Budget
 from qiskit_qstack.simulator._engines.density.engine import DensityMatrixEngine
 from qiskit_qstack.simulator._engines.protocol import Engine, Outcome, UnsuitableError
-from qiskit_qstack.simulator._engines.saved_data import Record, SaveReader, with_states_as
+from qiskit_qstack.simulator._engines.saved_data import (
+    Record,
+    SaveReader,
+    saves_metadata,
+    with_states_as,
+)
 from qiskit_qstack.simulator._engines.statevector import StatevectorEngine
 from qiskit_qstack.simulator._engines.workload import Workload
 
@@ -84,8 +89,7 @@ class DensitySavesEngine:
         return {
             **self._for_saves.metadata(),
             "method": "density_matrix",
-            "result_types": {slot.label: slot.name for slot in slots},
-            "result_subtypes": {slot.label: slot.subtype for slot in slots},
+            **saves_metadata(slots),
         }
 
     def run(

@@ -18,7 +18,7 @@ from qiskit_qstack.simulator._engines.interpreter.saves import Recorder
 from qiskit_qstack.simulator._engines.interpreter.state import State
 from qiskit_qstack.simulator._engines.listing import Gate
 from qiskit_qstack.simulator._engines.protocol import Outcome, SimulationError
-from qiskit_qstack.simulator._engines.saved_data import SaveReader, with_states_as
+from qiskit_qstack.simulator._engines.saved_data import SaveReader, saves_metadata, with_states_as
 from qiskit_qstack.simulator._engines.workload import Workload
 
 _STEP_WORK = 2_000  # The interpreter's own nanoseconds for a step, roughly.
@@ -91,12 +91,7 @@ class Interpreter:
 
     def metadata(self) -> dict[str, Any]:
         """Return the entries that say which saves the result holds."""
-        if not self.slots:
-            return {}
-        return {
-            "result_types": {slot.label: slot.name for slot in self.slots},
-            "result_subtypes": {slot.label: slot.subtype for slot in self.slots},
-        }
+        return saves_metadata(self.slots)
 
     def run(self, values: NDArray[np.float64], seeds: range, budget: Budget) -> Iterator[Outcome]:
         """Do as ``Engine.run``."""
@@ -151,6 +146,7 @@ class _Shots:
                 if measured:
                     count = len(branch.shots)
                     outcomes[branch.shots] = branch.state.sample(measured, count, self._random)
+            self._budget.report(1)
             branch = None  # Its state is freed before the next is copied.
             branch = self._next_branch()
         return readout.write_final(self._listing, outcomes, clbits, self._table, self._random)
@@ -183,12 +179,14 @@ class _Shots:
     def _advance(self, branch: _Branch, steps: list[_Step]) -> bool:
         """Run a branch until it forks, or to the end. Tell whether it has ended."""
         forks = len(self._forks)
+        share = len(branch.shots) / (self._count * self._budget.bindings * len(steps) or 1)
         while len(self._forks) == forks:
             if branch.error_steps:
                 step, branch.error_steps = branch.error_steps[0], branch.error_steps[1:]
             elif branch.next < len(steps):
                 step = steps[branch.next]
                 branch.next += 1
+                self._budget.unreported += share
             else:
                 return True
             self._budget.spend(_STEP_WORK, "shots that take different paths")
@@ -244,6 +242,7 @@ class _Shots:
         branch, groups, settle, nbytes = self._forks[-1]
         outcome, shots = groups.pop()
         if groups:
+            self._budget.branches += 1
             self._budget.reserve(nbytes, "the states of shots that take different paths")
             branch = replace(branch, state=branch.state.copy(), bits=branch.bits[:])
         else:

@@ -143,6 +143,7 @@ class Chain:
 
     def apply_all(self, gates: Sequence[Gate]) -> None:
         """Apply unitary gates. A layer runs in one sweep, from the end nearer the centre."""
+        left = len(gates)
         for layer in _layers(gates):
             if len(layer) > 1:
                 layer.sort(key=lambda gate: self.qubits.index(gate.qubits[0]))
@@ -152,6 +153,8 @@ class Chain:
             for gate in layer:
                 self.apply(gate)
                 self.meter.note_gate(gate.qubits, self.tensors)
+            self.meter.budget.report(len(layer) / left)
+            left -= len(layer)
 
     def apply(self, gate: Gate) -> None:
         """Apply a gate that keeps the norm. For one on a single qubit, unitary or at the centre."""

@@ -28,7 +28,7 @@ from qiskit_qstack.simulator._engines.sparse.steps import (
     FLIP,
     MIX,
     PHASE,
-    Stage,
+    Run,
     Step,
     first_steps,
 )
@@ -106,11 +106,12 @@ class SparseState:
         variances = self._counted_variances() + other._counted_variances()
         return not exceeds_rounding(self._amplitudes - other._amplitudes, variances).any()
 
-    def apply(self, gates: Iterable[Stage] | Toffolis) -> None:
+    def apply(self, gates: Run | Toffolis) -> None:
         """Apply a run of gates."""
         if isinstance(gates, Toffolis):
             self._apply_toffolis(gates)
             return
+        left = gates.num_gates  # For the progress. Most gates make one step.
         for steps, layer in gates:
             for start in range(0, len(steps), _STEPS_PER_CHECK):
                 self._apply_to_planes(steps[start : start + _STEPS_PER_CHECK])
@@ -121,6 +122,8 @@ class SparseState:
                 else:
                     self._apply_to_planes(layer[start : start + 1])
                     start += 1
+            self._budget.report(min((count := len(steps) + len(layer)) / max(left, 1), 0.5))
+            left -= count
 
     def probability_of_one(self, qubit: int) -> float:
         """Return the chance that measuring a qubit gives 1."""

@@ -86,7 +86,8 @@ def _steps_of_monomial(
 class Run:
     """The stages of a run of gates. They are made when reached, since most tries end soon."""
 
-    def __init__(self, stages: Iterator[Stage]) -> None:
+    def __init__(self, stages: Iterator[Stage], num_gates: int) -> None:
+        self.num_gates = num_gates
         self._made: list[Stage] = []
         self._to_make: Iterator[Stage] | None = stages
 
@@ -114,7 +115,7 @@ class StepCompiler:
 
     def compile(self, gates: list[Gate]) -> Run:
         """Return what ``SparseState.apply`` takes."""
-        return Run(self._stages(gates))
+        return Run(self._stages(gates), len(gates))
 
     def _form(self, gate: Gate) -> tuple[list[Step], bool]:
         if (form := self._forms.get(gate.key)) is None:
