@@ -54,16 +54,19 @@ def write_final(
     Args:
         listing: The program's.
         outcomes: A row for each shot, with a column for each of :func:`measured_qubits`.
-        clbits: A row for each clbit, with a column for each shot. It is changed.
+        clbits: A row for each clbit, with a column for each shot or one for all.
         table: The binding's constants.
         random: For the readout errors.
     """
     pairs = listing.final_pairs
     if pairs is not None and not clbits.any() and (stretches := _stretches(*pairs)):
-        by_shot = np.zeros(clbits.shape[::-1], np.bool_)
+        distinct = outcomes if outcomes.strides[0] else outcomes[:1]  # One row may be broadcast.
+        by_shot = np.zeros((len(distinct), len(clbits)), np.bool_)
         for column, clbit, length in stretches:
-            by_shot[:, clbit : clbit + length] = outcomes[:, column : column + length]
-        return np.packbits(by_shot, axis=1, bitorder="little")
+            by_shot[:, clbit : clbit + length] = distinct[:, column : column + length]
+        packed = np.packbits(by_shot, axis=1, bitorder="little")
+        return packed.repeat(len(outcomes) // len(distinct), axis=0)
+    clbits = clbits.repeat(len(outcomes) // clbits.shape[1], axis=1)
     by_qubit = dict(zip(measured_qubits(listing), np.ascontiguousarray(outcomes.T), strict=True))
     for item in listing.final:
         if item.opcode == Opcode.MEASURE:

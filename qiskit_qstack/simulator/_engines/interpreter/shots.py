@@ -129,9 +129,10 @@ class _Shots:
         main = self._interpreter.main
         steps, self._labels = self._compiled(self._listing.main if main is None else main)
         measured = readout.measured_qubits(self._listing)
-        outcomes = np.zeros((self._count, len(measured)), np.bool_)
+        outcomes = np.empty((self._count, len(measured)), np.bool_)
         # The outcomes that differ within a branch are here, and are 0 in the branch's bits.
-        clbits = self._clbits = np.zeros((program.num_clbits, self._count), np.uint8)
+        # Until a clbit is set, one column stands for all the shots.
+        self._clbits = np.zeros((program.num_clbits, 1), np.uint8)
         can_rejoin = self._interpreter.are_equal is not None and self._labels
         self._corrected = corrected_measurements(steps, self._labels) if can_rejoin else {}
         self._steps, self._corrected_clbits = steps, set(self._corrected.values())
@@ -142,14 +143,21 @@ class _Shots:
             if self._advance(branch, steps):
                 if any(branch.bits):
                     own = np.frombuffer(branch.bits, np.uint8)[: program.num_clbits]
-                    clbits[:, branch.shots] |= own[:, None]
-                if measured:
+                    self._clbits_by_shot()[:, branch.shots] |= own[:, None]
+                if measured and len(branch.shots) == self._count:
+                    outcomes = branch.state.sample(measured, self._count, self._random)
+                elif measured:
                     count = len(branch.shots)
                     outcomes[branch.shots] = branch.state.sample(measured, count, self._random)
             self._budget.report(1)
             branch = None  # Its state is freed before the next is copied.
             branch = self._next_branch()
-        return readout.write_final(self._listing, outcomes, clbits, self._table, self._random)
+        return readout.write_final(self._listing, outcomes, self._clbits, self._table, self._random)
+
+    def _clbits_by_shot(self) -> NDArray[np.uint8]:
+        if self._clbits.shape[1] < self._count:
+            self._clbits = self._clbits.repeat(self._count, axis=1)
+        return self._clbits
 
     def _compiled(self, items: Sequence[_Step]) -> tuple[list[_Step], dict[int, int]]:
         """Return the steps of some instructions, and the step at each label's place."""
@@ -283,7 +291,7 @@ class _Shots:
             del self._corrected[at]
             return False
         branch.state, branch.next, branch.bits[item.argument] = states[0], at + 3, 0
-        self._clbits[item.argument, branch.shots] = outcomes
+        self._clbits_by_shot()[item.argument, branch.shots] = outcomes
         return True
 
     def _collapse(self, item: Instruction, one: float, branch: _Branch, outcome: int) -> None:
@@ -292,7 +300,7 @@ class _Shots:
         if item.opcode == Opcode.MEASURE:
             branch.bits[item.argument] = outcome
             if item.argument in self._corrected_clbits:
-                self._clbits[item.argument, branch.shots] = 0
+                self._clbits_by_shot()[item.argument, branch.shots] = 0
         elif outcome:
             if qubit not in self._flips:
                 flip = Gate(_X, (qubit,), (), 0, _X_KEY)
