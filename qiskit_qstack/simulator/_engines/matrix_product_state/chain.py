@@ -153,7 +153,7 @@ class Chain:
             for gate in layer:
                 self.apply(gate)
                 self.meter.note_gate(gate.qubits, self.tensors)
-            self.meter.budget.report(len(layer) / left)
+            self.meter.budget.report(len(layer) / max(left, 1))
             left -= len(layer)
 
     def apply(self, gate: Gate) -> None:
