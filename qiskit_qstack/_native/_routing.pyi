@@ -33,6 +33,8 @@ class Device:
     def size(self) -> int: ...
     @property
     def has_error_costs(self) -> bool: ...
+    def readout_cost(self, qubits: _Placement, weights: Sequence[float]) -> float:
+        """Return the weighted sum of the error costs of ``qubits``."""
     def regions(self, member: int, size: int, max_centres: int) -> NDArray[np.float64]:
         """Measure the sets of ``size`` qubits nearest to centres that ``member`` can reach.
 
@@ -85,8 +87,6 @@ class Metrics:
     added: int  # The CX that routing adds.
     depth: int  # In CX.
     error_cost: float  # Of all CX, on their couplers.
-    start_error_cost: float  # Of the qubits where the wires start.
-    end_error_cost: float
     displacement: int  # The hops from each wire's start to its end, summed.
 
 class Plan:
@@ -112,8 +112,20 @@ class Plan:
         """Reorder the commuting moves of a whole plan, if that lowers its depth."""
     def without_leading_swaps(self) -> Plan:
         """Fold into the start the SWAPs that precede every block on their qubits."""
-    def relocated(self, width: int) -> Plan:
-        """Move a whole plan to the least noisy copy of its couplers that a beam search finds."""
+    def relocated(
+        self,
+        readouts: Sequence[float],
+        locked: Sequence[int],
+        width: int,
+        rounds: int,
+        part_width: int,
+        seed: int,
+    ) -> Plan:
+        """Move a whole plan to the least noisy copy of its couplers that a beam search finds.
+
+        ``readouts`` weighs the qubit on which each wire ends. Nothing moves to or from a ``locked``
+        qubit. In each of ``rounds``, a random part is then placed again.
+        """
     def emit(self) -> tuple[NDArray[np.int32], NDArray[np.complex128]]:
         """Return a whole plan as the steps and matrices of a ``Route``."""
 
@@ -135,6 +147,7 @@ class Monitor:
 def anneal(
     subcircuits: Sequence[Subcircuit],
     components: _Placement,
+    locked: Sequence[int],
     runs: Sequence[tuple[int, float, int]],
     work: int,
     monitor: Monitor,
@@ -150,7 +163,8 @@ def anneal(
 
     A run is a region's centre and radius, and a seed. It spends about ``work``; with none, it
     places the wires greedily. Each wire stays in the connected component where ``components``
-    has it. The last arguments are the fields of ``AnnealingSettings``.
+    has it, and on its very qubit if that is ``locked``; no other wire goes to such a qubit. The
+    last arguments are the fields of ``AnnealingSettings``.
     """
 
 def beam_search(
@@ -167,6 +181,8 @@ def beam_search(
     distance_weight: float,
     progress_weight: float,
     adjacency_bonus: float,
+    lead_weight: float,
+    relays: bool,
     depth_weight: float,
     return_weight: float,
 ) -> tuple[Plan, list[_Placement], int]:

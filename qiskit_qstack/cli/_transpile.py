@@ -1,7 +1,9 @@
 """``qstack transpile``: routes a circuit with ISAAQ, beside Qiskit's default."""
 
+import re
 import sys
 import time
+from dataclasses import replace
 from typing import Any
 
 import click
@@ -23,12 +25,48 @@ from qiskit_qstack.io import (
 from qiskit_qstack.routing import IsaaqOptions, isaaq_pass_manager, summarize_routing
 
 _QISKIT = "qiskit"
+_NUMBER = r"\s*([0-9]{1,5})\s*"  # No device has more qubits than five digits count.
+
+
+def _parse_qubits(text: str | None) -> list[int] | None:
+    if text is None:
+        return None
+    qubits: list[int] = []
+    for part in text.split(","):
+        match = re.fullmatch(rf"{_NUMBER}(?:-{_NUMBER})?", part)
+        if not match or (last := int(match[2] or match[1])) < int(match[1]):
+            raise click.BadParameter(f"expected numbers and ranges, such as 0-6,14, got {part!r}")
+        qubits += range(int(match[1]), last + 1)
+    return qubits
+
+
+def _parse_pinned(text: str | None) -> dict[int, int] | None:
+    if text is None:
+        return None
+    pinned: dict[int, int] = {}
+    for part in text.split(","):
+        if not (match := re.fullmatch(f"{_NUMBER}={_NUMBER}", part)):
+            raise click.BadParameter(f"expected CIRCUIT=DEVICE, such as 0=5,3=6, got {part!r}")
+        if int(match[1]) in pinned:
+            raise click.BadParameter(f"the circuit's qubit {match[1]} is given twice")
+        pinned[int(match[1])] = int(match[2])
+    return pinned
 
 
 @click.command("transpile")
 @file_argument
 @click.option("-d", "--device", "device_name", required=True, help=f"One of {DEVICE_FORMS}.")
 @routing_options
+@click.option(
+    "--qubits",
+    callback=lambda _context, _option, text: _parse_qubits(text),
+    help="Keep all work on these device qubits, such as 0-6,14.",
+)
+@click.option(
+    "--pinned",
+    callback=lambda _context, _option, text: _parse_pinned(text),
+    help="Start circuit qubits on device qubits, such as 0=5,3=6.",
+)
 @click.option(
     "--seed", type=click.IntRange(0, 2**63 - 1), default=0, help="The transpiler's seed (0)."
 )
@@ -44,7 +82,11 @@ _QISKIT = "qiskit"
     type=click.Choice(CIRCUIT_FORMATS),
     help="The output's, if not its suffix.",
 )
-@click.option("--compare/--no-compare", default=True, help="Also run Qiskit's default router (on).")
+@click.option(
+    "--compare/--no-compare",
+    default=True,
+    help="Also run Qiskit's default router, which is free to use any qubits (on).",
+)
 @index_option
 @json_option
 def command(
@@ -52,6 +94,8 @@ def command(
     device_name: str,
     method: str,
     level: int,
+    qubits: list[int] | None,
+    pinned: dict[int, int] | None,
     seed: int,
     output: str | None,
     file_format: str | None,
@@ -67,8 +111,10 @@ def command(
         raise UserError("--json and --output - both need standard output: choose one")
     if file_format and not output:
         raise UserError("--format needs --output (use --output - for standard output)")
+    with reported(ValueError):
+        options = IsaaqOptions(qubits=qubits, pinned=pinned)
     circuit, device = read_circuit(file, index), find_device(device_name)
-    routed, figures = route(circuit, device, method, level, seed)
+    routed, figures = route(circuit, device, method, level, seed, options)
     if output:
         write_circuit(routed, output, file_format)
     if output == "-":
@@ -92,7 +138,12 @@ def command(
 
 
 def route(
-    circuit: QuantumCircuit, device: Device, method: str, level: int, seed: int
+    circuit: QuantumCircuit,
+    device: Device,
+    method: str,
+    level: int,
+    seed: int,
+    options: IsaaqOptions | None = None,
 ) -> tuple[QuantumCircuit, dict[str, Any]]:
     """Transpile by ``--method`` or by Qiskit's default. Return the circuit and its JSON entry."""
     if circuit.num_qubits > device.target.num_qubits:
@@ -101,7 +152,9 @@ def route(
             f"and {device.name} has only {device.target.num_qubits}"
         )
     settings = {"optimization_level": level, "target": device.target, "seed_transpiler": seed}
-    with reported(QiskitError, RecursionError, prefix=f"cannot transpile for {device.name}: "):
+    with reported(
+        QiskitError, RecursionError, ValueError, prefix=f"cannot transpile for {device.name}: "
+    ):
         if method == _QISKIT:
             manager = generate_preset_pass_manager(**settings)
         else:
@@ -109,7 +162,7 @@ def route(
                 **settings,
                 layout_method=method,
                 routing_method=method,
-                options=IsaaqOptions(progress=sys.stderr.isatty()),
+                options=replace(options or IsaaqOptions(), progress=sys.stderr.isatty()),
             )
         started = time.perf_counter()
         routed = manager.run(circuit)

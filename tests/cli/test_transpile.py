@@ -29,6 +29,13 @@ def test_the_final_layout_tells_where_the_printed_circuit_leaves_each_qubit():
     assert Statevector(qasm2.loads(printed)).probabilities(layout)[0b11101] == pytest.approx(1)
 
 
+def test_qubits_and_pinned():
+    arguments = ("transpile", "-", "-d", "grid:3x3", "--qubits", "0-2,5,8", "--pinned", "0=8,4=1")
+    found = report(*arguments, stdin=TOFFOLI)["results"]["isaaq"]
+    assert found["initial_layout"][::4] == [8, 1]
+    assert sorted(found["final_layout"]) == [0, 1, 2, 5, 8]
+
+
 def test_the_table_compares_with_qiskit():
     lines = qstack("transpile", "-", "-d", "qx5", stdin=TOFFOLI).stdout.splitlines()
     assert [line.split()[0] for line in lines[:3]] == ["router", "isaaq", "qiskit"]
@@ -39,6 +46,11 @@ def test_the_table_compares_with_qiskit():
     [
         (["absent.qasm", "-d", "qx5"], "absent.qasm: No such file"),
         (["-", "-d", "absent.json"], "absent.json: No such file"),
+        (["-", "-d", "qx5", "--qubits", "5-2"], "expected numbers and ranges"),
+        (["-", "-d", "qx5", "--qubits", "0-4,3"], "none twice"),
+        (["-", "-d", "qx5", "--qubits", "12-16"], "qubits names qubit 16"),
+        (["-", "-d", "qx5", "--pinned", "0:1"], "expected CIRCUIT=DEVICE"),
+        (["-", "-d", "qx5", "--pinned", "0=1,0=2"], "given twice"),
         (["-", "-d", "line:3"], "5 qubits, and line:3 has only 3"),
         (["-", "-d", "[[0,1],[2,3],[4,5]]"], "cannot transpile"),
         (["-", "-d", "qx5", "-o", "absent/out.qasm"], "absent/out.qasm: No such file"),

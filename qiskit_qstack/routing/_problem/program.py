@@ -37,6 +37,24 @@ def may_exit(node: DAGOpNode) -> bool:
     return any(may_exit(step) for block in operation.blocks for step in block.data)
 
 
+def has_exits(program: "Program") -> bool:
+    """Whether some loop in ``program`` can be left early."""
+    rows = (program.nodes[row] for row in np.flatnonzero(program.ops[:, 0] == FENCE).tolist())
+    return any(
+        _holds_exit(node.op)
+        for node in (*rows, *(n for n, _ in program.tail))
+        if node and node.is_control_flow()
+    )
+
+
+def _holds_exit(operation: ControlFlowOp) -> bool:
+    steps = (step for block in operation.blocks for step in block.data)
+    return any(
+        _holds_exit(step.operation) if step.is_control_flow() else step.name in EXITS
+        for step in steps
+    )
+
+
 class Source:
     """A DAG's operations in order, with their qubits and classical wires as numbers."""
 
@@ -121,6 +139,16 @@ class Program:
         """The same, with those inside control flow."""
         inside = {(min(pair), max(pair)) for pairs in self.nested.values() for pair in pairs}
         return sorted(inside.union(self.pairs))
+
+    @cached_property
+    def readouts(self) -> list[float]:
+        """How often each wire is measured, outside control flow; or 1 for each, if none is."""
+        rows = np.flatnonzero(self.ops[:, 3] < 0).tolist()
+        counts = [0.0] * self.num_wires
+        for node, wires in (*((self.nodes[row], self.wires[row]) for row in rows), *self.tail):
+            if node is not None and node.name == "measure":
+                counts[wires[0]] += 1
+        return counts if any(counts) else [1.0] * self.num_wires
 
     def layered_ops(self) -> NDArray[np.int32]:
         """Return the rows as the layered method takes them."""

@@ -19,9 +19,11 @@ class Route:
         steps: Rows of (code, a, b). A code of zero or more is a row of the program.
         added: The CX that the steps add to the program's own.
         matrices: The matrices that the steps call for, in order.
+        fused: Whether gates were reordered so that blocks on one pair join.
     """
 
     start: list[int]
     steps: list[list[int]]
     added: int = 0
     matrices: NDArray[np.complex128] = field(default_factory=lambda: np.empty(0, np.complex128))
+    fused: bool = False

@@ -6,6 +6,8 @@ This folder decides what to try and for how long. The inner loops are native, an
 * ``route``: the entry, from a program to its route.
 * ``strategies``: the ways to route a whole circuit, and the choice among them. Add one here.
 * ``repeated_layers``: finds circuits that repeat one commuting layer.
+* ``partial_layouts``: finds layouts in which a long beginning or end of a circuit fits.
+* ``fitting``: orders the commuting blocks of a circuit that fits, for depth and fusion.
 * ``refinement``: improves a routing by searching its ends again.
 * ``trials``: tries many settings cheaply, and the best few with more work.
 * ``regions``: ranks the places on the device where a circuit could sit.

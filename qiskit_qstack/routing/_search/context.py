@@ -37,10 +37,18 @@ _MIN_PARALLEL_WORK = 2e5
 _MAX_WIDTH = 128  # Of the beam, up to an effort of 1.
 _MAX_WIRES_IN_BEAM = 1e5  # Width times wires, which bounds the beam's memory.
 _MAX_RELOCATION_STEPS = 3e6  # Width times wires squared, which bounds a relocation's time.
+# A relocation's beam is narrow for a trial, and wide for a final plan. Parts of a final plan are
+# then placed again, so often for each wire, with a beam of this width.
+_TRIAL_RELOCATION_WIDTH, _FINAL_RELOCATION_WIDTH = 48, 1024
+_PARTS_PER_WIRE, _PART_WIDTH = 1.0, 32
 
 # CX for one more layer of depth, for each block that the circuit runs side by side on average.
 _DEPTH_WEIGHT_PER_PARALLEL_BLOCK = 0.1
 _MAX_DEPTH_WEIGHT = 0.6
+_SHALLOW_FACTOR = 4  # On that weight and on a heuristic's `lead_weight`, where depth comes first.
+# A circuit is wide if it runs this many blocks side by side, and keeps this part of its depth when
+# blocks that commute count as one layer.
+_WIDE_PARALLELISM, _WIDE_LAYERS_PER_DEPTH = 3.0, 0.6
 # CX to carry one wire one hop back. A SWAP takes 3 and can serve two wires, but often does not.
 _RETURN_WEIGHT = 2.0
 
@@ -54,7 +62,10 @@ class SearchSettings:
     Attributes:
         home: The start if ``fixed``. Otherwise it only picks each wire's connected component.
         fixed: Whether the start is given.
+        locked: Qubits on which only the wire that ``home`` has there may start, and does.
+        readouts: The weight of each wire's readout error.
         returns: Whether the caller will carry every wire back to its start afterwards.
+        shallow: Whether depth counts for more than usual.
         annealing: Whether placements are annealed, or only made greedily.
         effort: Scales the budget.
         seconds: After this long, the search finishes as fast as it can.
@@ -64,12 +75,20 @@ class SearchSettings:
 
     home: Placement
     fixed: bool
+    locked: list[int]
+    readouts: list[float]
     returns: bool
+    shallow: bool
     annealing: bool
     effort: float
     seconds: float
     seed: int
     report: Report | None
+
+    @property
+    def free(self) -> bool:
+        """Whether any start will do, so that a pass backwards may choose it."""
+        return not self.fixed and not self.locked
 
 
 class Nodes:
@@ -103,6 +122,7 @@ class SearchContext:
 
     Attributes:
         budget: The work that the whole search may take, once ``set_budget`` has been called.
+        is_wide: Whether many blocks run side by side, and few commute.
         report: Gets the fraction of the budget that is spent.
     """
 
@@ -116,7 +136,13 @@ class SearchContext:
         self.report = settings.report
         self.budget = 0.0
         parallelism = problem.num_blocks / problem.block_depth()
+        layers = len(np.unique(self.nodes.layer[self.nodes.blocks]))
+        self.is_wide = problem.num_blocks / layers >= _WIDE_PARALLELISM and (
+            layers >= _WIDE_LAYERS_PER_DEPTH * problem.block_depth()
+        )
         self._depth_weight = min(_DEPTH_WEIGHT_PER_PARALLEL_BLOCK * parallelism, _MAX_DEPTH_WEIGHT)
+        if settings.shallow:
+            self._depth_weight *= _SHALLOW_FACTOR
         self._max_width = min(
             _MAX_WIDTH * max(1.0, settings.effort), _MAX_WIRES_IN_BEAM / self.num_wires
         )
@@ -162,7 +188,14 @@ class SearchContext:
         runs = [(centre, radius, rng.getrandbits(64)) for centre, radius in regions]
         work = int(work) if self.settings.annealing else 0
         return _routing.anneal(
-            subcircuits, self.settings.home, runs, work, self._monitor, self._reporter(), *annealing
+            subcircuits,
+            self.settings.home,
+            self.settings.locked,
+            runs,
+            work,
+            self._monitor,
+            self._reporter(),
+            *annealing,
         )
 
     def beam_search(
@@ -174,6 +207,10 @@ class SearchContext:
         rng: Random,
     ) -> tuple[Plan, list[Placement], int]:
         """Return the best plan from any of ``starts``, where the best few end, and the work."""
+        if self.settings.shallow:
+            heuristic = heuristic._replace(lead_weight=_SHALLOW_FACTOR * heuristic.lead_weight)
+        if self.settings.returns:  # A relay leaves its wires where they are.
+            heuristic = heuristic._replace(relays=True)
         return _routing.beam_search(
             subcircuit,
             starts,
@@ -191,21 +228,29 @@ class SearchContext:
         metrics = plan.metrics()
         cost = metrics.added + metrics.error_cost + self._depth_weight * metrics.depth
         if self.settings.returns:
-            cost += _RETURN_WEIGHT * metrics.displacement + measured * metrics.start_error_cost
-        else:
-            cost += measured * metrics.end_error_cost
+            cost += _RETURN_WEIGHT * metrics.displacement
+        if measured:
+            read = plan.start if self.settings.returns else plan.end
+            cost += self.device.readout_cost(read, self.settings.readouts)
         return Candidate(cost, metrics.added, plan)
 
-    def finish(self, plan: Plan, relocation_width: int) -> Plan:
+    def finish(self, plan: Plan, final: bool) -> Plan:
         """Lower the depth of a whole circuit's plan, and make the most of a free start."""
         plan = plan.rescheduled()
-        if self.settings.fixed:
+        return self.relocate(plan.without_leading_swaps() if self.settings.free else plan, final)
+
+    def relocate(self, plan: Plan, final: bool) -> Plan:
+        """Move a whole circuit's plan to better qubits, with more work if it is ``final``."""
+        settings = self.settings
+        if settings.fixed or not self.device.has_error_costs:
             return plan
-        plan = plan.without_leading_swaps()
-        if not self.device.has_error_costs:
-            return plan
-        width = min(relocation_width, _MAX_RELOCATION_STEPS / self.num_wires**2)
-        return plan.relocated(int(width * min(1.0, math.sqrt(self.settings.effort))) + 1)
+        scale = min(1.0, math.sqrt(settings.effort))
+        width = _FINAL_RELOCATION_WIDTH if final else _TRIAL_RELOCATION_WIDTH
+        width = int(scale * min(width, _MAX_RELOCATION_STEPS / self.num_wires**2)) + 1
+        parts = int(scale * _PARTS_PER_WIRE * self.num_wires) * (final and not self.out_of_time())
+        return plan.relocated(
+            settings.readouts, settings.locked, width, parts, _PART_WIDTH, settings.seed
+        )
 
     def _reporter(self) -> Callable[[], object] | None:
         report, budget = self.report, self.budget

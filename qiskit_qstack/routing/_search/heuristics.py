@@ -29,6 +29,10 @@ class Heuristic(NamedTuple):
         progress_weight: CX for each block that has run.
         adjacency_bonus: CX by which a move is expected to gain for each block that it lets run.
             It ranks moves before they are made.
+        lead_weight: CX for each layer by which a move would begin after the earliest that could.
+            It ranks moves too, and keeps one part of a wide circuit from running ahead.
+        relays: Whether relays are offered. In arithmetic they crowd out merges, which cost the same
+            and leave the qubits nearer.
     """
 
     in_order: bool
@@ -38,13 +42,13 @@ class Heuristic(NamedTuple):
     distance_weight: float
     progress_weight: float
     adjacency_bonus: float
+    lead_weight: float
+    relays: bool
 
     def perturbed(self, rng: Random) -> "Heuristic":
         """Scale each weight at random, by up to the factor given with it."""
-        return Heuristic(
-            in_order=self.in_order,
-            lookahead_layers=self.lookahead_layers,
-            lookahead_decay=1 - _scaled(1 - self.lookahead_decay, rng, up_to=1.5),
+        return self._replace(
+            lookahead_decay=self.lookahead_decay ** _scaled(1, rng, up_to=1.6),
             sharing=_scaled(self.sharing, rng, up_to=1.4),
             distance_weight=_scaled(self.distance_weight, rng, up_to=1.4),
             progress_weight=_scaled(self.progress_weight, rng, up_to=2),
@@ -60,6 +64,8 @@ WRITTEN_ORDER = Heuristic(
     distance_weight=1.5,
     progress_weight=1.0,
     adjacency_bonus=2.5,
+    lead_weight=0.05,
+    relays=False,
 )
 ANY_ORDER = WRITTEN_ORDER._replace(
     in_order=False,
@@ -67,6 +73,16 @@ ANY_ORDER = WRITTEN_ORDER._replace(
     distance_weight=2.0,
     progress_weight=1.5,
     adjacency_bonus=3.0,
+    relays=True,
+)
+# In a wide circuit the wires move far between their gates, so only the next few layers matter.
+NEXT_LAYERS = WRITTEN_ORDER._replace(
+    lookahead_layers=5,
+    lookahead_decay=0.33,
+    distance_weight=3.7,
+    progress_weight=1.3,
+    adjacency_bonus=1.1,
+    lead_weight=0.13,
 )
 
 
@@ -135,14 +151,23 @@ PORTFOLIO = (
 _UNPERTURBED_TRIALS = 4
 
 
-def trial_settings(index: int, rng: Random) -> TrialSettings:
+def trial_settings(index: int, rng: Random, wide: bool) -> TrialSettings:
     """Return the settings of trial number ``index``."""
-    anchor, annealing, heuristic = settings = PORTFOLIO[index % len(PORTFOLIO)]
+    anchor, annealing, heuristic = PORTFOLIO[index % len(PORTFOLIO)]
+    if wide and not heuristic.in_order:
+        heuristic = NEXT_LAYERS
     if index < _UNPERTURBED_TRIALS:
-        return settings
+        return TrialSettings(anchor, annealing, heuristic)
     return TrialSettings(anchor, annealing.perturbed(rng), heuristic.perturbed(rng))
 
 
 def _scaled(value: float, rng: Random, up_to: float) -> float:
     """Multiply or divide ``value`` by a log-uniform factor."""
     return value * math.pow(up_to, 2 * rng.random() - 1)
+
+
+def varied(heuristic: Heuristic, rng: Random, wide: bool, switch: bool) -> Heuristic:
+    """Perturb the heuristic that ``heuristic`` came from, or with ``switch`` the other in use."""
+    other = NEXT_LAYERS if wide else ANY_ORDER
+    is_written_order = heuristic.lookahead_layers == WRITTEN_ORDER.lookahead_layers
+    return (WRITTEN_ORDER if is_written_order != switch else other).perturbed(rng)

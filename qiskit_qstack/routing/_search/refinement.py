@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 
 from qiskit_qstack._native._routing import Plan, Subcircuit
 from qiskit_qstack.routing._search.context import Candidate, Placement, SearchContext
-from qiskit_qstack.routing._search.heuristics import ANY_ORDER, WRITTEN_ORDER
+from qiskit_qstack.routing._search.heuristics import varied
 from qiskit_qstack.routing._search.trials import BestTrial
 
 _JOBS = 4  # Shared among the halves. It is fixed, so that the threads change no result.
 # The first jobs begin with the best trial's heuristic. The others vary it from the start, and
-# try the other order of lookahead in every second round.
+# try the other heuristic in every second round.
 _CONSERVATIVE_JOBS = 2
 _MAX_ROUNDS = 8
 _MAX_ROUNDS_UNROUTED = 3  # The first round then needs most of the work.
@@ -106,8 +106,8 @@ def _refine_half(
             continue
         heuristic = trial.heuristic
         if index or not conservative:
-            in_order = heuristic.in_order != (not conservative and index % 2 == 1)
-            heuristic = (WRITTEN_ORDER if in_order else ANY_ORDER).perturbed(rng)
+            switch = not conservative and index % 2 == 1
+            heuristic = varied(heuristic, rng, context.is_wide, switch)
         plan, _, spent = context.beam_search(
             Subcircuit(context.problem, rest.nodes, half.backward),
             [rest.start],

@@ -1,17 +1,23 @@
 """The ways to route a whole circuit, and the choice among them."""
 
+import math
 from dataclasses import replace
 from random import Random
 
 import numpy as np
+import rustworkx
 from numpy.typing import NDArray
 
-from qiskit_qstack._native._routing import Plan, Problem
+from qiskit_qstack._native._routing import Plan, Problem, Subcircuit
+from qiskit_qstack.routing._problem.codes import CX_PER_SWAP
+from qiskit_qstack.routing._problem.embedding import Graph, interaction_graph
 from qiskit_qstack.routing._problem.route import Report
-from qiskit_qstack.routing._search.context import SearchContext, SearchSettings
+from qiskit_qstack.routing._search.context import Candidate, SearchContext, SearchSettings
+from qiskit_qstack.routing._search.heuristics import BY_LAYER, WRITTEN_ORDER
+from qiskit_qstack.routing._search.partial_layouts import PartialLayout, find_partial_layouts
 from qiskit_qstack.routing._search.refinement import Half, refine
 from qiskit_qstack.routing._search.repeated_layers import find_repeated_layers, repeat_plan
-from qiskit_qstack.routing._search.trials import REFINEMENT_SHARE, Window, run_trials
+from qiskit_qstack.routing._search.trials import REFINEMENT_SHARE, BestTrial, Window, run_trials
 from qiskit_qstack.routing._search.workers import Workers
 
 # A long circuit's cost hardly depends on its start, so its trials route only a sample of blocks.
@@ -24,12 +30,36 @@ _LAYER_EFFORT_PER_REPEAT = 0.5
 _MAX_LAYER_EFFORT = 3.0
 _LAYER_TIME_SHARE = 0.4  # Of a deadline, and of the progress shown.
 
-_RELOCATION_WIDTH = 1024  # Wide, because only a strategy's final plan gets it.
+# A routing from a partial layout is refined if it costs at most this times the best other one.
+_PROMISING = 1.15
+_PARTIAL_LAYOUT_SHARE = 0.3  # Of the budget, for that refinement.
+_COMPLETION_WORK_PER_WIRE = 1e4  # To anneal the wires that a partial layout leaves out.
 
 
-def find_plan(problem: Problem, settings: SearchSettings, workers: Workers) -> Plan:
-    """Return the cheapest plan that the strategies find for ``problem``, which has a block."""
+def find_plan(
+    problem: Problem, settings: SearchSettings, workers: Workers, couplers: "Graph | None" = None
+) -> Plan:
+    """Return the cheapest plan that the strategies find for ``problem``, which has a block.
+
+    Given the device's ``couplers``, it also starts from layouts that fit a part of the circuit.
+    """
     context = SearchContext(problem, settings, workers)
+    best = context.evaluate(_route_with_repeats(context))
+    if couplers is None or not settings.free or settings.returns or context.out_of_time():
+        return best.plan
+    component = rustworkx.node_connected_component(couplers, settings.home[0])
+    if best.added <= CX_PER_SWAP or not component.issuperset(settings.home):
+        return best.plan
+    edges = [edge for edge in couplers.edge_list() if edge[0] in component]
+    host = interaction_graph(edges, couplers.num_nodes())
+    for layout in find_partial_layouts(context.nodes, context.num_wires, host):
+        candidate = _route_from_partial_layout(context, layout, component, best.cost)
+        best = min(best, candidate, key=lambda each: each.cost)
+    return best.plan
+
+
+def _route_with_repeats(context: SearchContext) -> Plan:
+    settings = context.settings
     layers = find_repeated_layers(context.nodes)
     if layers is None:
         return _route(context)
@@ -47,11 +77,11 @@ def _route(context: SearchContext) -> Plan:
     by_layer = np.argsort(context.nodes.layer, kind="stable").astype(np.int32)
     sample = _SAMPLE_BLOCKS + _SAMPLE_BLOCKS_PER_WIRE * context.num_wires
     is_long = context.problem.num_blocks >= _SAMPLES_IN_LONG_CIRCUIT * sample
-    if is_long and not settings.fixed and not settings.returns:
+    if is_long and settings.free and not settings.returns:
         plan = _route_from_sample(context, by_layer, sample, rng)
     else:
         plan = _route_whole(context, by_layer, rng)
-    return context.finish(plan, _RELOCATION_WIDTH)
+    return context.finish(plan, final=True)
 
 
 def _route_whole(context: SearchContext, by_layer: NDArray[np.int32], rng: Random) -> Plan:
@@ -60,7 +90,7 @@ def _route_whole(context: SearchContext, by_layer: NDArray[np.int32], rng: Rando
     if context.settings.returns:
         return trial.plan
     budget = REFINEMENT_SHARE * context.budget
-    if context.settings.fixed:
+    if not context.settings.free:
         return refine(context, [Half.of(trial.plan, backward=False)], trial, budget, rng)[0]
     early, late = trial.plan.split(trial.plan.num_moves // 2)
     halves = [Half.of(early.reversed(), backward=True), Half.of(late, backward=False)]
@@ -99,7 +129,34 @@ def _route_repeated_layer(context: SearchContext, layers: NDArray[np.int32]) -> 
     )
     layer = context.problem.commuting_blocks(layers[0])
     plan = _route(SearchContext(layer, for_layer, context.workers))
-    return context.finish(repeat_plan(context.problem, layers, plan), _RELOCATION_WIDTH)
+    return context.finish(repeat_plan(context.problem, layers, plan), final=True)
+
+
+def _route_from_partial_layout(
+    context: SearchContext, layout: PartialLayout, qubits: set[int], cost_to_beat: float
+) -> Candidate:
+    """Place the other wires on ``qubits`` around ``layout``, and route away from it."""
+    problem, settings, backward = context.problem, context.settings, layout.backward
+    rng = Random(settings.seed)
+    locked = list(layout.qubit_of.values())
+    spare = sorted(qubits.difference(locked))
+    home = [
+        layout.qubit_of[wire] if wire in layout.qubit_of else spare.pop()
+        for wire in problem.active_wires
+    ]
+    pinned = SearchContext(problem, replace(settings, home=home, locked=locked), context.workers)
+    whole = Subcircuit(problem, np.arange(len(context.nodes.layer), dtype=np.int32), backward)
+    work = _COMPLETION_WORK_PER_WIRE * context.num_wires
+    starts = pinned.anneal([whole], [(locked[0], math.inf)], BY_LAYER, work, rng)
+    plan, _, spent = context.beam_search(whole, starts, WRITTEN_ORDER, 1, rng)
+    promising = context.evaluate(plan).cost <= _PROMISING * cost_to_beat
+    if promising:
+        trial, budget = (
+            BestTrial(plan, WRITTEN_ORDER, spent),
+            _PARTIAL_LAYOUT_SHARE * context.budget,
+        )
+        (plan,) = refine(context, [Half.of(plan, backward)], trial, budget, rng)
+    return context.evaluate(context.finish(plan.reversed() if backward else plan, final=promising))
 
 
 def _part_of(report: Report | None, begin: float, end: float) -> Report | None:

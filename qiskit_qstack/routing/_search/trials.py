@@ -52,7 +52,6 @@ _MAX_STARTS_PER_WIDTH = 2
 
 _ROUTED_CX_PER_CX = 2  # A guess, for ranking regions before any routing exists.
 _BEST_REGIONS_SHARE = 0.15  # Trials draw their region from this part of the ranking.
-_RELOCATION_WIDTH = 48  # Narrow, because every pass is relocated before it is costed.
 
 
 class Window:
@@ -110,7 +109,7 @@ class _TrialSelection:
         self._settings = settings = context.settings
         self._window = window
         self._rng = rng
-        self._passes = 1 if settings.fixed else 2
+        self._passes = 2 if settings.free else 1
         self._trials: list[_Trial] = []
         self._regions: list[tuple[int, float]] = []
         if not settings.fixed:
@@ -118,6 +117,9 @@ class _TrialSelection:
             self._regions = rank_regions(
                 context.device, settings.home[0], context.num_wires, routed_cx
             )
+            # A pinned wire decides where the circuit sits.
+            pinned = set(settings.locked).intersection(settings.home)
+            self._regions = [each for each in self._regions if each[0] in pinned] or self._regions
 
     def run(self) -> BestTrial:
         context, window = self._context, self._window
@@ -198,8 +200,8 @@ class _TrialSelection:
 
     def _add_trials(self, total: int) -> None:
         for index in range(len(self._trials), total):
-            settings = trial_settings(index, self._rng)
-            if self._settings.fixed or self._settings.returns:
+            settings = trial_settings(index, self._rng, self._context.is_wide)
+            if not self._settings.free or self._settings.returns:
                 settings = settings._replace(anchor=Anchor.START)
             # Squaring makes the better regions the likelier.
             region = int(_BEST_REGIONS_SHARE * self._rng.random() ** 2 * len(self._regions))
@@ -248,7 +250,7 @@ class _TrialSelection:
         )
         trial.work_per_width = work / width
         self._record(trial, plan.reversed() if trial.backward else plan)
-        if not self._settings.fixed:
+        if self._settings.free:
             trial.backward = not trial.backward
             trial.starts = ends[:1] if self._settings.returns else ends
 
@@ -269,7 +271,7 @@ class _TrialSelection:
 
     def _record(self, trial: _Trial, plan: Plan) -> None:
         if self._window.share == 1:
-            plan = self._context.finish(plan, _RELOCATION_WIDTH)
+            plan = self._context.finish(plan, final=False)
         candidate = self._context.evaluate(plan)
         if trial.best is None or candidate.cost < trial.best.cost:
             trial.best = candidate

@@ -1,6 +1,7 @@
 """Routes a circuit and its resyntheses, and keeps the best result."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import Layout, PropertySet, TransformationPass
@@ -8,6 +9,7 @@ from qiskit.transpiler import Layout, PropertySet, TransformationPass
 from qiskit_qstack.routing._problem.program import Program
 from qiskit_qstack.routing._resynthesis.propose import propose
 from qiskit_qstack.routing._stages.planner import Planner
+from qiskit_qstack.routing._stages.scoring import estimate
 
 # Set in the property set: the name of the resynthesis that was kept, or None for none.
 RESYNTHESIS = "isaaq_resynthesis"
@@ -15,6 +17,13 @@ RESYNTHESIS = "isaaq_resynthesis"
 # Routes a DAG, given its program and perhaps a layout that suits it, and records the layouts in
 # the pass's property set.
 Router = Callable[[DAGCircuit, Program, Sequence[int] | None], DAGCircuit]
+
+
+class Routed(NamedTuple):
+    """A circuit, with the property set that records its layouts."""
+
+    dag: DAGCircuit
+    properties: PropertySet
 
 
 def route_best(
@@ -35,10 +44,10 @@ def route_best(
     results = []
     try:
         if not any(candidate.decisive for candidate in candidates):
-            owner.property_set = _copy(properties)
+            owner.property_set = copy_properties(properties)
             results.append((route(dag, program, None), owner.property_set))
         for candidate in candidates:
-            owner.property_set = own = _copy(properties)
+            owner.property_set = own = copy_properties(properties)
             own[RESYNTHESIS] = candidate.name
             _record_permutation(own, candidate.dag, candidate.ends, placed=start is not None)
             source = settings.read(candidate.dag)
@@ -46,14 +55,14 @@ def route_best(
             results.append((routed, own))
     finally:
         owner.property_set = properties
-    routed, chosen = min(results, key=lambda result: _cost(result[0]))
+    routed, chosen = min(results, key=lambda result: estimate(result[0], planner.device).rank())
     properties.clear()
     properties.update(chosen)
     return routed
 
 
-def _copy(properties: PropertySet) -> PropertySet:
-    # Qiskit's passes extend layouts and the table of input qubits in place.
+def copy_properties(properties: PropertySet) -> PropertySet:
+    """Copy the layouts and tables too, which Qiskit's passes extend in place."""
     return PropertySet(
         {
             key: value.copy() if isinstance(value, Layout | dict) else value
@@ -78,7 +87,3 @@ def _record_permutation(
     properties["virtual_permutation_layout"] = moved.compose(earlier, qubits) if earlier else moved
     if properties["original_qubit_indices"] is None:
         properties["original_qubit_indices"] = {qubit: i for i, qubit in enumerate(qubits)}
-
-
-def _cost(routed: DAGCircuit) -> int:
-    return sum(3 if node.name in ("swap", "unitary") else 1 for node in routed.two_qubit_ops())

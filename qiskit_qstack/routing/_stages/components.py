@@ -1,22 +1,15 @@
 """Decides which connected component of a device each interacting qubit lives in."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 
 import rustworkx
 from qiskit.transpiler import TranspilerError
 
 from qiskit_qstack.routing._problem.device import CouplingGraph, Device, Edge
+from qiskit_qstack.routing._problem.embedding import interaction_graph
 
 # Bin packing is NP-hard, so the search for an assignment gives up after this many steps.
 _MAX_PACKING_STEPS = 100_000
-
-
-def interaction_graph(pairs: Iterable[Edge], num_wires: int) -> "rustworkx.PyGraph[None, None]":
-    """Return the graph that joins the wires of each pair."""
-    graph: rustworkx.PyGraph[None, None] = rustworkx.PyGraph(multigraph=False)
-    graph.add_nodes_from([None] * num_wires)
-    graph.add_edges_from_no_data(list(pairs))
-    return graph
 
 
 def graph_for_start(device: Device, pairs: Sequence[Edge], start: Sequence[int]) -> CouplingGraph:
@@ -37,26 +30,48 @@ def graph_for_start(device: Device, pairs: Sequence[Edge], start: Sequence[int])
 def choose_homes(
     device: Device, pairs: Sequence[Edge], num_wires: int
 ) -> tuple[CouplingGraph, list[int]]:
-    """Return a graph, and for each wire of a pair some qubit in its component; else -1."""
+    """Return a graph, and for each wire of a pair some qubit in its component; else -1.
+
+    A pinned wire gets its own qubit.
+    """
     components = rustworkx.connected_components(interaction_graph(pairs, num_wires))
     groups = [sorted(group) for group in components if len(group) > 1]
     groups.sort(key=lambda group: (-len(group), group[0]))
-    sizes = [len(group) for group in groups]
     for graph in device.graphs:
-        capacities = [len(part) for part in graph.components if len(part) > 1]
-        chosen = _pack(sizes, capacities)
-        if chosen is None:
-            continue
-        free = [iter(part) for part in graph.components]
-        home = [-1] * num_wires
-        for group, part in zip(groups, chosen, strict=True):
-            for wire in group:
-                home[wire] = next(free[part])
-        return graph, home
+        if (home := _homes_in(graph, groups, device.pinned)) is not None:
+            return graph, [home.get(wire, -1) for wire in range(num_wires)]
+    sizes = [len(group) for group in groups]
+    capacities = [len(part) for part in graph.components if len(part) > 1]
+    among = "" if len(device.qubits) == device.size else " among the given qubits"
+    pinned = ", with the pinned qubits where they are" if device.pinned else ""
     raise TranspilerError(
         f"found no way to fit the circuit's groups of interacting qubits (sizes {sizes}) into "
-        f"the connected parts of the coupling map (sizes {capacities})"
+        f"the connected parts of the coupling map{among} (sizes {capacities}){pinned}"
     )
+
+
+def _homes_in(
+    graph: CouplingGraph, groups: list[list[int]], pinned: Mapping[int, int]
+) -> dict[int, int] | None:
+    home, taken = dict(pinned), set(pinned.values())
+    free = [[q for q in reversed(part) if q not in taken] for part in graph.components]
+    loose = []
+    for group in groups:
+        parts = {graph.component_of[pinned[wire]] for wire in group if wire in pinned}
+        others = [wire for wire in group if wire not in pinned]
+        if not parts:
+            loose.append(group)
+        elif len(parts) > 1 or len(others) > len(room := free[parts.pop()]):
+            return None
+        else:
+            home.update((wire, room.pop()) for wire in others)
+    free = [room for room in free if len(room) > 1]
+    chosen = _pack([len(group) for group in loose], [len(room) for room in free])
+    if chosen is None:
+        return None
+    for group, part in zip(loose, chosen, strict=True):
+        home.update((wire, free[part].pop()) for wire in group)
+    return home
 
 
 def _pack(sizes: Sequence[int], capacities: Sequence[int]) -> list[int] | None:

@@ -1,6 +1,6 @@
 """Settings of the layout and routing stages."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from qiskit_qstack._common.checks import check_int, check_real
@@ -36,6 +36,8 @@ class IsaaqOptions(LayeredOptions):
         progress: A function that gets the fraction done, ``True`` for a bar on standard error,
             ``False`` for nothing, or ``None`` for a bar on long runs in a terminal.
         restore_layout: Whether every qubit ends where it began.
+        qubits: The device qubits to which all work is confined; ``None`` is all of them.
+        pinned: For some of the circuit's qubits, by index, the device qubit on which each starts.
         use_error_rates: Whether to avoid a ``Target``'s dead couplers and prefer its good ones.
         annealing: Whether ``isaaq`` anneals its starting placements.
         merges: Whether ``isaaq`` merges SWAPs into neighbouring gates.
@@ -54,6 +56,8 @@ class IsaaqOptions(LayeredOptions):
     threads: int | None = None
     progress: Callable[[float], object] | bool | None = None
     restore_layout: bool = False
+    qubits: Sequence[int] | None = None
+    pinned: Mapping[int, int] | None = None
     use_error_rates: bool = True
     annealing: bool = True
     merges: bool = True
@@ -73,10 +77,40 @@ class IsaaqOptions(LayeredOptions):
         for name in _SWITCHES:
             if not isinstance(getattr(self, name), bool):
                 raise TypeError(f"{name} must be True or False, got {getattr(self, name)!r}")
+        # They are copied, so that the caller's later changes cannot get past these checks.
+        if self.qubits is not None:
+            object.__setattr__(self, "qubits", _check_qubits(self.qubits))
+        if self.pinned is not None:
+            object.__setattr__(self, "pinned", _check_pinned(self.pinned, self.qubits))
 
     def __hash__(self) -> int:
         # Qiskit hashes a pass's arguments, and `sampler_options` is a dict.
         return hash((self.effort, *(getattr(self, name) for name in _SWITCHES)))
+
+
+def _check_qubits(qubits: object) -> tuple[int, ...]:
+    if not isinstance(qubits, Iterable) or isinstance(qubits, str | bytes | Mapping):
+        raise TypeError(f"qubits must be a list of device qubits or None, got {qubits!r}")
+    checked = tuple(check_int("each of qubits", qubit) for qubit in qubits)
+    if not checked or len(set(checked)) < len(checked):
+        raise ValueError(f"qubits must name at least one qubit, and none twice, got {checked}")
+    return checked
+
+
+def _check_pinned(pinned: object, qubits: Sequence[int] | None) -> dict[int, int]:
+    if not isinstance(pinned, Mapping):
+        raise TypeError(
+            f"pinned must be a dict from circuit qubits to device qubits or None, got {pinned!r}"
+        )
+    checked = {
+        check_int("each key of pinned", wire): check_int("each value of pinned", qubit)
+        for wire, qubit in pinned.items()
+    }
+    if len(set(checked.values())) < len(checked):
+        raise ValueError(f"pinned must give each qubit a device qubit of its own, got {checked}")
+    if qubits is not None and (outside := set(checked.values()).difference(qubits)):
+        raise ValueError(f"pinned must keep to qubits, but it names qubit {min(outside)}")
+    return checked
 
 
 def check_options(options: IsaaqOptions | None) -> IsaaqOptions:

@@ -1,6 +1,7 @@
 """The layout and routing passes."""
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 from qiskit.dagcircuit import DAGCircuit
@@ -8,10 +9,16 @@ from qiskit.transpiler import CouplingMap, Layout, Target, TransformationPass, T
 from qiskit.transpiler.passes import ApplyLayout, EnlargeWithAncilla, FullAncillaAllocation
 
 from qiskit_qstack._common.checks import check_choice, check_int, check_real
-from qiskit_qstack.routing._problem.device import Device
+from qiskit_qstack.routing._problem.device import Device, Restrictions
 from qiskit_qstack.routing._problem.program import Program, Source
 from qiskit_qstack.routing._stages.basis import indivisible_gates, takes_any_matrix
-from qiskit_qstack.routing._stages.candidates import route_best
+from qiskit_qstack.routing._stages.candidates import (
+    RESYNTHESIS,
+    Routed,
+    copy_properties,
+    route_best,
+)
+from qiskit_qstack.routing._stages.fallback import Fallback
 from qiskit_qstack.routing._stages.options import METHODS, IsaaqOptions, check_options
 from qiskit_qstack.routing._stages.perfect_layout import find_perfect_layout
 from qiskit_qstack.routing._stages.planner import Planner, Settings
@@ -22,11 +29,16 @@ from qiskit_qstack.routing._stages.writing import Writer
 
 # Set in the property set by `IsaaqLayout`: "perfect" or "routed" once no routing is left to do.
 OUTCOME = "isaaq_layout_outcome"
-# Set likewise, if some qubit lacks an operation that the circuit or its SWAPs may need.
+# Set likewise, if some wires may not go to some qubits.
 RESTRICTED = "isaaq_qubits_restricted"
+# Set by both stages: whether the result is that of Qiskit's default.
+FELL_BACK = "isaaq_fallback"
 
 
 class _IsaaqPass(TransformationPass):
+    # A stage sets this. A pass alone does not know what the default would be.
+    _fallback: Fallback | None = None
+
     def __init__(
         self,
         coupling_map: CouplingMap | Target,
@@ -57,14 +69,17 @@ class _IsaaqPass(TransformationPass):
             support=support,
         )
 
-    def _device_for(self, dag: DAGCircuit) -> Device:
-        support = self._settings.support
+    def _device_for(self, dag: DAGCircuit, pinned: Mapping[int, int] | None = None) -> Device:
+        support, options = self._settings.support, self._settings.options
+        restrictions = Restrictions(
+            support.forbidden(dag), support.without_gates, options.qubits, pinned or {}
+        )
         device = Device(
             self._coupling_map,
             self._target,
-            self._settings.options.use_error_rates,
-            forbidden=support.forbidden(dag),
-            avoided=support.without_gates,
+            options.use_error_rates,
+            restrictions,
+            measured="measure" in dag.count_ops(),
         )
         if dag.num_qubits() > device.size:
             raise TranspilerError(
@@ -75,6 +90,37 @@ class _IsaaqPass(TransformationPass):
     def _read(self, dag: DAGCircuit, device: Device) -> Source:
         unroll_wide_gates(dag, device)
         return self._settings.read(dag)
+
+    def _route_best(
+        self,
+        route: Callable[[Planner, DAGCircuit, Program, Sequence[int] | None], DAGCircuit],
+        dag: DAGCircuit,
+        program: Program,
+        planner: Planner,
+        start: Sequence[int] | None = None,
+    ) -> DAGCircuit:
+        """Return the best of routing ``dag``, its resyntheses, and Qiskit's default."""
+        properties = self.property_set
+        properties[RESYNTHESIS], properties[FELL_BACK] = None, False
+        given = Routed(dag, copy_properties(properties))
+        routed = route_best(self, partial(route, planner), dag, program, planner, start)
+        outcome = properties[OUTCOME]
+        fits = outcome == "perfect" and properties[RESYNTHESIS] is None
+        if self._fallback is None or (fits and not planner.device.errors):
+            return routed
+
+        def retry() -> Routed:
+            properties.clear()
+            properties.update(copy_properties(given.properties))
+            return Routed(route(planner.wary(), dag, program, None), copy_properties(properties))
+
+        ours = Routed(routed, copy_properties(properties))
+        best, fell_back = self._fallback.choose(
+            ours, given, program, planner, None if fits else retry
+        )
+        properties.clear()
+        properties.update(best.properties | {OUTCOME: outcome, FELL_BACK: fell_back})
+        return best.dag
 
     def _finish(self, writer: Writer, routed: DAGCircuit) -> DAGCircuit:
         qubits = routed.qubits
@@ -144,17 +190,24 @@ class IsaaqLayout(_IsaaqPass):
         """Return ``dag`` on the device's qubits, or as it is with ``skip_routing``."""
         if self._coupling_map is None:
             return dag
-        device = self._device_for(dag)
-        self.property_set[RESTRICTED] = bool(
-            device.forbidden or self._settings.support.without_gates
-        )
+        device = self._device_for(dag, self._settings.options.pinned)
+        if dag.num_qubits() > len(device.qubits):
+            raise TranspilerError(
+                f"the circuit has {dag.num_qubits()} qubits, but qubits names only "
+                f"{len(device.qubits)}"
+            )
+        if (last := max(device.pinned, default=-1)) >= dag.num_qubits():
+            raise TranspilerError(
+                f"pinned names the circuit's qubit {last}, but it has only {dag.num_qubits()}"
+            )
+        self.property_set[RESTRICTED] = device.restricted
         with reporting(self._settings.options.progress) as report:
             planner = Planner(device, self._settings, report)
             source = self._read(dag, device)
             program = Program(source, source.nodes)
             if self._skip_routing:
                 return self._map(planner, dag, program, None)
-            return route_best(self, partial(self._map, planner), dag, program, planner)
+            return self._route_best(self._map, dag, program, planner)
 
     def _map(
         self, planner: Planner, dag: DAGCircuit, program: Program, hint: Sequence[int] | None
@@ -162,27 +215,29 @@ class IsaaqLayout(_IsaaqPass):
         """Place and route one circuit. ``hint`` is the layout that it was written for, if any."""
         device = planner.device
         fits = hint is not None and runs_as_placed(dag, device, hint) and device.allows(hint)
-        # Without error rates one perfect layout is as good as another.
-        start = None if fits and not device.errors else find_perfect_layout(dag, program, planner)
-        if start is None and hint is not None and fits:
-            start = list(hint)
-        if start is not None:
-            self._set_layout(dag, start, "perfect")
-            return dag if self._skip_routing else self._embed(dag)
-
+        start = hint if fits else find_perfect_layout(dag, program, planner)
         # Control flow is routed from wherever it finds the qubits, so place them for it too.
-        source = program.source
-        inline = program.all_pairs != program.pairs
-        graph, route = planner.place(Program(source, source.nodes, True) if inline else program)
-        self._set_layout(dag, route.start, "routed")
+        source, inline = program.source, program.all_pairs != program.pairs
+        placed = Program(source, source.nodes, True) if inline else program
+        if start is None:
+            graph, route = planner.place(placed)
+        else:
+            graph, route = device.working, planner.fit(placed, start, fixed=False)
+        self._set_layout(dag, route.start, "routed" if start is None else "perfect")
         if self._skip_routing:
             return dag
+        if start is not None and (inline or not route.steps):
+            return self._embed(copy.copy(dag))  # The passes that it runs work in place.
         restore = self._settings.options.restore_layout
         if inline:
             graph, route = planner.route(program, route.start, restore)
         writer = Writer(dag, route.start, planner)
         writer.write(program, graph, route, restore)
-        return self._finish(writer, self._embed(dag.copy_empty_like()))
+        routed = self._embed(dag.copy_empty_like())
+        if start is None:
+            return self._finish(writer, routed)
+        writer.append_to(routed, routed.qubits)
+        return routed
 
     def _set_layout(self, dag: DAGCircuit, start: list[int], outcome: str) -> None:
         layout = Layout(dict(zip(dag.qubits, start, strict=True)))
@@ -203,8 +258,8 @@ class IsaaqLayout(_IsaaqPass):
 class IsaaqRouting(_IsaaqPass):
     """Routes a circuit whose qubits are already the device's, as ``SabreSwap`` does.
 
-    It adds its permutation to ``final_layout`` in the property set. A circuit whose gates are all
-    on working couplers is returned as it is.
+    It adds its permutation to ``final_layout`` in the property set. If all gates are on working
+    couplers, it only reorders those that commute, where that saves gates or depth.
 
     Args:
         coupling_map: The device. A ``Target`` also supplies error rates and the basis.
@@ -231,13 +286,28 @@ class IsaaqRouting(_IsaaqPass):
                 "layout with ancillas before routing, or use IsaaqLayout, which does both"
             )
         start = range(device.size)
-        if runs_as_placed(dag, device, start) and device.allows(start):
+        _check_confined(dag, device)
+        fits = runs_as_placed(dag, device, start) and device.can_run(start)
+        if fits and (
+            self._settings.level == 0 or dag.control_flow_op_nodes() or dag.multi_qubit_ops()
+        ):
             return dag
         with reporting(self._settings.options.progress) as report:
             planner = Planner(device, self._settings, report)
             source = self._read(dag, device)
             program = Program(source, source.nodes)
-            return route_best(self, partial(self._route, planner), dag, program, planner, start)
+            if fits:
+                return self._reorder(planner, dag, program)
+            return self._route_best(self._route, dag, program, planner, start)
+
+    def _reorder(self, planner: Planner, dag: DAGCircuit, program: Program) -> DAGCircuit:
+        route = planner.fit(program, range(planner.device.size), fixed=True)
+        if not route.steps:
+            return dag
+        writer, reordered = Writer(dag, route.start, planner), dag.copy_empty_like()
+        writer.write(program, planner.device.working, route, restore=False)
+        writer.append_to(reordered, reordered.qubits)
+        return reordered
 
     def _route(
         self, planner: Planner, dag: DAGCircuit, program: Program, _hint: Sequence[int] | None
@@ -246,3 +316,14 @@ class IsaaqRouting(_IsaaqPass):
         writer = Writer(dag, start, planner)
         writer.write(program, *planner.route(program, start, restore), restore)
         return self._finish(writer, dag.copy_empty_like())
+
+
+def _check_confined(dag: DAGCircuit, device: Device) -> None:
+    """Refuse a circuit whose layout has it use a qubit outside the option ``qubits``."""
+    if len(device.qubits) == device.size:
+        return
+    for index, qubit in enumerate(dag.qubits):
+        if index not in device.qubits and not all(
+            node.is_directive() for node in dag.nodes_on_wire(qubit, only_ops=True)
+        ):
+            raise TranspilerError(f"the layout uses qubit {index}, which is not among qubits")

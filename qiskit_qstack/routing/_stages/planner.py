@@ -16,7 +16,8 @@ from qiskit_qstack.routing._layered.token_swaps import token_swaps
 from qiskit_qstack.routing._problem.device import CouplingGraph, Device, Edge
 from qiskit_qstack.routing._problem.program import Program, Source
 from qiskit_qstack.routing._problem.route import Report, Route
-from qiskit_qstack.routing._search.route import search_route
+from qiskit_qstack.routing._search.context import SearchSettings
+from qiskit_qstack.routing._search.route import Features, fit_route, search_route
 from qiskit_qstack.routing._stages.components import choose_homes, graph_for_start
 from qiskit_qstack.routing._stages.options import IsaaqOptions
 from qiskit_qstack.routing._stages.qubit_support import QubitSupport
@@ -56,7 +57,10 @@ class Settings:
 class Planner:
     """Runs a method on a circuit and on the bodies of its control flow, under one deadline."""
 
-    def __init__(self, device: Device, settings: Settings, report: Report | None) -> None:
+    def __init__(
+        self, device: Device, settings: Settings, report: Report | None, shallow: bool = False
+    ) -> None:
+        self._shallow = shallow
         self.device = device
         self.settings = settings
         self.report = report
@@ -68,6 +72,12 @@ class Planner:
         in_worker = os.environ.get("QISKIT_IN_PARALLEL") == "TRUE"
         self._threads = options.threads or (1 if in_worker else available_cpus())
 
+    def wary(self) -> "Planner":
+        """Return one that gives more weight to errors if the device has any, or else to depth."""
+        if self.device.errors:
+            return Planner(self.device.with_full_error_weight(), self.settings, None)
+        return Planner(self.device, self.settings, None, shallow=True)
+
     def seconds_left(self) -> float:
         """Return what remains of the time budget."""
         return max(0.0, self._deadline - time.monotonic())
@@ -76,14 +86,28 @@ class Planner:
         """Route ``program`` from a placement of the method's choice."""
         graph, home = choose_homes(self.device, program.pairs, program.num_wires)
         route = self._run(program, graph, home, False, self._options.restore_layout)
-        return graph, replace(route, start=self.device.complete(route.start))
+        return graph, replace(route, start=self.device.complete(route.start, program.readouts))
+
+    def fit(self, program: Program, start: Sequence[int], fixed: bool) -> Route:
+        """Improve on ``start``, from which ``program`` needs no SWAP, and on the order of gates.
+
+        The route has no steps if the gates are best left as they are.
+        """
+        features = self._features()
+        if self.settings.level == 0 or self.settings.method != "isaaq":
+            features = features._replace(commutation=False)
+        graph = next(graph for graph in self.device.graphs if _fits(program, graph, start))
+        settings = self._search_settings(program, start, fixed, False)
+        route = fit_route(program, graph, features, settings)
+        moved = list(start) if fixed else self.device.complete(route.start, program.readouts)
+        return replace(route, start=moved if self.device.can_run(moved) else list(start))
 
     def route(
         self, program: Program, start: Sequence[int], returns: bool
     ) -> tuple[CouplingGraph, Route]:
         """Route ``program`` from ``start``; ``returns`` tells that the wires will be put back."""
         graph = graph_for_start(self.device, program.pairs, start)
-        if all(graph.graph.has_edge(start[a], start[b]) for a, b in program.pairs):
+        if _fits(program, graph, start):
             return graph, Route(list(start), [[row, -1, -1] for row in range(len(program.ops))])
         return graph, replace(self._run(program, graph, start, True, returns), start=list(start))
 
@@ -130,12 +154,18 @@ class Planner:
         fixed: bool,
         returns: bool,
     ) -> Route:
+        if self.device.pinned and not fixed and self.settings.method == "isaaq_layered":
+            # The layered method places all wires or none, so the search places them for it.
+            placed = self._search(program, graph, home, fixed, returns).start
+            home, fixed = self.device.complete(placed, program.readouts), True
         if self.settings.method == "isaaq_layered":
             return self._run_layered(program, graph, home, fixed)
         routes = [self._search(program, graph, home, fixed, returns)]
         options = self._options
         wanted = (options.sampler, options.swap_cost_model)
         if any(value is not None for value in wanted) and self.seconds_left():
+            if self.device.pinned and not fixed:
+                home, fixed = self.device.complete(routes[0].start, program.readouts), True
             routes.append(self._run_layered(program, graph, home, fixed))
             if not fixed:
                 routes.append(self._search(program, graph, routes[-1].start, True, returns))
@@ -164,23 +194,37 @@ class Planner:
         fixed: bool,
         returns: bool,
     ) -> Route:
+        settings = self._search_settings(program, home, fixed, returns)
+        return search_route(program, graph, self._features(), settings, self._threads)
+
+    def _features(self) -> Features:
         options, target = self._options, self.device.target
         # Where a SWAP is one native gate, writing it in CX gains nothing.
         in_cx = target is None or "swap" not in target
-        return search_route(
-            program,
-            graph,
-            home,
-            fixed=fixed,
-            returns=returns,
-            annealing=options.annealing,
+        return Features(
             merges=options.merges and in_cx,
             bridges=options.bridges and in_cx,
             commutation=options.commutation,
             block_matrices=self.settings.block_matrices,
-            effort=options.effort * _SEARCH_EFFORT[self.settings.level],
+        )
+
+    def _search_settings(
+        self, program: Program, home: Sequence[int], fixed: bool, returns: bool
+    ) -> SearchSettings:
+        return SearchSettings(
+            home=list(home),
+            fixed=fixed,
+            locked=[] if fixed else list(self.device.pinned.values()),
+            readouts=program.readouts,
+            returns=returns,
+            shallow=self._shallow,
+            annealing=self._options.annealing,
+            effort=self._options.effort * _SEARCH_EFFORT[self.settings.level],
             seconds=self.seconds_left(),
             seed=self._seed(),
-            threads=self._threads,
             report=self.report,
         )
+
+
+def _fits(program: Program, graph: CouplingGraph, start: Sequence[int]) -> bool:
+    return all(graph.graph.has_edge(start[a], start[b]) for a, b in program.pairs)

@@ -18,6 +18,7 @@ from qiskit.transpiler.passes import ApplyLayout, SetLayout, VF2PostLayout
 from qiskit.transpiler.preset_passmanagers import common
 
 from qiskit_qstack.routing._stages.direction import OrientGates
+from qiskit_qstack.routing._stages.fallback import Fallback
 from qiskit_qstack.routing._stages.options import METHODS, IsaaqOptions, check_options
 from qiskit_qstack.routing._stages.passes import OUTCOME, RESTRICTED, IsaaqLayout, IsaaqRouting
 
@@ -67,6 +68,7 @@ def isaaq_pass_manager(
             f"restore_layout needs a routing_method of {' or '.join(map(repr, METHODS))}, "
             f"got {routing_method!r}"
         )
+    _check_restrictions(options, layout_method, routing_method, keywords.get("initial_layout"))
 
     def generate(routing: str) -> StagedPassManager:
         return generate_preset_pass_manager(
@@ -85,7 +87,21 @@ def isaaq_pass_manager(
             manager.init = generate("none").init
     finally:
         _OPTIONS.reset(token)
+    if manager.layout is None and (options.qubits or options.pinned):
+        raise ValueError("qubits and pinned need a device with a coupling map, and got none")
     return manager
+
+
+def _check_restrictions(
+    options: IsaaqOptions, layout_method: str, routing_method: str, initial_layout: object
+) -> None:
+    ours = " or ".join(map(repr, METHODS))
+    if options.pinned and initial_layout is not None:
+        raise ValueError("give either pinned or initial_layout, which fixes every qubit, not both")
+    if (options.pinned or options.qubits) and layout_method not in METHODS:
+        raise ValueError(f"qubits and pinned need a layout_method of {ours}, got {layout_method!r}")
+    if options.qubits and routing_method not in METHODS:
+        raise ValueError(f"qubits needs a routing_method of {ours}, got {routing_method!r}")
 
 
 def layout_stage(method: str, config: PassManagerConfig, level: int | None) -> PassManager:
@@ -98,7 +114,10 @@ def layout_stage(method: str, config: PassManagerConfig, level: int | None) -> P
         )
     keywords = _keywords(method, config, level)
     routes = config.routing_method == method
-    stage.append(IsaaqLayout(device, skip_routing=not routes, **keywords))
+    placer = IsaaqLayout(device, skip_routing=not routes, **keywords)
+    if method == "isaaq":
+        placer._fallback = Fallback(config, keywords["optimization_level"], places=True)
+    stage.append(placer)
     if not routes:
         return stage + common.generate_embed_passmanager(device)
 
@@ -121,6 +140,8 @@ def routing_stage(method: str, config: PassManagerConfig, level: int | None) -> 
         return PassManager()
     keywords = _keywords(method, config, level)
     router = IsaaqRouting(device, **keywords)
+    if method == "isaaq":
+        router._fallback = Fallback(config, keywords["optimization_level"], places=False)
     call_limit, max_trials = common.get_vf2_limits(
         keywords["optimization_level"], config.layout_method, config.initial_layout
     )
@@ -166,7 +187,7 @@ def _has_error_rates(device: Target | CouplingMap) -> bool:
 
 
 def _may_move(properties: PropertySet) -> bool:
-    # VF2PostLayout would not notice that a qubit lacks an operation.
+    # VF2PostLayout would not keep to the restrictions.
     return properties[OUTCOME] == "routed" and not properties[RESTRICTED]
 
 

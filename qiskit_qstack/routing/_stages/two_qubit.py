@@ -21,6 +21,8 @@ _H, _S = HGate().to_matrix(), SGate().to_matrix()
 _FIRST, _SECOND = np.triu_indices(4, 1)
 # In radians. A coordinate below this is the noise of floating point.
 _ZERO = 1e-13
+# The same for the imaginary part of a trace, after a block's gates have been multiplied.
+_REAL_TRACE = 1e-10
 # In radians. Any will do whose sums and differences are far from multiples of π/2.
 _GAUGE_ANGLES = (0.3, 0.7, 1.1)
 
@@ -32,12 +34,21 @@ def weyl_gaps(matrices: Matrices) -> NDArray[np.float64]:
     are 0 for the identity and for SWAP. The last three are those of 2a, 2b and 2c from a multiple
     of π/2. So ``rzz(t)`` has gaps of t and 0, for small t.
     """
-    scale = np.sqrt(np.linalg.det(matrices))[:, None, None]
-    # The eigenvalues of U (Y⊗Y) Uᵀ (Y⊗Y) have the phases 2(±a ± b ± c).
-    halves = np.angle(np.linalg.eigvals(matrices @ _YY @ matrices.swapaxes(1, 2) @ _YY / scale)) / 2
+    halves = np.angle(np.linalg.eigvals(_invariant(matrices))) / 2
     differences = _distance_to_multiple(halves[:, _FIRST] - halves[:, _SECOND], np.pi)
     sums = _distance_to_multiple(halves[:, :1] + halves[:, 1:], np.pi / 2)
     return np.hstack([differences, sums])
+
+
+def needs_three_cx(matrices: Matrices) -> NDArray[np.bool_]:
+    """Whether each matrix has no Weyl coordinate of zero, so that two CX cannot make it."""
+    return np.asarray(np.abs(np.einsum("nii->n", _invariant(matrices)).imag) > _REAL_TRACE)
+
+
+def _invariant(matrices: Matrices) -> Matrices:
+    """Return U (Y⊗Y) Uᵀ (Y⊗Y) at determinant 1. Its eigenvalues have the phases 2(±a ± b ± c)."""
+    scale = np.sqrt(np.linalg.det(matrices))[:, None, None]
+    return np.asarray(matrices @ _YY @ matrices.swapaxes(1, 2) @ _YY / scale)
 
 
 def _distance_to_multiple(angles: NDArray[np.float64], step: float) -> NDArray[np.float64]:

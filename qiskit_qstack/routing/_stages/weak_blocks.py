@@ -17,10 +17,12 @@ import numpy as np
 from numpy.typing import NDArray
 from qiskit.circuit import Barrier, Gate, Operation
 from qiskit.circuit.library import UnitaryGate
+from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import Target
 
 from qiskit_qstack.routing._problem.gates import Decomposition, Placed, is_standard, matrix_of
 from qiskit_qstack.routing._problem.program import Program
+from qiskit_qstack.routing._problem.route import Route
 from qiskit_qstack.routing._stages.two_qubit import Matrices, synthesise_exactly, weyl_gaps
 
 # All angles are in radians. Below this one lies the noise of multiplying a block's gates.
@@ -96,15 +98,12 @@ class WeakBlockGuard:
         self._matrices: dict[object, Matrices | None] = {}
         self._syntheses: dict[bytes, Decomposition] = {}
 
-    def protect(self, gates: list[Placed], program: Program, merged: Matrices) -> list[Placed]:
-        """Return ``gates``, which are ``program`` routed, with the block matrices ``merged``."""
+    def protect(self, gates: list[Placed], program: Program, route: Route) -> list[Placed]:
+        """Return ``gates``, which are ``program`` written along ``route``."""
+        merged = route.matrices
         if self._reoptimised:
-            at_risk = (
-                _is_weak(merged).any()
-                or _is_weak(program.table.matrices(2)).any()
-                or _has_small_rotations(program.table.matrices(1))
-            )
-            return self._isolate_weak_blocks(gates, program) if at_risk else gates
+            at_risk = _is_weak(merged).any() or _has_small_angles(program)
+            return self._isolate_weak_blocks(gates, program, route.fused) if at_risk else gates
         weak = {matrix.tobytes() for matrix in merged[_is_weak(merged)]}
         if not weak:
             return gates
@@ -117,10 +116,13 @@ class WeakBlockGuard:
                 rewritten.append(placed)
         return rewritten
 
-    def _isolate_weak_blocks(self, gates: list[Placed], program: Program) -> list[Placed]:
+    def _isolate_weak_blocks(
+        self, gates: list[Placed], program: Program, fused: bool
+    ) -> list[Placed]:
         rows = zip(program.nodes, program.wires, strict=True)
         given = self._assess([(node.op, wires, ()) for node, wires in rows if node is not None])
-        routed = self._assess(gates)
+        # Qiskit would not have fused those blocks, so it would not have rounded them either.
+        routed = self._assess(gates, _NOISE if fused else _PRINTING_ERROR)
         # A block's matrix hides the rotations inside it. The sum of its entries identifies it,
         # since a SWAP or an exchange of its qubits only permutes them.
         hidden = {
@@ -150,14 +152,14 @@ class WeakBlockGuard:
             replaced[block.indices[0]] = _isolated(exact)
         return [new for index, old in enumerate(gates) for new in replaced.get(index, (old,))]
 
-    def _assess(self, gates: list[Placed]) -> _Risks:
+    def _assess(self, gates: list[Placed], least_gap: float = _PRINTING_ERROR) -> _Risks:
         matrices = [self._matrix(gate) for gate, _, _ in gates]
         blocks = _collect_blocks(gates, matrices)
         rotations = _rotation_risks(matrices)
         gaps = weyl_gaps(np.array([block.matrix for block in blocks], complex).reshape(-1, 4, 4))
         angles = gaps[:, 6:].max(axis=1)
         is_trivial = (np.linalg.norm(gaps[:, :6], axis=1) < _TRIVIAL_NORM) & (angles > _NOISE)
-        least = np.full((len(blocks), 1), _PRINTING_ERROR)
+        least = np.full((len(blocks), 1), least_gap)
         if self._has_rotation_gate():
             least[[any(gates[i][0].name == "swap" for i in b.indices) for b in blocks]] = _NOISE
         weak = np.where((gaps > least) & (gaps < _WEAK), gaps, 0).max(axis=1)
@@ -199,6 +201,28 @@ class WeakBlockGuard:
         if key not in self._matrices:
             self._matrices[key] = gate.to_matrix()
         return self._matrices[key]
+
+
+def protect_routed(routed: DAGCircuit, program: Program, target: Target, level: int) -> DAGCircuit:
+    """Return ``routed``, which is ``program`` with another router's SWAPs, with its guard."""
+    if level < 2 or not _has_small_angles(program):
+        return routed
+    index = {qubit: i for i, qubit in enumerate(routed.qubits)}
+    gates: list[Placed] = [
+        (node.op, [index[qubit] for qubit in node.qargs], node.cargs)
+        for node in routed.topological_op_nodes()
+    ]
+    guard, protected = WeakBlockGuard(target, level), routed.copy_empty_like()
+    qubits = protected.qubits
+    for operation, own, clbits in guard.protect(gates, program, Route([], [])):
+        protected.apply_operation_back(operation, [qubits[i] for i in own], clbits, check=False)
+    protected.global_phase += guard.phase
+    return protected
+
+
+def _has_small_angles(program: Program) -> bool:
+    table = program.table
+    return bool(_is_weak(table.matrices(2)).any()) or _has_small_rotations(table.matrices(1))
 
 
 def _is_weak(matrices: Matrices) -> NDArray[np.bool_]:

@@ -89,7 +89,7 @@ class Writer:
         settings, target = self._planner.settings, self._planner.device.target
         if settings.exact and takes_any_matrix(target):
             guard = WeakBlockGuard(target, settings.level)
-            items[first:] = guard.protect(items[first:], program, route.matrices)
+            items[first:] = guard.protect(items[first:], program, route)
             self._phase += guard.phase
         if self._planner.device.forbidden or settings.support.without_gates:
             items[first:] = [step for item in items[first:] for step in self._detour(item)]

@@ -58,7 +58,10 @@ def settings(own, **changes):
     defaults = {
         "home": list(range(len(own.active_wires))),
         "fixed": False,
+        "locked": [],
+        "readouts": [1.0] * len(own.active_wires),
         "returns": False,
+        "shallow": False,
         "annealing": True,
         "effort": 0.5,
         "seconds": math.inf,

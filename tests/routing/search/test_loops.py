@@ -98,7 +98,7 @@ def test_metrics_of_a_plan():
     assert routed.end == [2, 0, 3]
     assert (metrics.added, metrics.depth, metrics.displacement) == (7, 7, 4)
     assert metrics.error_cost == 2 * 0.5 + 3 * 0.25
-    assert (metrics.start_error_cost, metrics.end_error_cost) == (7, 13)
+    assert on.readout_cost(routed.end, [1, 0, 2]) == 4 + 2 * 8
     for cut in range(5):
         early, late = routed.split(cut)
         assert early.end == late.start == plan(problem([(0, 1), (0, 2)], on), *_of(early)).end
@@ -122,8 +122,23 @@ def test_relocation_finds_the_least_noisy_copy(seed):
         for at in itertools.permutations(range(9), 4)
     )
     own = problem(pairs, device(edges, edge_costs, qubit_costs))
-    moved = plan(own, [0, 1, 2, 5], [(MOVE_RUN, i, 0) for i in range(3)]).relocated(100).metrics()
-    assert moved.error_cost + moved.end_error_cost == pytest.approx(least)
+    moved = plan(own, [0, 1, 2, 5], [(MOVE_RUN, i, 0) for i in range(3)])
+    moved = moved.relocated([1] * 4, [], 100, 0, 1, 0)
+    readout = own.device.readout_cost(moved.end, [1] * 4)
+    assert moved.metrics().error_cost + readout == pytest.approx(least)
+
+
+def test_relocating_parts_improves_a_ring_and_spares_locked_qubits():
+    edges = list(CouplingMap.from_grid(6, 6, bidirectional=False).get_edges())
+    costs = np.random.default_rng(0).random(len(edges)).tolist()
+    rim = [*range(5), *range(5, 35, 6), *range(35, 30, -1), *range(30, 0, -6)]
+    own = problem([(wire, (wire + 1) % 20) for wire in range(20)], device(edges, costs))
+    given = plan(own, rim, [(MOVE_RUN, i, 0) for i in range(20)])
+    whole_only, parts = (given.relocated([0] * 20, [0, 14], 1, n, 32, 0) for n in (0, 40))
+    assert parts.metrics().error_cost < 0.9 * whole_only.metrics().error_cost
+    assert parts.start[0] == 0
+    assert 14 not in parts.start
+    assert plan(own, *_of(parts)).end == parts.end  # Each gate is still on a coupler.
 
 
 @pytest.mark.parametrize(
@@ -179,7 +194,7 @@ def test_moves_are_checked(move, message):
 def test_plans_that_do_not_fit_together_are_refused():
     own = problem([(0, 1), (1, 2)], line(3))
     first = plan(own, [0, 1, 2], [(MOVE_RUN, 0, 0)])
-    for needs_all in (first.emit, first.rescheduled, lambda: first.relocated(1)):
+    for needs_all in (first.emit, first.rescheduled, lambda: first.relocated([], [], 1, 0, 1, 0)):
         with pytest.raises(ValueError, match="whole circuit"):
             needs_all()
     with pytest.raises(ValueError, match="must start where"):

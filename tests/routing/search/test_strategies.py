@@ -134,7 +134,7 @@ def test_a_relay_is_repeated_with_each_layers_own_blocks():
 
 
 def test_later_trials_differ_from_the_portfolio():
-    drawn = [trial_settings(index, Random(index)) for index in range(2 * len(PORTFOLIO))]
+    drawn = [trial_settings(index, Random(index), False) for index in range(2 * len(PORTFOLIO))]
     assert drawn[:4] == list(PORTFOLIO[:4])
     assert len({trial.heuristic for trial in drawn[4:]}) == len(drawn) - 4
 
@@ -200,7 +200,9 @@ def test_progress_is_reported_on_the_calling_thread():
 
 def anneal_for_hours(monitor):
     own = random_problem(50)
-    _routing.anneal([whole(own)], list(range(16)), [(0, 6.0, 0)], 10**13, monitor, None, *BY_LAYER)
+    _routing.anneal(
+        [whole(own)], list(range(16)), [], [(0, 6.0, 0)], 10**13, monitor, None, *BY_LAYER
+    )
 
 
 @pytest.mark.parametrize("caller_waits", [False, True])

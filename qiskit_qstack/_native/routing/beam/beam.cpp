@@ -287,6 +287,16 @@ class BeamSearch {
     work_ += kWorkPerCandidate * keep;
   }
 
+  // The first layer in which both wires are free.
+  int free_from(const State& state, int u, int v) const {
+    return std::max(stepper_.wire_depth(state, u), stepper_.wire_depth(state, v));
+  }
+
+  // A move that begins later than others can, and so may keep them waiting, is ranked lower.
+  float lead_cost(int begin) const {
+    return heuristic_.lead_weight * std::max(0, begin - earliest_);
+  }
+
   // Offers a SWAP of qubits `p` and `q`, alone or merged into a block.
   void offer_exchange(const Member& member, const Frontier& frontier, double base, const Move& move,
                       int p, int q, int cost, int rounds) {
@@ -294,10 +304,10 @@ class BeamSearch {
     const int u = occupant_[p], v = occupant_[q];
     const float change = distance_change(frontier, state.data, u, v, q) +
                          distance_change(frontier, state.data, v, u, p);
-    const int end = std::max(stepper_.wire_depth(state, u), stepper_.wire_depth(state, v)) + cost;
-    const double estimate = base + cost * (1 + device_.error_cost(p, q)) +
-                            heuristic_.distance_weight * change +
-                            heuristic_.depth_weight * std::max(0, end - state.depth);
+    const int begin = free_from(state, u, v);
+    const double estimate =
+        base + cost * (1 + device_.error_cost(p, q)) + heuristic_.distance_weight * change +
+        heuristic_.depth_weight * std::max(0, begin + cost - state.depth) + lead_cost(begin);
     if (estimate >= bucket(std::max(cost, 1)).cutoff) return;
     const auto hash = frontier.hash ^ state.placement_hash ^ stepper_.exchange_key(u, v, p, q);
     offer({estimate, hash, &member, move, rounds, state.added + cost}, cost);
@@ -313,6 +323,12 @@ class BeamSearch {
       best_ = &member, best_step_ = now_, best_score_ = base;
     }
     for (int wire = 0; wire < subcircuit_.num_placed; ++wire) occupant_[position[wire]] = wire;
+
+    earliest_ = state.depth;
+    for (const Frontier::Ready& ready : frontier.ready) {
+      if (ready.weight == 0) continue;
+      earliest_ = std::min(earliest_, free_from(state, ready.a, ready.b));
+    }
 
     // The couplers worth a SWAP bring a ready block's qubits closer.
     couplers_.clear();
@@ -379,7 +395,7 @@ class BeamSearch {
     const State& state = member.state;
     Move move{Action::kBridge, ready.gate, middle};
     int cost = kSwapCost;
-    for (int i = 0; i < state.num_delayable && cost > 1; ++i) {
+    for (int i = 0; heuristic_.relays && i < state.num_delayable && cost > 1; ++i) {
       const int id = stepper_.delayable(state)[i];
       const Subcircuit::Gate& near = subcircuit_.gates[id];
       const int far_side = near.operands[1].wire == occupant_[middle];
@@ -395,7 +411,8 @@ class BeamSearch {
     const double estimate =
         base + cost - heuristic_.distance_weight * ready.weight * device_.distances(p)[q] +
         (cost + 1) / 2 * (device_.error_cost(p, middle) + device_.error_cost(middle, q)) +
-        heuristic_.depth_weight * cost - heuristic_.adjacency_bonus;
+        heuristic_.depth_weight * cost - heuristic_.adjacency_bonus +
+        lead_cost(free_from(state, ready.a, ready.b));
     if (estimate >= bucket(cost).cutoff) return;
     offer({estimate, state.hash() ^ hash64(ready.gate), &member, move, kAllRounds,
            state.added + cost},
@@ -478,6 +495,7 @@ class BeamSearch {
 
   // Scratch space. For each qubit: its wire, and one more than the index of its last option.
   std::vector<int> occupant_, offered_;
+  int earliest_ = 0;  // The first layer in which both wires of some ready block are free.
   std::vector<Option> couplers_;
   std::vector<Round> rounds_;
 };

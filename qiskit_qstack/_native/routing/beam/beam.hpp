@@ -21,6 +21,8 @@ namespace qstack::routing {
 struct Heuristic {
   Lookahead lookahead;
   float distance_weight, progress_weight, depth_weight, adjacency_bonus;
+  float lead_weight;
+  bool relays;
   float return_weight;  // For each hop of a wire from the first start, at the end; or 0.
 };
 

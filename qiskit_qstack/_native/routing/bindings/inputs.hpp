@@ -32,6 +32,15 @@ inline std::vector<Coupler> read_couplers(const InputArray<std::int32_t, 2>& edg
   return couplers;
 }
 
+inline std::vector<bool> read_locked(const std::vector<int>& qubits, const Device& device) {
+  std::vector<bool> locked(device.size());
+  for (const int qubit : qubits) {
+    require(is_index(qubit, locked.size()), "locked must hold qubits of the device");
+    locked[qubit] = true;
+  }
+  return locked;
+}
+
 template <class Square>
 std::vector<Square> read_matrices(const InputArray<Complex, 3>& array, std::size_t side) {
   require(array.shape(1) == side && array.shape(2) == side, "matrices have the wrong shape");

@@ -68,6 +68,17 @@ void make_device(Device* device, InputArray<std::int32_t, 2> edges, InputArray<f
   new (device) Device(size, couplers, {qubit_costs.data(), qubit_costs.data() + size}, interrupt);
 }
 
+double readout_cost(const Device& device, const Placement& qubits,
+                    const std::vector<float>& weights) {
+  require(qubits.size() == weights.size(), "each qubit needs one weight");
+  double total = 0;
+  for (std::size_t i = 0; i < qubits.size(); ++i) {
+    require(is_index(qubits[i], device.size()), "qubits must be the device's");
+    total += weights[i] * device.qubit_error_cost(qubits[i]);
+  }
+  return total;
+}
+
 OutputArray<double> list_regions(const Device& device, int member, int size, int max_centres) {
   require(is_index(member, device.size()), "member must be a qubit of the device");
   require(size > 0 && max_centres > 0, "size and max_centres must be positive");
@@ -152,6 +163,22 @@ std::pair<BoundPlan, BoundPlan> split(BoundPlan plan, std::size_t cut) {
   return {std::move(plan), std::move(rest)};
 }
 
+BoundPlan relocated(BoundPlan plan, const std::vector<float>& readouts,
+                    const std::vector<int>& locked_qubits, std::size_t width, int rounds,
+                    std::size_t part_width, std::uint64_t seed) {
+  require_whole(plan);
+  require(readouts.size() == plan.value.end.size(), "readouts must weigh each active wire");
+  for (const float weight : readouts) require(std::isfinite(weight), "readouts must be finite");
+  const std::vector<bool> locked = read_locked(locked_qubits, plan.device());
+  ReleaseGil released;
+  Random random(seed);
+  Relocation relocation(plan.circuit(), plan.device(), plan.value, readouts, locked);
+  relocation.place_all(width);
+  relocation.place_parts(rounds, part_width, random);
+  relocation.apply(plan.value);
+  return plan;
+}
+
 nb::tuple emit_steps(const BoundPlan& plan) {
   require_whole(plan);
   Steps steps;
@@ -166,7 +193,7 @@ nb::tuple emit_steps(const BoundPlan& plan) {
 
 // Makes one placement for each (centre, radius, seed).
 std::vector<Placement> anneal(const std::vector<const BoundSubcircuit*>& subcircuits,
-                              const Placement& components,
+                              const Placement& components, const std::vector<int>& locked_qubits,
                               const std::vector<std::tuple<int, float, std::uint64_t>>& runs,
                               std::uint64_t work, Monitor& monitor, nb::handle report,
                               bool along_path, bool with_travel, float decay, float hot, float cold,
@@ -187,13 +214,14 @@ std::vector<Placement> anneal(const std::vector<const BoundSubcircuit*>& subcirc
                 device.hops(components[0], centre) != Device::kUnreachable,
             "a region's centre must be connected to the first wire's qubit");
   }
+  const std::vector<bool> locked = read_locked(locked_qubits, device);
   const Annealing settings{along_path, with_travel, decay, hot, cold, confinement};
   const Poll poll = monitor.poll(report);
   ReleaseGil released;
   std::vector<Placement> placements;
   for (const auto& [centre, radius, seed] : runs) {
-    placements.push_back(
-        anneal_placement(parts, device, components, {centre, radius}, settings, work, seed, poll));
+    placements.push_back(anneal_placement(parts, device, components, locked, {centre, radius},
+                                          settings, work, seed, poll));
   }
   return placements;
 }
@@ -202,11 +230,12 @@ std::tuple<BoundPlan, std::vector<Placement>, std::uint64_t> search(
     const BoundSubcircuit& subcircuit, const std::vector<Placement>& starts, int width,
     std::uint64_t seed, Monitor& monitor, nb::handle report, bool in_order, int lookahead_layers,
     float lookahead_decay, float sharing, float distance_weight, float progress_weight,
-    float adjacency_bonus, float depth_weight, float return_weight) {
+    float adjacency_bonus, float lead_weight, bool relays, float depth_weight,
+    float return_weight) {
   require(!starts.empty() && width > 0, "a search needs a start and a positive width");
   for (const Placement& start : starts) subcircuit.problem->check_placement(start);
   for (const float weight : {lookahead_decay, sharing, distance_weight, progress_weight,
-                             adjacency_bonus, depth_weight, return_weight}) {
+                             adjacency_bonus, lead_weight, depth_weight, return_weight}) {
     require(weight >= 0 && std::isfinite(weight), "weights must be finite and not negative");
   }
   require(distance_weight > 0, "distance_weight must be positive");
@@ -215,6 +244,8 @@ std::tuple<BoundPlan, std::vector<Placement>, std::uint64_t> search(
                             progress_weight,
                             depth_weight,
                             adjacency_bonus,
+                            lead_weight,
+                            relays,
                             return_weight};
   const Poll poll = monitor.poll(report);
   ReleaseGil released;
@@ -232,6 +263,7 @@ void bind_problem(nb::module_& module) {
       .def("__init__", &make_device, "edges"_a, "edge_costs"_a, "qubit_costs"_a)
       .def_prop_ro("size", &Device::size)
       .def_prop_ro("has_error_costs", &Device::has_error_costs)
+      .def("readout_cost", &readout_cost, "qubits"_a, "weights"_a)
       .def("regions", &list_regions, "member"_a, "size"_a, "max_centres"_a);
   nb::class_<Problem>(module, "Problem")
       .def("__init__", &make_problem, "ops"_a, "fence_wires"_a, "one_qubit_matrices"_a,
@@ -259,8 +291,6 @@ void bind_plan(nb::module_& module) {
       .def_ro("added", &Metrics::added)
       .def_ro("depth", &Metrics::depth)
       .def_ro("error_cost", &Metrics::error_cost)
-      .def_ro("start_error_cost", &Metrics::start_error_cost)
-      .def_ro("end_error_cost", &Metrics::end_error_cost)
       .def_ro("displacement", &Metrics::displacement);
   nb::class_<BoundPlan>(module, "Plan")
       .def(
@@ -295,15 +325,8 @@ void bind_plan(nb::module_& module) {
            })
       .def("without_leading_swaps",
            [](const BoundPlan& self) { return edited(self, fold_leading_swaps); })
-      .def(
-          "relocated",
-          [](BoundPlan self, std::size_t width) {
-            require_whole(self);
-            ReleaseGil released;
-            Relocation(self.circuit(), self.device(), self.value).apply(self.value, width);
-            return self;
-          },
-          "width"_a)
+      .def("relocated", &relocated, "readouts"_a, "locked"_a, "width"_a, "rounds"_a, "part_width"_a,
+           "seed"_a)
       .def("emit", &emit_steps);
 }
 
@@ -314,13 +337,13 @@ void bind_loops(nb::module_& module) {
       .def("seconds_left", &Monitor::seconds_left)
       .def("work_done", &Monitor::work_done)
       .def("cancel", &Monitor::cancel);
-  module.def("anneal", &anneal, "subcircuits"_a, "components"_a, "runs"_a, "work"_a, "monitor"_a,
-             "report"_a.none(), "along_path"_a, "with_travel"_a, "decay"_a, "hot"_a, "cold"_a,
-             "confinement"_a);
+  module.def("anneal", &anneal, "subcircuits"_a, "components"_a, "locked"_a, "runs"_a, "work"_a,
+             "monitor"_a, "report"_a.none(), "along_path"_a, "with_travel"_a, "decay"_a, "hot"_a,
+             "cold"_a, "confinement"_a);
   module.def("beam_search", &search, "subcircuit"_a, "starts"_a, "width"_a, "seed"_a, "monitor"_a,
              "report"_a.none(), "in_order"_a, "lookahead_layers"_a, "lookahead_decay"_a,
              "sharing"_a, "distance_weight"_a, "progress_weight"_a, "adjacency_bonus"_a,
-             "depth_weight"_a, "return_weight"_a);
+             "lead_weight"_a, "relays"_a, "depth_weight"_a, "return_weight"_a);
 }
 
 }  // namespace

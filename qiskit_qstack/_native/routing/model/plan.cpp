@@ -16,8 +16,6 @@ Metrics evaluate(const Circuit& circuit, const Device& device, const Plan& plan)
     depth[p] = depth[q] = std::max(depth[p], depth[q]) + count;
     result.depth = std::max(result.depth, depth[p]);
   });
-  for (const int qubit : plan.start) result.start_error_cost += device.qubit_error_cost(qubit);
-  for (const int qubit : plan.end) result.end_error_cost += device.qubit_error_cost(qubit);
   result.displacement = displacement(device, plan.start, plan.end);
   return result;
 }

@@ -121,11 +121,10 @@ int for_each_cx_run(const Circuit& circuit, const Device& device, const Plan& pl
 int displacement(const Device& device, const Placement& from, const Placement& to);
 
 struct Metrics {
-  int added = 0;                                    // The CX that routing adds.
-  int depth = 0;                                    // In CX.
-  double error_cost = 0;                            // Of all CX, on their couplers.
-  double start_error_cost = 0, end_error_cost = 0;  // Of the qubits that hold the wires then.
-  int displacement = 0;  // The hops from each wire's start to its end, summed.
+  int added = 0;          // The CX that routing adds.
+  int depth = 0;          // In CX.
+  double error_cost = 0;  // Of all CX, on their couplers.
+  int displacement = 0;   // The hops from each wire's start to its end, summed.
 };
 
 Metrics evaluate(const Circuit& circuit, const Device& device, const Plan& plan);

@@ -104,10 +104,12 @@ void weigh_with_travel(const Subcircuit& subcircuit, float decay, Partners& part
 class Annealer {
  public:
   Annealer(Partners partners, const Device& device, const Placement& components,
-           const Region& region, std::uint64_t seed, const Poll& poll)
+           const std::vector<bool>& locked, const Region& region, std::uint64_t seed,
+           const Poll& poll)
       : device_(device),
         partners_(std::move(partners)),
         components_(components),
+        locked_(locked),
         poll_(poll),
         random_(seed),
         position_(components.size()),
@@ -127,7 +129,8 @@ class Annealer {
     const bool connected = std::all_of(components_.begin(), components_.end(), [&](int qubit) {
       return device_.hops(components_[0], qubit) != Device::kUnreachable;
     });
-    const bool along_path = settings.along_path && connected;
+    const bool any_locked = std::count(locked_.begin(), locked_.end(), true);
+    const bool along_path = settings.along_path && connected && !any_locked;
     for (int qubit = 0; qubit < device_.size(); ++qubit) {
       const float outside =
           std::max(0.0f, device_.distances(region_.centre)[qubit] - region_.radius);
@@ -162,11 +165,17 @@ class Annealer {
     }
   }
 
-  // Lists the wires from `first`, each next one being the most bound to those before.
+  bool is_pinned(int wire) const { return locked_[components_[wire]]; }
+
+  // Lists the pinned wires or else `first`, and then always the one most bound to those before.
   std::vector<int> order_from(int first) {
     std::vector<float> attachment(position_.size());
     constexpr float kTieBreak = 1e-4f;
     for (float& value : attachment) value = kTieBreak * random_.uniform_float();
+    constexpr float kPinned = 1e30f;
+    for (int wire = 0; wire < static_cast<int>(attachment.size()); ++wire) {
+      if (is_pinned(wire)) attachment[first = wire] = kPinned;
+    }
     std::vector<int> order;
     for (int wire = first; order.size() < attachment.size();) {
       order.push_back(wire);
@@ -203,17 +212,20 @@ class Annealer {
     for (int i = 0; i < wires; ++i) occupant_[position_[order[i]] = path.qubits()[i]] = order[i];
   }
 
-  // Starts at the region's centre, and puts each wire on the free qubit nearest its placed
-  // partners.
+  // Starts at a pinned wire or the region's centre, and puts each wire on the free qubit nearest
+  // its placed partners.
   void place_greedily() {
     // Among equally good qubits, the one nearest the centre wins.
     constexpr float kTieBreak = 1e-3f, kTaken = 1e30f;
     std::vector<float> cost(device_.size());
-    std::fill(position_.begin(), position_.end(), -1);
+    for (int wire = 0; wire < static_cast<int>(position_.size()); ++wire) {
+      position_[wire] = is_pinned(wire) ? components_[wire] : -1;
+    }
     for (const int wire : order_from(random_.below(position_.size()))) {
+      if (is_pinned(wire)) continue;
       for (int qubit = 0; qubit < device_.size(); ++qubit) {
-        const bool free =
-            occupant_[qubit] < 0 && device_.hops(components_[wire], qubit) != Device::kUnreachable;
+        const bool free = occupant_[qubit] < 0 && !locked_[qubit] &&
+                          device_.hops(components_[wire], qubit) != Device::kUnreachable;
         cost[qubit] =
             free ? kTieBreak * std::min(device_.hops(region_.centre, qubit), device_.size())
                  : kTaken;
@@ -255,7 +267,7 @@ class Annealer {
     const std::size_t choice = draw(1, own.size() + kOwnChoices);
     const auto& near = device_.nearby(choice < own.size() ? position_[own[choice].wire] : from);
     const int to = near[draw(2, near.size())], other = occupant_[to];
-    if (to == from) return;
+    if (to == from || locked_[from] || locked_[to]) return;
     if (!random_.accepts(cost_change(wire, other, from, to) + cost_change(other, wire, to, from),
                          temperature)) {
       return;
@@ -269,6 +281,7 @@ class Annealer {
   const Device& device_;
   const Partners partners_;
   const Placement& components_;
+  const std::vector<bool>& locked_;
   const Poll& poll_;
   Random random_;
   Placement position_;
@@ -280,15 +293,16 @@ class Annealer {
 }  // namespace
 
 Placement anneal_placement(const std::vector<const Subcircuit*>& subcircuits, const Device& device,
-                           const Placement& components, const Region& region,
-                           const Annealing& settings, std::uint64_t work, std::uint64_t seed,
-                           const Poll& poll) {
+                           const Placement& components, const std::vector<bool>& locked,
+                           const Region& region, const Annealing& settings, std::uint64_t work,
+                           std::uint64_t seed, const Poll& poll) {
   Partners partners(components.size());
   for (const Subcircuit* subcircuit : subcircuits) {
     (settings.with_travel ? weigh_with_travel : weigh_by_layer)(*subcircuit, settings.decay,
                                                                 partners);
   }
-  return Annealer(std::move(partners), device, components, region, seed, poll).run(settings, work);
+  return Annealer(std::move(partners), device, components, locked, region, seed, poll)
+      .run(settings, work);
 }
 
 }  // namespace qstack::routing

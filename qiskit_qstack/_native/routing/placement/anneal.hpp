@@ -19,9 +19,10 @@ struct Annealing {
 
 // Places the wires for the beginnings of `subcircuits`, near `region`, each in the connected
 // component of the device where `components` has it. With no `work` it places them greedily.
+// A wire that `components` has on a `locked` qubit stays there, and no other wire goes to one.
 Placement anneal_placement(const std::vector<const Subcircuit*>& subcircuits, const Device& device,
-                           const Placement& components, const Region& region,
-                           const Annealing& settings, std::uint64_t work, std::uint64_t seed,
-                           const Poll& poll);
+                           const Placement& components, const std::vector<bool>& locked,
+                           const Region& region, const Annealing& settings, std::uint64_t work,
+                           std::uint64_t seed, const Poll& poll);
 
 }  // namespace qstack::routing
