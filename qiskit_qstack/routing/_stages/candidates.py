@@ -7,12 +7,15 @@ from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import Layout, PropertySet, TransformationPass
 
 from qiskit_qstack.routing._problem.program import Program
-from qiskit_qstack.routing._resynthesis.propose import propose
+from qiskit_qstack.routing._resynthesis.candidate import Request
+from qiskit_qstack.routing._resynthesis.propose import Resynthesis
 from qiskit_qstack.routing._stages.planner import Planner
 from qiskit_qstack.routing._stages.scoring import estimate
 
 # Set in the property set: the name of the resynthesis that was kept, or None for none.
 RESYNTHESIS = "isaaq_resynthesis"
+# By optimization level. Set by hand; docs/routing-resynthesis.md gives what results.
+_RESYNTHESIS_EFFORT = {2: 1.0, 3: 2.0}
 
 # Routes a DAG, given its program and perhaps a layout that suits it, and records the layouts in
 # the pass's property set.
@@ -36,17 +39,17 @@ def route_best(
 ) -> DAGCircuit:
     """Return the best routing of ``dag`` or of a resynthesis; ``start`` is a fixed layout."""
     settings, properties = planner.settings, owner.property_set
-    wanted = settings.options.resynthesis and settings.level >= 2 and settings.method == "isaaq"
-    candidates = propose(dag, program, planner.device, start) if wanted else []
     properties[RESYNTHESIS] = None
-    if not candidates:
+    if not (settings.options.resynthesis and settings.level >= 2 and settings.method == "isaaq"):
         return route(dag, program, None)
+    resynthesis = Resynthesis(_request(dag, program, planner, start))
     results = []
     try:
-        if not any(candidate.decisive for candidate in candidates):
+        if (candidate := resynthesis.decisive()) is None:
             owner.property_set = copy_properties(properties)
             results.append((route(dag, program, None), owner.property_set))
-        for candidate in candidates:
+            candidate = resynthesis.below(lambda: estimate(results[0][0], planner.device).gates)
+        if candidate is not None:
             owner.property_set = own = copy_properties(properties)
             own[RESYNTHESIS] = candidate.name
             _record_permutation(own, candidate.dag, candidate.ends, placed=start is not None)
@@ -55,7 +58,9 @@ def route_best(
             results.append((routed, own))
     finally:
         owner.property_set = properties
-    routed, chosen = min(results, key=lambda result: estimate(result[0], planner.device).rank())
+    if len(results) > 1:
+        results.sort(key=lambda result: estimate(result[0], planner.device).rank())
+    routed, chosen = results[0]
     properties.clear()
     properties.update(chosen)
     return routed
@@ -68,6 +73,25 @@ def copy_properties(properties: PropertySet) -> PropertySet:
             key: value.copy() if isinstance(value, Layout | dict) else value
             for key, value in properties.items()
         }
+    )
+
+
+def _request(
+    dag: DAGCircuit, program: Program, planner: Planner, start: Sequence[int] | None
+) -> Request:
+    settings = planner.settings
+    names = frozenset(getattr(planner.device.target, "operation_names", ()))
+    return Request(
+        dag,
+        program,
+        planner.device,
+        start,
+        discrete=names if names and not settings.block_matrices else None,
+        exact=settings.exact and settings.block_matrices,
+        restore=settings.options.restore_layout,
+        effort=settings.options.effort * _RESYNTHESIS_EFFORT[settings.level],
+        seed=(settings.seed or 0) % 2**64,
+        seconds_left=planner.seconds_left,
     )
 
 

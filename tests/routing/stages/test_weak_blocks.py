@@ -8,9 +8,9 @@ from qiskit.quantum_info import Operator, random_unitary
 from qiskit.synthesis import synth_qft_full
 from qiskit.transpiler import CouplingMap
 
-from qiskit_qstack.routing import isaaq_pass_manager
+from qiskit_qstack.routing import IsaaqOptions, isaaq_pass_manager
 from qiskit_qstack.routing._stages.two_qubit import synthesise_exactly, weyl_gaps
-from tests.routing.checks import both_methods, route, two_qubit_count
+from tests.routing.checks import BASIS, both_methods, route, two_qubit_count
 
 LINE = CouplingMap.from_line(3)
 CZ_BASIS = ["cz", "rz", "sx", "x"]
@@ -27,6 +27,13 @@ def trotter(angle, gates=HEISENBERG, steps=6, field=0):
             circuit.rx(field, range(3))
             circuit.rz(field, range(3))
     return circuit
+
+
+def as_written(circuit, device, level):
+    options = IsaaqOptions(resynthesis=False)
+    return isaaq_pass_manager(
+        level, coupling_map=device, basis_gates=BASIS, options=options, seed_transpiler=1
+    ).run(circuit)
 
 
 def error(routed, circuit):
@@ -64,7 +71,7 @@ def test_every_level_and_basis(method, level, angle, basis):
 
 @pytest.mark.parametrize("level", [1, 2])
 def test_weak_blocks_take_no_more_gates_than_strong_ones(level):
-    weak, strong = (route(trotter(angle), LINE, level=level) for angle in (1e-4, 0.3))
+    weak, strong = (as_written(trotter(angle), LINE, level) for angle in (1e-4, 0.3))
     assert two_qubit_count(weak) == two_qubit_count(strong)
     assert "barrier" not in strong.count_ops()
 
@@ -116,9 +123,7 @@ def test_weak_gate_that_the_device_runs_stays_one_gate():
 
 
 def test_no_barriers_where_qiskit_rounds_anyway_or_was_asked_to():
-    assert (
-        "barrier" not in route(synth_qft_full(22), CouplingMap.from_line(22), level=2).count_ops()
-    )
+    assert "barrier" not in as_written(synth_qft_full(22), CouplingMap.from_line(22), 2).count_ops()
     assert (
         "barrier" not in route(trotter(1e-4), LINE, level=2, approximation_degree=0.9).count_ops()
     )

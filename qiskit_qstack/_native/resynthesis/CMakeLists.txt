@@ -1,0 +1,1 @@
+qstack_add_module(_resynthesis module.cpp)
