@@ -70,8 +70,8 @@ class EnergyEstimate(Estimate):
         """Draw the time against the physical qubits, for each l, and mark this point."""
         from qiskit_qstack.surgery._estimate.tradeoff_plot import plot_tradeoff
 
-        def point(each: EnergyEstimate) -> tuple[int, int, float]:
-            return each.parallelism, each.physical_qubits, each.seconds
+        def point(each: EnergyEstimate) -> tuple[int, int, int, float]:
+            return each.parallelism, each.factories, each.physical_qubits, each.seconds
 
         points = [*map(point, self.candidates or [self])]
         return plot_tradeoff(points, [*map(point, self.tradeoff)], point(self), axes)

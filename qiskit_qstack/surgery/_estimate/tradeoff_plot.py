@@ -9,7 +9,7 @@ from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter, StrMethod
 
 from qiskit_qstack.surgery._estimate.report import time_unit
 
-Point = tuple[int, int, float]  # l, physical qubits and seconds.
+Point = tuple[int, int, int, float]  # l, factories, physical qubits and seconds.
 _LINEAR_RANGE = 8  # An axis whose values span a larger ratio is logarithmic.
 
 
@@ -19,10 +19,10 @@ def plot_tradeoff(
     """Draw a line over the factories for each l, above the steps of the best points."""
     if axes is None:
         axes = Figure(figsize=(7, 4.2), layout="constrained").subplots()
-    unit, length = time_unit(front[-1][2])
+    unit, length = time_unit(front[-1][-1])
 
     def coordinates(some: Sequence[Point]) -> tuple[list[float], list[float]]:
-        return [qubits for _, qubits, _ in some], [seconds / length for *_, seconds in some]
+        return [qubits for *_, qubits, _ in some], [seconds / length for *_, seconds in some]
 
     axes.step(*coordinates(front), where="post", color="#bbbbbb", label="best")
     levels = sorted({level for level, *_ in points})
@@ -30,6 +30,11 @@ def plot_tradeoff(
         colour = colormaps["turbo"]((rank + 0.5) / len(levels))
         line = sorted(point for point in points if point[0] == level)
         axes.plot(*coordinates(line), "o-", color=colour, markersize=5, label=f"l = {level}")
+    for _, factories, qubits, seconds in front:
+        position = qubits, seconds / length
+        axes.annotate(
+            str(factories), position, (5, 5), textcoords="offset points", fontsize="small"
+        )
     axes.plot(*coordinates([chosen]), "ko", markersize=12, fillstyle="none", label="chosen")
     axes.set(xlabel="physical qubits", ylabel=f"time ({unit})")
     for axis, set_scale, values, labels in zip(
@@ -44,6 +49,6 @@ def plot_tradeoff(
             axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
             axis.set_minor_formatter(NullFormatter())
         axis.set_major_formatter(labels)
-    axes.set_title("Each line adds factories from left to right", fontsize="medium")
+    axes.set_title("The best points are labelled with their factories", fontsize="medium")
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
     return axes.figure.figure

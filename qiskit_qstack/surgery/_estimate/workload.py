@@ -5,6 +5,7 @@ those leave. The distance sets the length of a beat, and so the beats of a react
 factory. Those set the schedule, which in turn sets the distance that is needed.
 """
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
@@ -79,12 +80,22 @@ class Workload:
         self._machine, self._budget, self._synthesis = machine, error_budget, synthesis
         rounded, self._pricing = price_rotations(blocks, error_budget / 3, synthesis)
         self._width = max(count_qubits(gates, num_qubits) for gates in rounded)
-        programs = [lower(gates, self._width, self._pricing.t_gates) for gates in rounded]
+        # Blocks that differ only in their angles lower to the same instructions.
+        repetitions: Counter[tuple[FlatGate, ...]] = Counter()
+        for gates, (_, times) in zip(rounded, blocks, strict=True):
+            repetitions[tuple(g._replace(angle=0.0) if g.angle else g for g in gates)] += times
+        self._blocks = [
+            (lower(gates, self._width, self._pricing.t_gates), times)
+            for gates, times in repetitions.items()
+        ]
         # The block with the most work comes first, and places the qubits for all.
-        self._blocks = sorted(
-            zip(programs, (times for _, times in blocks), strict=True),
-            key=lambda block: -len(block[0]) * block[1],
-        )
+        self._blocks.sort(key=lambda block: -len(block[0]) * block[1])
+        # A block may depend on the outcomes of the one before.
+        self._handovers = sum(
+            times
+            for gates, times in repetitions.items()
+            if any(g.name == "measure" or g.paulis for g in gates)
+        ) * (repetitions.total() > 1)
         self._magic_states = sum(int(each.is_magic.sum()) * times for each, times in self._blocks)
         self._factory = machine.factory or design_factory(
             error_budget / 3 / max(1, self._magic_states),
@@ -235,6 +246,5 @@ class Workload:
             patches = trace.patches
             beats = [a + b * times for a, b in zip(beats, split_beats(engine, trace), strict=True)]
             corridors += corridor_beats(engine, trace) * times
-        # A block may depend on any outcome of the one before.
-        beats[CAUSES.index("reaction")] += reaction * (sum(times for _, times in self._blocks) - 1)
+        beats[CAUSES.index("reaction")] += reaction * self._handovers
         return _Run(tuple(beats), corridors)

@@ -26,7 +26,7 @@ from qiskit.circuit.library import PauliProductRotationGate, UnitaryGate
 
 from qiskit_qstack.library import QubitizedEvolutionGate, QubitizedPolynomialGate
 from qiskit_qstack.library._circuits.lazy_gate import CountedGate, LazyGate
-from qiskit_qstack.surgery._limits import MAX_GATES, MAX_INSTRUCTIONS
+from qiskit_qstack.surgery._limits import MAX_INSTRUCTIONS
 from qiskit_qstack.surgery._reading.flat_gates import FlatGate
 from qiskit_qstack.surgery._reading.unrolling import Placed, flatten_placed, place
 
@@ -37,6 +37,8 @@ _MAX_WHOLE = 1 << 17  # A circuit or a part of one stays whole up to this size: 
 # The least size of a block that is cut from a longer run, and the same for each qubit. The machine
 # drains at the end of a block, which matters little once the block is this deep.
 _MIN_BLOCK, _MIN_BLOCK_PER_QUBIT = 1 << 12, 1 << 8
+_MIN_WIDE_BLOCK = 1 << 8
+_MAX_BLOCK = 1 << 20  # Even a serial block of this size stays within `MAX_BEATS`.
 
 
 class _Node(NamedTuple):
@@ -158,17 +160,31 @@ class _Cutter:
 
     def cut(self, items: list[_Item]) -> Counter[Hashable]:
         """Count the blocks of some instructions."""
-        runs = _runs(items, self._least, self._least)
-        # Cuts cost parallelism, so they must at least halve the work.
-        distinct = {tuple(map(_key, run)): _size(run) for run in runs}
-        if 2 * sum(distinct.values()) > _size(items):
-            runs = _runs(items, MAX_GATES, _MAX_WHOLE)
+        width = len({qubit for _, placed in items for qubit in placed.qubits})
+        options = [
+            _runs(items, _MAX_BLOCK, _MAX_WHOLE, 0),
+            _runs(items, self._least, self._least, 0),
+            # Little can run beside an operation on most of the qubits, so it may be a small block.
+            _runs(items, self._least, _MIN_WIDE_BLOCK, width // 2 + 1),
+        ]
+        # Cuts cost parallelism, so further ones must at least halve work that matters.
+        works = [
+            sum({tuple(map(_key, run)): self._work(run) for run in runs}.values())
+            for runs in options
+        ]
+        affordable = max(2 * min(works), _MAX_WHOLE // 4)
+        runs = next(runs for runs, work in zip(options, works, strict=True) if work <= affordable)
         counts: Counter[Hashable] = Counter()
         for run in runs:
             node = run[0][0]
-            is_long = len(run) == 1 and node.body and node.size > self._least
+            is_long = len(run) == 1 and (node.body or node.times > 1) and node.size > self._least
             counts.update(self._part(run[0]) if is_long else self._block(run))
         return counts
+
+    @staticmethod
+    def _work(run: list[_Item]) -> int:
+        """Return the size of a run, with a lone operation's repetitions left out."""
+        return _size(run) // max(1, run[0][0].times) if len(run) == 1 else _size(run)
 
     def _part(self, item: _Item) -> Counter[Hashable]:
         """Count the blocks of one long operation."""
@@ -202,12 +218,15 @@ class _Cutter:
         return Counter([key])
 
 
-def _runs(items: list[_Item], full: int, alone: int) -> list[list[_Item]]:
-    """End a run at the size ``full``. An operation above ``alone`` is a run of its own."""
+def _runs(items: list[_Item], full: int, alone: int, wide: int) -> list[list[_Item]]:
+    """End a run at the size ``full``.
+
+    An operation above the size ``alone``, on ``wide`` qubits or more, is a run of its own.
+    """
     runs: list[list[_Item]] = []
     size = full
     for item in items:
-        is_alone = item[0].size > alone
+        is_alone = item[0].size > (alone if len(item[1].qubits) >= wide else full)
         if is_alone or size >= full:
             runs.append([])
             size = full * is_alone

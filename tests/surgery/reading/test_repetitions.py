@@ -83,6 +83,9 @@ def test_billions_of_gates(monkeypatch):
     monkeypatch.setattr(repetitions, "_MAX_WHOLE", 5000)
     assert estimate(looped(10**9)).rotations == 7 * 10**9
     assert estimate(doubled(40)).rotations == 2**40
+    idle = QuantumCircuit(1)
+    idle.for_loop(range(10**12), None, QuantumCircuit(1), [0], [])
+    assert estimate(idle).beats == 0
     select = DistSelectGate(heisenberg_hamiltonian(3))
     once = count_resources(select.to_circuit(uncompute="measurement")).magic_states
     assert estimate(select.power(10**9 + 1)).magic_states == once * (10**9 + 1)
