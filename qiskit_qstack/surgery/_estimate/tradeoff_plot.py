@@ -30,11 +30,6 @@ def plot_tradeoff(
         colour = colormaps["turbo"]((rank + 0.5) / len(levels))
         line = sorted(point for point in points if point[0] == level)
         axes.plot(*coordinates(line), "o-", color=colour, markersize=5, label=f"l = {level}")
-    for _, factories, qubits, seconds in front:
-        position = qubits, seconds / length
-        axes.annotate(
-            str(factories), position, (5, 5), textcoords="offset points", fontsize="small"
-        )
     axes.plot(*coordinates([chosen]), "ko", markersize=12, fillstyle="none", label="chosen")
     axes.set(xlabel="physical qubits", ylabel=f"time ({unit})")
     for axis, set_scale, values, labels in zip(
@@ -49,6 +44,6 @@ def plot_tradeoff(
             axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
             axis.set_minor_formatter(NullFormatter())
         axis.set_major_formatter(labels)
-    axes.set_title("The best points are labelled with their factories", fontsize="medium")
+    axes.set_title("Each line varies the number of factories", fontsize="medium")
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
     return axes.figure.figure
