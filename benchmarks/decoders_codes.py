@@ -109,7 +109,7 @@ def print_header(*cells):
 
 
 def compare(path, arguments):
-    """Each peer decodes as many of the same shots as it can in its time, and ours decodes those."""
+    """Each peer decodes the same shots for as long as it may. The first peer sets how many count."""
     circuit = stim.Circuit.from_file(path)
     dem = circuit.detector_error_model()
     events, flips = sample(circuit, arguments.shots, arguments.seed)
@@ -118,18 +118,17 @@ def compare(path, arguments):
         for name in arguments.peers
         if name != "Chromobius" or path.name.startswith("colour")
     }
-    shots = max((len(predictions) for predictions, _ in runs.values()), default=len(events))
+    shots = next((len(predictions) for predictions, _ in runs.values()), len(events))
     decoder = compile_decoder(get_decoder("bp_osd", ensemble=arguments.ensemble), dem)
     predictions, seconds = run_for(decoder.predict_packed, events[:shots], np.inf)
     ours, our_time = (predictions != flips[:shots]).any(axis=1), 1e6 * seconds / shots
     if not runs:
         print_row(path.stem, "", shots, "", int(ours.sum()), "", "", f"{our_time:,.0f}", "")
     for name, (predictions, seconds) in runs.items():
-        count = len(predictions)
-        theirs, mine = (predictions != flips[:count]).any(axis=1), ours[:count]
+        count, their_time = min(len(predictions), shots), 1e6 * seconds / len(predictions)
+        theirs, mine = (predictions[:count] != flips[:count]).any(axis=1), ours[:count]
         # Only the shots on which one of the two fails carry information about the difference.
         difference, interval = mine.sum() - theirs.sum(), 1.96 * np.sqrt((mine != theirs).sum())
-        their_time = 1e6 * seconds / count
         print_row(
             *(path.stem, name, count, int(theirs.sum()), int(mine.sum())),
             f"{difference:+,} ± {interval:.0f}",

@@ -8,6 +8,7 @@ The numbers were chosen on colour, bicycle and transversal-CX circuits under SI1
 mean weight of the answers and the failures, on other shots than those of the benchmarks.
 """
 
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,11 @@ _NOISE = 0.1  # Its standard deviation, as a share of the median weight. Twice a
 _UNITS = 32  # Of the 16-bit beliefs, for a weight of 1.
 _CLOSE = 3.0  # Classes whose weights differ by less are compared with their near variants.
 _ANY_WEIGHT = 1_000_000
+
+# Answers are kept for syndromes of up to so many events, which covers most single faults.
+_FEW_EVENTS = 6
+_KNOWN_BYTES, _ENTRY_BYTES = 1 << 25, 160  # In all, and what Python adds to each.
+_WEIGHT_BYTES = 16
 
 
 class _Round(NamedTuple):
@@ -87,6 +93,7 @@ class Ensemble:
             *_lists(observables[:, self._detectable]),
             weights,
         )
+        self._known: dict[bytes, bytes] = {}
         random, rounds = np.random.default_rng(0), _rounds(members)
         spread = _NOISE * _UNITS * min(np.median(weights) if len(weights) else 0, 100)
         noise = random.normal(scale=spread, size=(1024, _bp_osd.LANES))
@@ -104,15 +111,44 @@ class Ensemble:
         self, syndromes: PackedBits, posteriors: NDArray[np.float64] | None = None
     ) -> Explained:
         """Decode. ``posteriors`` are weights for each shot, in place of belief propagation."""
-        given = None
-        if posteriors is not None:
+        if posteriors is None:
+            records = self._recall_or_search(syndromes)
+        else:
             given = np.ascontiguousarray(posteriors[:, self._detectable], dtype=np.float32)
-        flips, weights, shot, detector = self._native.decode(
-            self._plan, syndromes, given, chosen_simd()
+            records = self._search(syndromes, np.arange(len(syndromes)), given)
+        weights = np.ascontiguousarray(records[:, :_WEIGHT_BYTES]).view(np.float64)
+        return Explained(records[:, _WEIGHT_BYTES:], weights[:, 0], weights[:, 1])
+
+    def _recall_or_search(self, syndromes: PackedBits) -> PackedBits:
+        """Search once for each syndrome with few events. In a small code, most shots repeat one."""
+        is_new = np.bitwise_count(syndromes).sum(axis=1) > _FEW_EVENTS
+        few = np.flatnonzero(~is_new)
+        keys = [syndrome.tobytes() for syndrome in syndromes[few]]
+        first: dict[bytes, int] = {}
+        for shot, key in zip(few.tolist(), keys, strict=True):
+            if key not in self._known:
+                first.setdefault(key, shot)
+        is_new[list(first.values())] = True
+        found = self._search(syndromes, np.flatnonzero(is_new), None)
+        records = np.empty((len(syndromes), found.shape[1]), dtype=np.uint8)
+        records[is_new] = found
+        fresh = {key: records[shot].tobytes() for key, shot in first.items()}
+        recalled = b"".join([fresh.get(key) or self._known[key] for key in keys])
+        records[few] = np.frombuffer(recalled, dtype=np.uint8).reshape(-1, found.shape[1])
+        room = _KNOWN_BYTES // (_ENTRY_BYTES + syndromes.shape[1] + found.shape[1])
+        self._known.update(islice(fresh.items(), max(room - len(self._known), 0)))
+        return records
+
+    def _search(
+        self, syndromes: PackedBits, shots: NDArray[np.intp], given: NDArray[np.float32] | None
+    ) -> PackedBits:
+        """Give a record for each of these shots: the bytes of its two weights, then its flips."""
+        flips, weights, failed, detector = self._native.decode(
+            self._plan, syndromes[shots], given, chosen_simd()
         )
-        if shot >= 0:
-            raise UnmatchableError(shot, detector)
-        return Explained(flips, weights[:, 0], weights[:, 1])
+        if failed >= 0:
+            raise UnmatchableError(int(shots[failed]), detector)
+        return np.hstack([weights.view(np.uint8), flips])
 
 
 class TooLargeError(ValueError):
@@ -137,11 +173,11 @@ def read_hypergraph(dem: stim.DetectorErrorModel) -> Hypergraph:
 def _rounds(members: int) -> list[_Round]:
     """Plan a short round that settles the easy shots, and full ones for the other members."""
     first = min(max(members // 16, 2), _bp_osd.LANES) if members > 2 else 0
-    rounds = [_Round(2, first, 16, 4, votes=first, gap=10, slack=0, order=0)] if first else []
+    rounds = [_Round(2, first, 16, 4, votes=first, gap=8, slack=0, order=0)] if first else []
     for done in range(first, members, _bp_osd.LANES):
         count, order = min(members - done, _bp_osd.LANES), len(rounds)
         votes = members // 4
-        rounds.append(_Round(4, count, 40, 6, votes, gap=5, slack=_ANY_WEIGHT, order=order))
+        rounds.append(_Round(4, count, 40, 6, votes, gap=2, slack=_ANY_WEIGHT, order=order))
     return rounds
 
 
