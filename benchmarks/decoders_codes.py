@@ -109,7 +109,7 @@ def print_header(*cells):
 
 
 def compare(path, arguments):
-    """Each peer decodes the same shots for as long as it may. The first peer sets how many count."""
+    """Each peer decodes the same shots until its time is up. The first sets how many count."""
     circuit = stim.Circuit.from_file(path)
     dem = circuit.detector_error_model()
     events, flips = sample(circuit, arguments.shots, arguments.seed)

@@ -3,7 +3,7 @@
 To find that explanation, an observable becomes one more detector, and is given the other value.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -20,9 +20,15 @@ from .._models.bits import Bits, PackedBits, pack, unpack
 from .._models.error_model import incidence
 from .._models.graph import DecodingGraph, UnmatchableError
 from .._models.whole_errors import Hypergraph, weights_of
+from .correlations import Correlations
 from .ensemble import DEFAULT_MEMBERS, Ensemble, read_hypergraph
+from .reweighted import chunks
 
 Gaps = NDArray[np.float64]
+
+# A search with a forced observable gets one member in so many. Its members seldom agree early, and
+# a close rival, which is what matters, is easy to find.
+_FORCED_SHARE = 4
 
 
 class HypergraphGaps:
@@ -31,10 +37,10 @@ class HypergraphGaps:
     def __init__(self, dem: stim.DetectorErrorModel, members: int = DEFAULT_MEMBERS) -> None:
         self.model: Hypergraph = read_hypergraph(dem)
         self._members = members
-        self.ensemble = self._ensemble(self.model.detectors)
+        self.ensemble = self._ensemble(self.model.detectors, members)
 
-    def _ensemble(self, detectors: sparse.csc_array) -> Ensemble:
-        return Ensemble(detectors, self.model.observables, self.model.weights, self._members)
+    def _ensemble(self, detectors: sparse.csc_array, members: int) -> Ensemble:
+        return Ensemble(detectors, self.model.observables, self.model.weights, members)
 
     def __call__(self, events: PackedBits, flips: PackedBits) -> Gaps:
         """Rate predictions. One that the ensemble does not share gets minus the ensemble's gap."""
@@ -44,7 +50,8 @@ class HypergraphGaps:
         rows = model.observables.tocsr()
         for observable in np.flatnonzero(np.diff(rows.indptr)).tolist():
             # These are built anew each time, since a model may have many observables.
-            forced = self._ensemble(sparse.vstack([model.detectors, rows[[observable]]], "csc"))
+            detectors = sparse.vstack([model.detectors, rows[[observable]]], "csc")
+            forced = self._ensemble(detectors, max(self._members // _FORCED_SHARE, 1))
             other = _append_bit(syndromes, model.detectors.shape[0], ~_bit(own, observable))
             try:
                 rivals = np.minimum(rivals, forced.explain(other).weights)
@@ -108,8 +115,13 @@ class MatchingGaps:
             self._cuts.append(_Cut(observable, ends, pack(side), pack(connected)))
 
     def __call__(self, events: PackedBits, flips: PackedBits) -> Gaps:
-        """Rate predictions by the model's own weights."""
+        """Rate predictions by the model's own weights, and by its correlations if it has any."""
         graph, gaps = self._graph, np.full(len(events), np.inf)
+        if self._correlations.exist:
+            priors = weights_of(graph.probabilities)
+            return self.correlated(
+                events, flips, lambda rows: np.tile(priors, (len(gaps[rows]), 1))
+            )
         syndromes, departures = graph.toggle_assumed(events), flips ^ graph.assumed_flips
         for cut, matching in zip(self._cuts, self._matchings, strict=True):
             predicted, other = (
@@ -117,6 +129,20 @@ class MatchingGaps:
                 for shots in self._both_values(cut, syndromes, departures)
             )
             gaps = np.minimum(gaps, other - predicted)
+        return gaps
+
+    def correlated(
+        self, events: PackedBits, flips: PackedBits, weigh: Callable[[slice], Gaps]
+    ) -> Gaps:
+        """Rate predictions by the weights of each slice of shots, given the other components.
+
+        On the rotated code at d = 5, that leaves less than half as many failures after discarding.
+        """
+        gaps = np.empty(len(events))
+        for rows in chunks(len(events), len(self._graph.edges)):
+            weights = weigh(rows)
+            self._correlations.lighten(events[rows], weights)
+            gaps[rows] = self.reweighted(events[rows], flips[rows], weights)
         return gaps
 
     def reweighted(self, events: PackedBits, flips: PackedBits, weights: Gaps) -> Gaps:
@@ -139,6 +165,10 @@ class MatchingGaps:
         predicted = _bit(flips, cut.observable) ^ parity
         for value in (predicted, ~predicted):
             yield _append_bit(events, self._graph.num_detectors, value) & cut.mask
+
+    @cached_property
+    def _correlations(self) -> Correlations:
+        return Correlations(self._graph, across_components=True)
 
     @cached_property
     def _matchings(self) -> list[pymatching.Matching]:

@@ -6,16 +6,13 @@ from typing import TypeVar
 import numpy as np
 import sinter
 import stim
-from numpy.typing import NDArray
-from scipy import sparse
 
 from .._interface.compiled import CompiledDecoder
 from .._interface.cores import Sharing
 from .._models.bits import PackedBits, pack, packed_width
 from .._models.graph import DecodingGraph
 from .._models.heralds import Heralds
-from .._models.joined_errors import joined_errors
-from .._models.whole_errors import weights_of
+from .._solvers.correlations import Correlations
 from .._solvers.gaps import Gaps
 from .._solvers.reweighted import chunks, native_graph
 from .decomposition import check_decomposition
@@ -58,7 +55,7 @@ class _CompiledErasureDecoder(CompiledGraphDecoder):
         self._heralds, self._silent = heralds, silent
         self._native = native_graph(self.graph)
         self._relevant = pack(self.graph.relevant_if_reweighted)
-        self._implied = _implied_probabilities(self.graph) if correlated else None
+        self._correlations = Correlations(self.graph) if correlated else None
 
     def predict_packed(self, events: PackedBits) -> PackedBits:
         graph, checks = self.graph, events & ~self._heralds.mask
@@ -71,43 +68,15 @@ class _CompiledErasureDecoder(CompiledGraphDecoder):
         for rows in chunks(len(erased), len(graph.edges)):
             shots = erased[rows]
             weights = self._heralds.weights(events[shots])
-            if self._implied is not None:
-                self._use_correlations(self._implied, checks[shots], weights)
+            if self._correlations is not None:
+                self._correlations.lighten(checks[shots], weights)
             flips[shots] = self._native.match(checks[shots], weights, self._relevant, False)[0]
         return flips
-
-    def _use_correlations(
-        self, implied: sparse.csr_array, checks: PackedBits, weights: NDArray[np.float64]
-    ) -> None:
-        """Match once, and lighten the edges that share errors with the matched ones."""
-        everywhere = np.full_like(self._relevant, 255)
-        matched = self._native.match(checks, weights, everywhere, True)[1]
-        # An erased edge has its erasure for a cause, and says nothing about other edges.
-        unerased = weights == weights_of(self.graph.probabilities)
-        chances = (sparse.csr_array(matched * unerased) @ implied).tocoo()
-        places = chances.row, chances.col
-        weights[places] = np.minimum(weights[places], weights_of(np.minimum(chances.data, 0.5)))
 
     def confidence_packed(self, events: PackedBits, flips: PackedBits) -> Gaps:
         if not self._matching_gaps.exist:
             return super().confidence_packed(events, flips)
-        gaps, checks = np.empty(len(events)), events & ~self._heralds.mask
-        for rows in chunks(len(events), len(self.graph.edges)):
-            weights = self._heralds.weights(events[rows])
-            gaps[rows] = self._matching_gaps.reweighted(checks[rows], flips[rows], weights)
-        return gaps
-
-
-def _implied_probabilities(graph: DecodingGraph) -> sparse.csr_array:
-    """Give the chance of the column's edge, given that an error fired the row's."""
-    errors = joined_errors(graph)
-    starts = np.cumsum([0, *map(len, errors)])
-    edges = np.array([edge for error in errors for edge in error], dtype=np.int64)
-    members = sparse.csr_array(
-        (np.ones(len(edges)), edges, starts), (len(errors), len(graph.edges))
-    )
-    joint = (members.T @ sparse.diags_array(np.array(list(errors.values()))) @ members).tocoo()
-    alone = joint.diagonal()
-    keep = (joint.row != joint.col) & ~graph.assumed[joint.row] & ~graph.assumed[joint.col]
-    rows, columns = joint.row[keep], joint.col[keep]
-    return sparse.csr_array((joint.data[keep] / alone[rows], (rows, columns)), joint.shape)
+        heralds = self._heralds
+        return self._matching_gaps.correlated(
+            events & ~heralds.mask, flips, lambda rows: heralds.weights(events[rows])
+        )

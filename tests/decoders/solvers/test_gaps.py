@@ -80,3 +80,12 @@ def test_the_plot_shows_failures_per_kept_shot():
         postselect([1, np.nan], 0.5)
     with pytest.raises(ValueError, match="discard"):
         postselect([1, 2], 10)
+
+
+@pytest.mark.filterwarnings("ignore::qiskit_qstack.decoders.DecompositionWarning")
+def test_the_gap_uses_what_other_components_show():
+    dem = stim.DetectorErrorModel("error(0.1) D0\nerror(0.01) D0 L0 ^ D1\nerror(0.03) D1")
+    predictions, gaps = compile_decoder("matching", dem).decode_with_confidence([[1, 0], [1, 1]])
+    assert not predictions.any()
+    # D1 raises the chance of the edge D0 L0 from 0.01 to a quarter.
+    np.testing.assert_allclose(gaps, np.log([99 / 9, 3 / 9]))
