@@ -1,6 +1,6 @@
 """Two-qubit gates, depth, success probability and time of `isaaq` against Qiskit and TKET.
 
-    python benchmarks/routing.py DATA qx5 tokyo qasmbench qaoa families [--details]
+    python benchmarks/routing.py DATA qx5 tokyo qasmbench qaoa families wide fitting [--details]
     python benchmarks/routing.py DATA tket [--plot FILE]
     python benchmarks/routing.py DATA ablation scaling
     python benchmarks/routing.py --quick
@@ -37,6 +37,7 @@ ABLATIONS = {
     "no merged SWAPs": {"options": IsaaqOptions(merges=False)},
     "no bridges or relays": {"options": IsaaqOptions(bridges=False)},
     "no commutation": {"options": IsaaqOptions(commutation=False)},
+    "no resynthesis": {"options": IsaaqOptions(resynthesis=False)},
     "least effort": {"options": IsaaqOptions(effort=0)},
     "Qiskit's router": {"routing_method": "sabre"},
 }
@@ -48,7 +49,7 @@ class Figures:
     depth: int
     log_success: float  # Leaving out the gates on dead couplers.
     dead_gates: int
-    seconds: float
+    seconds: float  # Of CPU, on all threads together.
 
 
 def operations(circuit: QuantumCircuit, qubits: Sequence[int]) -> Iterator[tuple[str, tuple]]:
@@ -83,11 +84,11 @@ def figures_of(circuit: QuantumCircuit, target: Target, seconds: float = 0) -> F
 
 
 def measure(circuit: QuantumCircuit, target: Target, level: int, seed: int, **methods) -> Figures:
-    began = time.perf_counter()
+    began = time.process_time()
     routed = transpile(
         circuit, target=target, optimization_level=level, seed_transpiler=seed, **methods
     )
-    return figures_of(routed, target, time.perf_counter() - began)
+    return figures_of(routed, target, time.process_time() - began)
 
 
 def ratios(ours: list[Figures], theirs: list[Figures], field: str) -> list[float]:
@@ -105,6 +106,15 @@ def summary(ours: list[Figures], theirs: list[Figures]) -> str:
     )
 
 
+def loses(ours: Figures, theirs: Figures) -> bool:
+    if theirs.log_success:
+        return (-ours.dead_gates, ours.log_success + 1e-9) < (
+            -theirs.dead_gates,
+            theirs.log_success,
+        )
+    return ours.gates > 1.02 * theirs.gates or ours.depth > 1.10 * theirs.depth
+
+
 def load(name: str, arguments: argparse.Namespace, stride: int = 1) -> list:
     if arguments.quick:
         return routing_sets.quick_cases(name, arguments.seed)
@@ -119,24 +129,27 @@ def load(name: str, arguments: argparse.Namespace, stride: int = 1) -> list:
 def compare(name: str, arguments: argparse.Namespace) -> None:
     if not (cases := load(name, arguments)):
         return
+    for level in arguments.levels:
+        compare_at(level, name, cases, arguments)
+
+
+def compare_at(level: int, name: str, cases: list, arguments: argparse.Namespace) -> None:
     for methods in ({}, ISAAQ):  # Imports and first-call costs stay out of the times.
-        measure(*cases[0], 3, 0, **methods)
-    qiskit, best, quick = [], [], []
+        measure(routing_sets.random_cnots(5, 24, 0), cases[0][1], level, 0, **methods)
+    qiskit, best = [], []
     for circuit, target in tqdm(cases, desc=name, leave=False, disable=None):
-        qiskit.append(measure(circuit, target, 3, arguments.seed))
-        best.append(measure(circuit, target, 3, arguments.seed, **ISAAQ))
-        quick.append(measure(circuit, target, 1, arguments.seed, **ISAAQ))
+        qiskit.append(measure(circuit, target, level, arguments.seed))
+        best.append(measure(circuit, target, level, arguments.seed, **ISAAQ))
         if arguments.details:
             cells = [
                 f"{run.gates:7} {run.depth:6} {run.log_success:8.2f} {run.seconds:6.3f}"
-                for run in (qiskit[-1], best[-1], quick[-1])
+                for run in (qiskit[-1], best[-1])
             ]
             tqdm.write(f"{circuit.name:32}" + " |".join(cells))
-    print(f"{name}: {len(cases)} circuits, against Qiskit at level 3")
-    print(f"  level 3: {summary(best, qiskit)}\n  level 1: {summary(quick, qiskit)}")
-    for (circuit, _), ratio in zip(cases, ratios(best, qiskit, "gates"), strict=True):
-        if ratio > 1.05:
-            print(f"  more than 5% worse: {circuit.name} ({ratio:.3f})")
+    print(f"{name}: {len(cases)} circuits at level {level}\n  {summary(best, qiskit)}")
+    for (circuit, _), ours, theirs in zip(cases, best, qiskit, strict=True):
+        if loses(ours, theirs):
+            print(f"  loses on {circuit.name}: {ours} against {theirs}")
     if name in ("qx5", "tokyo"):
         logical = sum(circuit.count_ops()["cx"] for circuit, _ in cases)
         ours, theirs = (sum(run.gates for run in runs) / logical for runs in (best, qiskit))
@@ -267,6 +280,7 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}")
     parser.add_argument("--quick", action="store_true", help="run on tiny inputs, without data")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--levels", type=int, nargs="+", default=[2, 3], help="against Qiskit")
     parser.add_argument("--stride", type=int, default=1, help="take every n-th circuit")
     parser.add_argument("--max-size", type=float, default=math.inf, help="skip longer circuits")
     parser.add_argument("--details", action="store_true", help="print each circuit's figures")

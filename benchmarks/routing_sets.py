@@ -18,11 +18,11 @@ from qiskit_qstack.io import find_device
 
 BASIS = ["cx", "rz", "sx", "x", "measure"]
 MAX_REVLIB_CNOTS = 25_000
-SETS = ("qx5", "tokyo", "qasmbench", "qaoa", "families")
+SETS = ("qx5", "tokyo", "qasmbench", "qaoa", "families", "wide", "fitting")
 
 
 def target_of(device: str | CouplingMap) -> Target:
-    if device == "fake_torino":
+    if isinstance(device, str) and device.startswith("fake_"):
         return find_device(device).target
     if isinstance(device, str):
         device = find_device(device).target.build_coupling_map()
@@ -98,12 +98,68 @@ def families(size: int, seed: int) -> dict[str, QuantumCircuit]:
     }
 
 
+def ising_chain(size: int, steps: int) -> QuantumCircuit:
+    circuit = QuantumCircuit(size)
+    for _ in range(steps):
+        circuit.rx(0.3, range(size))
+        for qubit in range(size - 1):
+            circuit.rzz(0.4, qubit, qubit + 1)
+    return circuit
+
+
+def planted_swap(device: CouplingMap, count: int, seed: int) -> QuantumCircuit:
+    """Random gates on the device's couplers, relabelled, with one SWAP of labels half way."""
+    generator, edges = random.Random(seed), list(device)
+    label = generator.sample(range(device.size()), device.size())
+    circuit = QuantumCircuit(device.size())
+    for index in range(count):
+        if index == count // 2:
+            a, b = generator.choice(edges)
+            label[a], label[b] = label[b], label[a]
+        pair = [label[qubit] for qubit in generator.choice(edges)]
+        circuit.cz(*pair)
+        circuit.sx(pair)
+    return circuit
+
+
+def wide(seed: int) -> dict[str, tuple[QuantumCircuit, str | CouplingMap]]:
+    """Many gates side by side, on sparse maps."""
+    torino = target_of("fake_torino").build_coupling_map()
+    return {
+        "quantum volume 50": (library.quantum_volume(50, seed=seed), "line:50"),
+        "quantum volume 100 x 20": (library.quantum_volume(100, 20, seed=seed), torino),
+        "quantum volume 24 x 12": (library.quantum_volume(24, 12, seed=seed), "ring:24"),
+        "random 60 x 12": (random_circuit(60, 12, max_operands=2, seed=seed), torino),
+        "random CNOTs": (random_cnots(40, 600, seed), "line:40"),
+    }
+
+
+def fitting(seed: int) -> dict[str, tuple[QuantumCircuit, str | CouplingMap]]:
+    """Circuits that need no SWAP, or one."""
+    pairwise = library.real_amplitudes(30, reps=12, entanglement="pairwise")
+    circular = library.efficient_su2(100, reps=3, entanglement="circular")
+    hexagons = CouplingMap.from_heavy_hex(7)
+    return {
+        "Ising, 1 step on 40": (ising_chain(40, 1), "line:40"),
+        "Ising, 20 steps on 50": (ising_chain(50, 20), "line:50"),
+        "Ising, 10 steps on 6": (ising_chain(6, 10).measure_all(inplace=False), "fake_torino"),
+        "real_amplitudes 30": (pairwise.measure_all(inplace=False), "fake_fez"),
+        "efficient_su2 100": (circular, "fake_miami"),
+        "planted SWAP": (planted_swap(hexagons, 3000, seed), hexagons),
+    }
+
+
 def quick_cases(name: str, seed: int) -> list[tuple[QuantumCircuit, Target]]:
     """Small generated stand-ins for one set, on its kind of device."""
     if name == "families":
         circuits = families(8, seed)
         del circuits["pauli_evolution"]  # Its size is fixed.
         return [(circuit, target_of("ring:8")) for circuit in circuits.values()]
+    if name == "wide":
+        return [(library.quantum_volume(8, 4, seed=seed), target_of("line:8"))]
+    if name == "fitting":
+        line = CouplingMap.from_line(10)
+        return [(c, target_of(line)) for c in (ising_chain(10, 2), planted_swap(line, 60, seed))]
     if name in ("qx5", "tokyo"):
         return [(random_cnots(5, 24, seed), target_of(name))]
     noisy = GenericBackendV2(6, coupling_map=CouplingMap.from_ring(6), seed=seed).target
@@ -119,6 +175,11 @@ def cases(name: str, data: Path, seed: int) -> Iterator[tuple[QuantumCircuit, Ta
                 circuit.name = f"{family} on {device}"
                 yield circuit, target
         return
+    if name in ("wide", "fitting"):
+        for label, (circuit, where) in (wide if name == "wide" else fitting)(seed).items():
+            circuit.name = label
+            yield circuit, target_of(where)
+        return
     if name == "qasmbench":
         sizes = ("medium", "large")
         circuits = read(
@@ -127,7 +188,9 @@ def cases(name: str, data: Path, seed: int) -> Iterator[tuple[QuantumCircuit, Ta
     else:
         circuits = qaoa_set(seed) if name == "qaoa" else revlib(data)
     target = target_of(name if name in ("qx5", "tokyo") else "fake_torino")
-    yield from ((circuit, target) for circuit in circuits)
+    yield from (
+        (circuit, target) for circuit in circuits if circuit.num_qubits <= target.num_qubits
+    )
 
 
 def random_cnots(size: int, count: int, seed: int) -> QuantumCircuit:

@@ -189,5 +189,6 @@ def beam_search(
     """Route from any of ``starts``, keeping ``width`` states for each number of added CX.
 
     Returns the best plan, in the subcircuit's direction; where the best few end; and the work
-    spent. The last arguments are the fields of ``Heuristic``, and those of the plan's cost.
+    spent. The last arguments are the fields of ``Heuristic``, whether to offer relays, and the
+    weights of the plan's cost.
     """

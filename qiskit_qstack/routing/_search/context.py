@@ -49,6 +49,9 @@ _SHALLOW_FACTOR = 4  # On that weight and on a heuristic's `lead_weight`, where 
 # A circuit is wide if it runs this many blocks side by side, and keeps this part of its depth when
 # blocks that commute count as one layer.
 _WIDE_PARALLELISM, _WIDE_LAYERS_PER_DEPTH = 3.0, 0.6
+# Relays pay where wires must return, or where at most this part of the depth is left. Elsewhere
+# they crowd out merges, which cost the same, and whose CX Qiskit's later stages can often cancel.
+_RELAY_LAYERS_PER_DEPTH = 0.5
 # CX to carry one wire one hop back. A SWAP takes 3 and can serve two wires, but often does not.
 _RETURN_WEIGHT = 2.0
 
@@ -137,9 +140,12 @@ class SearchContext:
         self.budget = 0.0
         parallelism = problem.num_blocks / problem.block_depth()
         layers = len(np.unique(self.nodes.layer[self.nodes.blocks]))
-        self.is_wide = problem.num_blocks / layers >= _WIDE_PARALLELISM and (
-            layers >= _WIDE_LAYERS_PER_DEPTH * problem.block_depth()
+        layers_per_depth = layers / problem.block_depth()
+        self.is_wide = (
+            problem.num_blocks / layers >= _WIDE_PARALLELISM
+            and layers_per_depth >= _WIDE_LAYERS_PER_DEPTH
         )
+        self._relays = settings.returns or layers_per_depth <= _RELAY_LAYERS_PER_DEPTH
         self._depth_weight = min(_DEPTH_WEIGHT_PER_PARALLEL_BLOCK * parallelism, _MAX_DEPTH_WEIGHT)
         if settings.shallow:
             self._depth_weight *= _SHALLOW_FACTOR
@@ -209,8 +215,6 @@ class SearchContext:
         """Return the best plan from any of ``starts``, where the best few end, and the work."""
         if self.settings.shallow:
             heuristic = heuristic._replace(lead_weight=_SHALLOW_FACTOR * heuristic.lead_weight)
-        if self.settings.returns:  # A relay leaves its wires where they are.
-            heuristic = heuristic._replace(relays=True)
         return _routing.beam_search(
             subcircuit,
             starts,
@@ -219,6 +223,7 @@ class SearchContext:
             self._monitor,
             self._reporter(),
             *heuristic,
+            self._relays,
             self._depth_weight,
             _RETURN_WEIGHT if self.settings.returns else 0.0,
         )

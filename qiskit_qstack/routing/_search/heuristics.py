@@ -31,8 +31,6 @@ class Heuristic(NamedTuple):
             It ranks moves before they are made.
         lead_weight: CX for each layer by which a move would begin after the earliest that could.
             It ranks moves too, and keeps one part of a wide circuit from running ahead.
-        relays: Whether relays are offered. In arithmetic they crowd out merges, which cost the same
-            and leave the qubits nearer.
     """
 
     in_order: bool
@@ -43,7 +41,6 @@ class Heuristic(NamedTuple):
     progress_weight: float
     adjacency_bonus: float
     lead_weight: float
-    relays: bool
 
     def perturbed(self, rng: Random) -> "Heuristic":
         """Scale each weight at random, by up to the factor given with it."""
@@ -65,7 +62,6 @@ WRITTEN_ORDER = Heuristic(
     progress_weight=1.0,
     adjacency_bonus=2.5,
     lead_weight=0.05,
-    relays=False,
 )
 ANY_ORDER = WRITTEN_ORDER._replace(
     in_order=False,
@@ -73,7 +69,6 @@ ANY_ORDER = WRITTEN_ORDER._replace(
     distance_weight=2.0,
     progress_weight=1.5,
     adjacency_bonus=3.0,
-    relays=True,
 )
 # In a wide circuit the wires move far between their gates, so only the next few layers matter.
 NEXT_LAYERS = WRITTEN_ORDER._replace(
