@@ -2,7 +2,7 @@
 
 from functools import lru_cache
 
-from qiskit.circuit import QuantumCircuit
+from qiskit.circuit import Gate, QuantumCircuit
 from qiskit.circuit.equivalence_library import SessionEquivalenceLibrary
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.transpiler import Target, TranspilerError
@@ -17,6 +17,12 @@ def takes_any_matrix(target: Target | None) -> bool:
     if target is None or not target.operation_names or is_clifford_t_basis(target=target):
         return False
     return _is_universal(frozenset(target.operation_names))
+
+
+def has_rotation_gate(target: Target | None) -> bool:
+    """Whether a two-qubit gate with an angle, such as RZZ, is native."""
+    operations = () if target is None else map(target.operation_from_name, target.operation_names)
+    return any(isinstance(op, Gate) and op.num_qubits == 2 and op.params for op in operations)
 
 
 def indivisible_gates(target: Target | None) -> frozenset[str]:

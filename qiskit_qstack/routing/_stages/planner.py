@@ -18,6 +18,7 @@ from qiskit_qstack.routing._problem.program import Program, Source
 from qiskit_qstack.routing._problem.route import Report, Route
 from qiskit_qstack.routing._search.context import SearchSettings
 from qiskit_qstack.routing._search.route import Features, fit_route, search_route
+from qiskit_qstack.routing._stages.basis import has_rotation_gate
 from qiskit_qstack.routing._stages.components import choose_homes, graph_for_start
 from qiskit_qstack.routing._stages.options import IsaaqOptions
 from qiskit_qstack.routing._stages.qubit_support import QubitSupport
@@ -96,6 +97,9 @@ class Planner:
         features = self._features()
         if self.settings.level == 0 or self.settings.method != "isaaq":
             features = features._replace(commutation=False)
+        if has_rotation_gate(self.device.target):
+            # Two such gates take no fewer when fused.
+            features = features._replace(block_matrices=False)
         graph = next(graph for graph in self.device.graphs if _fits(program, graph, start))
         settings = self._search_settings(program, start, fixed, False)
         route = fit_route(program, graph, features, settings)

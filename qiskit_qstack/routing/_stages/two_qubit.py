@@ -25,6 +25,10 @@ _ZERO = 1e-13
 _REAL_TRACE = 1e-10
 # In radians. Any will do whose sums and differences are far from multiples of π/2.
 _GAUGE_ANGLES = (0.3, 0.7, 1.1)
+# In radians. In a basis with RX and RZ, an Euler angle this near to a multiple of π/2 can become a
+# rotation of its own, which Qiskit drops. Such a gate is written as two, the first of them this.
+_FRAGILE = 1e-5
+_DETOUR = UGate(*_GAUGE_ANGLES).to_matrix()
 
 
 def weyl_gaps(matrices: Matrices) -> NDArray[np.float64]:
@@ -90,7 +94,10 @@ def synthesise_exactly(matrix: Matrices, use_cz: bool) -> Decomposition:
         if index:
             gates.append((CZGate() if use_cz else CXGate(), (0, 1)))
         for qubit, local in enumerate(layer):
-            *angles, own_phase = euler.angles_and_phase(local)
-            gates.append((UGate(*angles), (qubit,)))
-            phase += own_phase
+            offsets = _distance_to_multiple(np.array(euler.angles(local)), np.pi / 2)
+            is_fragile = ((offsets > _ZERO) & (offsets < _FRAGILE)).any()
+            for part in (_DETOUR, local @ _DETOUR.conj().T) if is_fragile else (local,):
+                *angles, own_phase = euler.angles_and_phase(part)
+                gates.append((UGate(*angles), (qubit,)))
+                phase += own_phase
     return Decomposition(gates, phase)

@@ -23,6 +23,7 @@ from qiskit.transpiler import Target
 from qiskit_qstack.routing._problem.gates import Decomposition, Placed, is_standard, matrix_of
 from qiskit_qstack.routing._problem.program import Program
 from qiskit_qstack.routing._problem.route import Route
+from qiskit_qstack.routing._stages.basis import has_rotation_gate
 from qiskit_qstack.routing._stages.two_qubit import Matrices, synthesise_exactly, weyl_gaps
 
 # All angles are in radians. Below this one lies the noise of multiplying a block's gates.
@@ -94,6 +95,8 @@ class WeakBlockGuard:
     def __init__(self, target: Target, level: int) -> None:
         self.phase = 0.0
         self._target = target
+        # Qiskit rounds a native gate such as RZZ only where it joins other two-qubit gates.
+        self._native_rotation = has_rotation_gate(target)
         self._reoptimised = level >= 2
         self._matrices: dict[object, Matrices | None] = {}
         self._syntheses: dict[bytes, Decomposition] = {}
@@ -102,7 +105,7 @@ class WeakBlockGuard:
         """Return ``gates``, which are ``program`` written along ``route``."""
         merged = route.matrices
         if self._reoptimised:
-            at_risk = _is_weak(merged).any() or _has_small_angles(program)
+            at_risk = self._native_rotation or _is_weak(merged).any() or _has_small_angles(program)
             return self._isolate_weak_blocks(gates, program, route.fused) if at_risk else gates
         weak = {matrix.tobytes() for matrix in merged[_is_weak(merged)]}
         if not weak:
@@ -134,7 +137,7 @@ class WeakBlockGuard:
             if not routed.trivial[index]:
                 routed.weak[index] = hidden.get(block.matrix.sum().round(9), routed.weak[index])
 
-        rounded = 0 if self._has_rotation_gate() else given.trivial.sum()
+        rounded = 0 if self._native_rotation else given.trivial.sum()
         trivial, weak, rotations = (
             np.flatnonzero(risks).tolist() if risks.sum() > ratio * rounded else []
             for risks, ratio in (
@@ -160,8 +163,10 @@ class WeakBlockGuard:
         angles = gaps[:, 6:].max(axis=1)
         is_trivial = (np.linalg.norm(gaps[:, :6], axis=1) < _TRIVIAL_NORM) & (angles > _NOISE)
         least = np.full((len(blocks), 1), least_gap)
-        if self._has_rotation_gate():
-            least[[any(gates[i][0].name == "swap" for i in b.indices) for b in blocks]] = _NOISE
+        if self._native_rotation:
+            least[
+                [len(b.indices) > 1 or gates[b.indices[0]][0].name == "unitary" for b in blocks]
+            ] = _NOISE
         weak = np.where((gaps > least) & (gaps < _WEAK), gaps, 0).max(axis=1)
         for index, block in enumerate(blocks):
             if len(block.indices) > 1:
@@ -169,11 +174,6 @@ class WeakBlockGuard:
                 rotations[block.indices] = 0
         weak = np.minimum(weak, _CANCELLED)
         return _Risks(blocks, angles * is_trivial, weak * ~is_trivial, rotations)
-
-    def _has_rotation_gate(self) -> bool:
-        """Whether a gate such as RZZ is native, which Qiskit rounds only if it joins a SWAP."""
-        operations = map(self._target.operation_from_name, self._target.operation_names)
-        return any(isinstance(op, Gate) and op.num_qubits == 2 and op.params for op in operations)
 
     def _is_native(self, gate: Operation, qubits: Sequence[int]) -> bool:
         return any(

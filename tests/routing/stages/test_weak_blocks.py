@@ -97,6 +97,12 @@ def test_weak_one_qubit_rotations(method, field):
     assert error(route(circuit, LINE, method, 2), circuit) < 1e-8
 
 
+@pytest.mark.parametrize(("angle", "field"), [(0.4, 4e-4), (1e-3, 1e-3), (0.4, 1e-2)])
+def test_weak_fields_with_native_rotations(angle, field):
+    circuit = trotter(angle, ["rzz"], field=field)
+    assert error(route(circuit, LINE, level=2, basis_gates=["rzz", "rx", "rz"]), circuit) < 1e-10
+
+
 def test_small_angles_of_a_block_stay_out_of_its_neighbours():
     step = QuantumCircuit(4)
     for pair in [(0, 3), (1, 2), (0, 1), (2, 3), (1, 3), (0, 2)]:
