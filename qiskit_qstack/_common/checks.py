@@ -22,6 +22,8 @@ def check_int(name: str, value: object, minimum: int = 0, maximum: int | None = 
 
 def check_real(name: str, value: object, minimum: float = 0, maximum: float | None = None) -> float:
     """Return ``value`` as a finite float within the inclusive bounds."""
+    if type(value) is float and maximum is None and minimum <= value and math.isfinite(value):
+        return value  # The checks below are a large part of a small circuit's run.
     expected = f" of at least {minimum}" if maximum is None else f" from {minimum} to {maximum}"
     if minimum == -math.inf and maximum is None:
         expected = ""

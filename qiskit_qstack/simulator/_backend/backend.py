@@ -41,7 +41,9 @@ from qiskit_qstack.simulator._backend.target import (
     with_own_methods,
     without_width,
 )
+from qiskit_qstack.simulator._compiler.builder import Builder
 from qiskit_qstack.simulator._compiler.bytecode import Bytecode, InvalidCircuitError
+from qiskit_qstack.simulator._compiler.cache import PROGRAMS
 from qiskit_qstack.simulator._compiler.compile import Compiler
 from qiskit_qstack.simulator._distributed.executor import ExecutorJob
 from qiskit_qstack.simulator._engines.choice import available_methods
@@ -304,7 +306,7 @@ class QStackSimulator(AerSimulator):
 
     def _program(self, circuit: QuantumCircuit, options: RunOptions) -> Bytecode:
         try:
-            return compiler_for(self, circuit, options).finish()
+            return program_for(self, circuit, options)
         except InvalidCircuitError as error:
             return replace(Compiler(circuit.copy_empty_like()).finish(), fault=error.message)
 
@@ -356,12 +358,28 @@ def _is_device(simulator: AerBackend) -> bool:
     return simulator._target is not None and not getattr(simulator, "_runs_any_gate", False)
 
 
-def compiler_for(
-    backend: QStackSimulator, circuit: QuantumCircuit, options: RunOptions
-) -> Compiler:
-    """Compile a circuit with a run's noise. On a device, only the device's gates are allowed."""
-    device_gates = set(backend.target.operation_names) if _is_device(backend) else None
-    return Compiler(circuit, options.noise_model, device_gates)
+def program_for(
+    backend: QStackSimulator,
+    circuit: QuantumCircuit,
+    options: RunOptions,
+    append: Callable[[Builder], None] | None = None,
+) -> Bytecode:
+    """Compile a circuit with a run's noise. On a device, only the device's gates are allowed.
+
+    ``append`` adds instructions at the end. Equal ones must add the same.
+    """
+    device_gates = frozenset(backend.target.operation_names) if _is_device(backend) else None
+
+    def compiled() -> Bytecode:
+        compiler = Compiler(circuit, options.noise_model, device_gates)
+        if append is not None:
+            append(compiler.builder)
+        return compiler.finish()
+
+    # To see that no error has been edited takes as long as to compile them again.
+    if options.noise != "ideal":
+        return compiled()
+    return PROGRAMS.program(circuit, (device_gates, append), compiled)
 
 
 def preparing(

@@ -6,7 +6,7 @@ import os
 import secrets
 import time
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
@@ -94,11 +94,9 @@ def _integer(name: str, value: Any, minimum: int, maximum: int | None = None) ->
 
 def resolve_options(stored: Any, overrides: Mapping[str, Any]) -> RunOptions:
     """Combine a backend's options with those of a run, where None means not given."""
-
-    def get(name: str, default: Any = None) -> Any:
-        value = overrides.get(name)
-        value = getattr(stored, name) if value is None else value
-        return default if value is None else value
+    # Options keeps its fields as its `__dict__`. To read them one by one outlasts a small run.
+    given = (*vars(stored).items(), *overrides.items())
+    get: Callable[..., Any] = {name: value for name, value in given if value is not None}.get
 
     for name in ("method", "device"):
         check_method_and_device(name, get(name))

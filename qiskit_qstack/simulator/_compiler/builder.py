@@ -83,6 +83,11 @@ class Builder:
         self._bound_arguments.append(len(self.code) + 1)
         self.gate(self.bound.add(name, angles, len(targets)), targets, controls)
 
+    @property
+    def has_labels(self) -> bool:
+        """Whether there is anything to jump to."""
+        return self._labels > 0
+
     def new_label(self) -> int:
         """Return a number that no label has yet."""
         self._labels += 1

@@ -59,6 +59,7 @@ class Bytecode:
     header: dict[str, Any]  # As in a result.
     given_states: tuple[GivenState, ...] = ()
     has_kraus: bool = False
+    may_jump: bool = True
     is_dynamic: bool = False  # Whether Aer would run every shot, even if all have one history.
     fault: str | None = None  # Why the circuit that this stands for cannot run.
     # For naming a gate in an error: where the standard gates' constants start, and the words that

@@ -74,7 +74,6 @@ class Compiler:
         code, noise_code, constants = builder.finish()
         needed = builder.bound.parameters()
         listed = [parameter for parameter in circuit.parameters if parameter in needed]
-        phase = circuit.global_phase
         return Bytecode(
             code=code,
             noise_code=noise_code,
@@ -86,18 +85,11 @@ class Compiler:
             given_states=tuple(builder.given_states),
             measures=builder.measures,
             has_kraus=builder.has_kraus,
+            may_jump=builder.has_labels,
             is_dynamic=builder.is_dynamic,
             known=builder.known,
             spans=tuple(self._spans),
-            header={
-                "name": circuit.name,
-                "n_qubits": circuit.num_qubits,
-                "memory_slots": circuit.num_clbits,
-                "qreg_sizes": [[register.name, register.size] for register in circuit.qregs],
-                "creg_sizes": [[register.name, register.size] for register in circuit.cregs],
-                "global_phase": 0.0 if is_unbound(phase) else float(phase),
-                "metadata": circuit.metadata,
-            },
+            header=header_of(circuit),
         )
 
     def is_whole_state(self, qubits: Sequence[int]) -> bool:
@@ -235,6 +227,20 @@ class Compiler:
                     stacklevel=2,
                 )
                 return
+
+
+def header_of(circuit: QuantumCircuit) -> dict[str, Any]:
+    """Return what a result says about its circuit."""
+    phase = circuit.global_phase
+    return {
+        "name": circuit.name,
+        "n_qubits": circuit.num_qubits,
+        "memory_slots": circuit.num_clbits,
+        "qreg_sizes": [[register.name, register.size] for register in circuit.qregs],
+        "creg_sizes": [[register.name, register.size] for register in circuit.cregs],
+        "global_phase": 0.0 if is_unbound(phase) else float(phase),
+        "metadata": circuit.metadata,
+    }
 
 
 class _ErrorCompiler(Compiler):

@@ -4,7 +4,7 @@ import numbers
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -76,10 +76,11 @@ class BoundTable:
         self._angles: dict[Angle, int] = {}
         # By formula and number of angles: each gate's place in the table, then its angles' numbers.
         self._gates: dict[tuple[str, int], list[list[int]]] = defaultdict(list)
+        self._plan: _Plan | None = None
 
     def add(self, name: str, angles: Sequence[Angle], num_qubits: int) -> int:
         """Reserve the entries of a gate in ``FORMULAS``, and return where they start."""
-        start = self.size
+        start, self._plan = self.size, None
         self.size += 1 << 2 * num_qubits
         known = self._angles
         row = [start, *(known.setdefault(angle, len(known)) for angle in angles)]
@@ -101,17 +102,43 @@ class BoundTable:
         table = np.empty((len(values), self.size), dtype=np.complex128)
         if not self.size:
             return table
-        columns = dict(zip(parameters, values.T, strict=True))
+        plan = self._plan
+        if plan is None or plan.parameters is not parameters:
+            plan = self._plan = self._planned(parameters)
         angles = np.empty((len(values), len(self._angles)))
-        for angle, index in self._angles.items():
-            angles[:, index] = _evaluate(angle, columns, len(values))
+        angles[:, plan.bare] = values[:, plan.columns]
+        if plan.others:
+            columns = dict(zip(parameters, values.T, strict=True))
+            for angle, index in plan.others:
+                angles[:, index] = _evaluate(angle, columns, len(values))
         if not np.isfinite(angles).all():
             raise AerError("every angle must be finite, and a binding gives infinity or NaN")
-        for (name, _), gates in self._gates.items():
-            starts, *indices = np.array(gates).T
+        for name, starts, indices in plan.gates:
             entries = FORMULAS[name](*(angles[:, index] for index in indices))
-            table[:, starts[:, None] + np.arange(entries.shape[-1])] = entries
+            table[:, starts + np.arange(entries.shape[-1])] = entries
         return table
+
+    def _planned(self, parameters: Sequence[Parameter]) -> "_Plan":
+        column_of = {parameter: column for column, parameter in enumerate(parameters)}
+        bare = {i: column_of[a] for a, i in self._angles.items() if isinstance(a, Parameter)}
+        rows = [(name, np.array(gates).T) for (name, _), gates in self._gates.items()]
+        return _Plan(
+            parameters if isinstance(parameters, tuple) else (),  # A list might change.
+            np.array(list(bare), np.intp),
+            np.array(list(bare.values()), np.intp),
+            [(angle, index) for angle, index in self._angles.items() if index not in bare],
+            [(name, table[0, :, None], list(table[1:])) for name, table in rows],
+        )
+
+
+class _Plan(NamedTuple):
+    """What evaluating needs that no binding changes: a repeated program works it out once."""
+
+    parameters: Sequence[Parameter]
+    bare: NDArray[np.intp]  # The angles that are a parameter,
+    columns: NDArray[np.intp]  # and that parameter's column.
+    others: list[tuple[Angle, int]]
+    gates: list[tuple[str, NDArray[np.intp], list[NDArray[np.intp]]]]
 
 
 def _evaluate(angle: Angle, columns: dict[Parameter, _Reals], count: int) -> _Reals | float:

@@ -13,24 +13,19 @@ from qiskit.primitives import (
     PrimitiveJob,
     PubResult,
 )
-from qiskit.primitives.containers.estimator_pub import EstimatorPub
 
-from qiskit_qstack._common.checks import check_real
 from qiskit_qstack.simulator._backend.backend import preparing
 from qiskit_qstack.simulator._backend.primitives.base import PrimitiveOptions, SimulatorPrimitive
+from qiskit_qstack.simulator._backend.primitives.estimator_pub import Pub, read_pub
 from qiskit_qstack.simulator._backend.primitives.job import Job, PubRunner
-from qiskit_qstack.simulator._backend.primitives.observables import as_paulis, coerce_pub
-from qiskit_qstack.simulator._compiler.builder import Builder
-from qiskit_qstack.simulator._compiler.bytecode import Bytecode, SaveSlot
-from qiskit_qstack.simulator._compiler.isa import SaveKind
-from qiskit_qstack.simulator._compiler.saves import emit_save, pauli_operands
+from qiskit_qstack.simulator._backend.primitives.observables import LABEL
+from qiskit_qstack.simulator._compiler.bytecode import Bytecode
 from qiskit_qstack.simulator._engines.options import RunOptions
 from qiskit_qstack.simulator._engines.simulation import Simulation
 
 # Trajectories run in this many batches, and the spread of the batches' means gives the standard
 # error. That is then itself uncertain by 1/sqrt(2 * 15), about a fifth.
 _BATCHES = 16
-_LABEL = "\0paulis"  # Of the save that reads the Paulis. No user's label starts so.
 
 
 @dataclass
@@ -69,9 +64,7 @@ class EstimatorV2(SimulatorPrimitive, BaseEstimatorV2):
         precision = self._options.default_precision if precision is None else precision
         run_options = self._run_options()
         with preparing(self._backend, run_options):
-            coerced = [coerce_pub(pub, precision) for pub in pubs]
-            for pub in coerced:
-                check_real("precision", pub.precision)
+            coerced = [read_pub(pub, precision) for pub in pubs]
             runner = PubRunner(self._backend, run_options)
         return Job(runner, (_EstimatorPub(runner, pub) for pub in coerced))
 
@@ -79,53 +72,67 @@ class EstimatorV2(SimulatorPrimitive, BaseEstimatorV2):
 class _EstimatorPub:
     """A compiled pub. Each run reads every Pauli that any of its observables holds."""
 
-    def __init__(self, runner: PubRunner, pub: EstimatorPub) -> None:
+    def __init__(self, runner: PubRunner, pub: Pub) -> None:
         self._runner, self._pub = runner, pub
-        self._observables = [as_paulis(terms) for terms in pub.observables.ravel().tolist()]
-        self._labels = sorted({label for terms in self._observables for label in terms})
-        self._tasks = runner.compile(pub, self._append_save)
+        self._tasks = runner.compile(pub.circuit, pub.values, pub.observables.save)
 
-    def _append_save(self, builder: Builder) -> None:
-        qubits, masks = pauli_operands(self._labels, range(self._pub.circuit.num_qubits))
-        slot = SaveSlot(_LABEL, "paulis", "average", SaveKind.PAULIS, len(qubits))
-        emit_save(builder, slot, qubits, masks)
+    @property
+    def work(self) -> float:
+        options, work = self._runner.options, 0
+        if options.noise != "ideal" or options.precision == "exact":
+            return math.inf
+        for program, values in self._tasks:
+            if program.measures or program.may_jump or program.has_kraus:
+                return math.inf
+            work += len(values) * len(program.code) << program.num_qubits
+        return work
 
     def start(self) -> None:
         self._sweeps = []
         for program, values in self._tasks:
             simulation, batches = _simulation(program, self._runner.options)
             outcomes = self._runner.outcomes(simulation, np.repeat(values, batches, axis=0))
-            self._sweeps.append((outcomes, (len(values), batches, len(self._labels))))
+            self._sweeps.append(
+                (outcomes, (len(values), batches, self._pub.observables.num_paulis))
+            )
         self._seed = self._runner.next_seed
 
     def _pauli_values(self) -> NDArray[np.float64]:
         """Return the expectation values by binding, batch and Pauli."""
         parts = [
-            np.reshape([outcome.saved[_LABEL] for outcome in outcomes], shape)
+            np.reshape([outcome.saved[LABEL] for outcome in outcomes], shape)
             for outcomes, shape in self._sweeps
         ]
+        if len(parts) == 1:
+            return parts[0]
         # Of bindings that were compiled one by one, some may be exact and others sampled.
         batches = max((part.shape[1] for part in parts), default=1)
         parts = [part.repeat(batches // part.shape[1], axis=1) for part in parts]
-        return np.concatenate(parts or [np.empty((0, 1, len(self._labels)))])
+        return np.concatenate(parts or [np.empty((0, 1, self._pub.observables.num_paulis))])
+
+    def _means(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Return the observables' values by place in the result, and batch."""
+        pub, terms = self._pub, self._pub.observables.terms
+        if len(terms) == 1:
+            return np.asarray(values[..., terms[0][0]] @ terms[0][1])
+
+        def numbered(shape: tuple[int, ...]) -> NDArray[np.intp]:
+            return np.broadcast_to(np.arange(math.prod(shape)).reshape(shape), pub.shape).ravel()
+
+        binding_at, observable_at = numbered(pub.values_shape), numbered(pub.observables.shape)
+        means, batches = np.zeros((len(observable_at), values.shape[1])), np.arange(values.shape[1])
+        for number, (columns, weights) in enumerate(terms):
+            places = np.flatnonzero(observable_at == number)
+            means[places] = values[np.ix_(binding_at[places], batches, columns)] @ weights
+        return means
 
     def result(self) -> PubResult:
-        pub, values = self._pub, self._pauli_values()
-        count = values.shape[1]
-        column_of = {label: column for column, label in enumerate(self._labels)}
-
-        def numbered(array: Any) -> NDArray[np.intp]:
-            return np.broadcast_to(np.arange(array.size).reshape(array.shape), pub.shape).ravel()
-
-        binding_at, observable_at = numbered(pub.parameter_values), numbered(pub.observables)
-        means = np.zeros((len(observable_at), count))  # By place in the result, and batch.
-        for number, terms in enumerate(self._observables):
-            places = np.flatnonzero(observable_at == number)
-            columns = np.array([column_of[label] for label in terms], dtype=np.intp)
-            chosen = values[np.ix_(binding_at[places], np.arange(count), columns)]
-            means[places] = chosen @ np.real(list(terms.values()))
-        evs = means.mean(axis=1)
-        stds = np.sqrt(means.var(axis=1) / max(count - 1, 1) + pub.precision**2)
+        pub, means = self._pub, self._means(self._pauli_values())
+        if (count := means.shape[1]) == 1:
+            evs, stds = means[:, 0], np.full(len(means), float(pub.precision))
+        else:
+            evs = means.mean(axis=1)
+            stds = np.sqrt(means.var(axis=1) / (count - 1) + pub.precision**2)
         if pub.precision > 0:
             evs = np.random.default_rng(self._seed % 2**64).normal(evs, pub.precision)
         data = DataBin(evs=evs.reshape(pub.shape), stds=stds.reshape(pub.shape), shape=pub.shape)

@@ -1,8 +1,8 @@
 """A primitive's job: its pubs are compiled at once, and run in the background."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import CancelledError
-from contextlib import closing, nullcontext
+from concurrent.futures import CancelledError, Future
+from contextlib import closing, nullcontext, suppress
 from functools import partial
 from typing import Any, NoReturn, Protocol
 
@@ -17,15 +17,25 @@ from qiskit.primitives import (
 from qiskit.providers import JobStatus
 
 from qiskit_qstack._native import _simulator
-from qiskit_qstack.simulator._backend.backend import QStackSimulator, compiler_for
+from qiskit_qstack.simulator._backend.backend import QStackSimulator, program_for
 from qiskit_qstack.simulator._backend.binds import make_tasks
 from qiskit_qstack.simulator._backend.options import resolve_options
 from qiskit_qstack.simulator._backend.results import job_metadata
 from qiskit_qstack.simulator._compiler.builder import Builder
-from qiskit_qstack.simulator._compiler.bytecode import Bytecode
+from qiskit_qstack.simulator._compiler.rotations import NeedsValuesError
 from qiskit_qstack.simulator._distributed.executor import Sweeps
 from qiskit_qstack.simulator._engines.experiments import Task
 from qiskit_qstack.simulator._engines.simulation import SEED_STEP, Outcome, Simulation
+
+# In words of code times amplitudes: about a millisecond. Less is done at once by the caller, since
+# to start a thread and wake from it takes half as long.
+_MOST_BRIEF_WORK = 1 << 22
+
+
+def value_rows(pub: Any) -> NDArray[np.float64]:
+    """Return a row for each binding of one of Qiskit's pubs, in the order of its parameters."""
+    parameters, values = pub.circuit.parameters, pub.parameter_values
+    return np.array(values.as_array(parameters)).reshape(values.size, len(parameters))
 
 
 class PubRunner:
@@ -38,19 +48,20 @@ class PubRunner:
         self.cancellation = _simulator.Cancellation()
         self.sweeps = Sweeps(self.cancellation)
 
-    def compile(self, pub: Any, append: Callable[[Builder], None] | None = None) -> list[Task]:
-        """Compile a pub's circuit for its bindings. ``append`` adds instructions at its end."""
-
-        def compile_one(circuit: QuantumCircuit) -> Bytecode:
-            compiler = compiler_for(self._backend, circuit, self.options)
-            if append is not None:
-                append(compiler.builder)
-            return compiler.finish()
-
-        parameters, values = pub.circuit.parameters, pub.parameter_values
-        table = values.as_array(parameters).reshape(values.size, len(parameters))
-        tasks = make_tasks(pub.circuit, dict(zip(parameters, table.T, strict=True)), compile_one)
-        return tasks if parameters else [tasks[0]._replace(values=table)]
+    def compile(
+        self,
+        circuit: QuantumCircuit,
+        values: NDArray[np.float64],
+        append: Callable[[Builder], None] | None = None,
+    ) -> list[Task]:
+        """Compile a circuit for rows of values. ``append`` adds instructions at its end."""
+        compile_one = partial(program_for, self._backend, options=self.options, append=append)
+        parameters = tuple(circuit.parameters)
+        with suppress(NeedsValuesError):
+            program = compile_one(circuit)
+            if program.parameters == parameters:
+                return [Task(program, values)]
+        return make_tasks(circuit, dict(zip(parameters, values.T, strict=True)), compile_one)
 
     def outcomes(self, simulation: Simulation, values: NDArray[np.float64]) -> Iterator[Outcome]:
         """Run once for each row of values, with the job's next seeds."""
@@ -68,6 +79,10 @@ class PubRunner:
 class CompiledPub(Protocol):
     """A pub that later edits of its circuit or noise model cannot change."""
 
+    @property
+    def work(self) -> float:
+        """A bound on its time, in words of code times amplitudes, or infinity."""
+
     def start(self) -> None:
         """Hand the work to the executor, if there is one."""
 
@@ -80,18 +95,26 @@ class Job(PrimitiveJob):
 
     def __init__(self, runner: PubRunner, pubs: Iterable[CompiledPub]) -> None:
         work: Callable[[], PrimitiveResult]
-        ranks = runner.options.ranks
+        ranks, is_brief = runner.options.ranks, False
         with nullcontext() if ranks is None else ranks.preparing():  # For Ctrl-C on one rank.
             try:
-                work = partial(_run_pubs, runner, list(pubs))
+                compiled = list(pubs)
+                work = partial(_run_pubs, runner, compiled)
+                is_brief = sum(pub.work for pub in compiled) <= _MOST_BRIEF_WORK
             except Exception as error:
                 work = partial(_raise, error)
         super().__init__(work)
         self._cancellation: _simulator.Cancellation | None = runner.cancellation
-        if ranks is None:
-            self._submit()
-        else:
+        if ranks is not None:
             self._future = ranks.run_now(work)
+        elif is_brief and runner.options.executor is None:
+            self._future = Future()
+            try:
+                self._future.set_result(work())
+            except Exception as error:
+                self._future.set_exception(error)
+        else:
+            self._submit()
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "_function": None, "_cancellation": None}

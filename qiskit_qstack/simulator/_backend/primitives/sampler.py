@@ -1,5 +1,6 @@
 """The Sampler: each pub's shots as bit arrays, one for each register."""
 
+import math
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -18,7 +19,7 @@ from qiskit.primitives.containers.sampler_pub import SamplerPub
 from qiskit_qstack._common.checks import check_int
 from qiskit_qstack.simulator._backend.backend import preparing
 from qiskit_qstack.simulator._backend.primitives.base import PrimitiveOptions, SimulatorPrimitive
-from qiskit_qstack.simulator._backend.primitives.job import Job, PubRunner
+from qiskit_qstack.simulator._backend.primitives.job import Job, PubRunner, value_rows
 from qiskit_qstack.simulator._engines.simulation import Simulation
 
 
@@ -80,9 +81,11 @@ class SamplerV2(SimulatorPrimitive, BaseSamplerV2):
 class _SamplerPub:
     """A compiled pub."""
 
+    work = math.inf  # Measurements may divide the shots.
+
     def __init__(self, runner: PubRunner, pub: SamplerPub) -> None:
         self._runner, self._shape, self._shots = runner, pub.shape, check_int("shots", pub.shots, 1)
-        self._tasks = runner.compile(pub)
+        self._tasks = runner.compile(pub.circuit, value_rows(pub))
         circuit = pub.circuit
         self._num_clbits = circuit.num_clbits
         self._registers = {

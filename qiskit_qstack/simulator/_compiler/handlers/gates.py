@@ -75,7 +75,7 @@ def global_phase(builder: Builder, angle: Any, controls: Controls) -> None:
     _standard(builder, "global_phase", [angle], (), controls)
 
 
-def _is_standard(operation: Any) -> bool:
+def is_standard(operation: Any) -> bool:
     known = STANDARD_GATES.get(operation.name)
     return known is not None and getattr(operation, "base_class", None) is known.base_class
 
@@ -109,11 +109,11 @@ def _controlled(compiler: CircuitCompiler, gate: ControlledGate, site: Site) -> 
     base_on_each = not is_plain and isinstance(gate, MCMTGate) and base.num_qubits == 1
     # A custom gate's errors are those of its definition, so under noise that has to run.
     can_use_base = (base_on_all or base_on_each) and (
-        _is_standard(base) or (not site.scope.noisy and _is_fully_bound(base))
+        is_standard(base) or (not site.scope.noisy and _is_fully_bound(base))
     )
     if not can_use_base:
         generic(compiler, gate, site)
-    elif base_on_all and _is_standard(base) and (base.name in FORMULAS or not base.params):
+    elif base_on_all and is_standard(base) and (base.name in FORMULAS or not base.params):
         _standard(compiler.builder, base.name, gate.params, inner.qubits, inner.scope.controls)
     else:
         for qubits in [[qubit] for qubit in inner.qubits] if base_on_each else [inner.qubits]:
@@ -228,7 +228,7 @@ def _check_has_angles(operation: Any) -> None:
 
 def generic(compiler: CircuitCompiler, operation: Any, site: Site) -> None:
     """Append an operation that has no handler of its own."""
-    if _is_standard(operation) and not isinstance(operation, ControlledGate):
+    if is_standard(operation) and not isinstance(operation, ControlledGate):
         if operation.name in FORMULAS or not operation.params:
             _standard(
                 compiler.builder, operation.name, operation.params, site.qubits, site.scope.controls
