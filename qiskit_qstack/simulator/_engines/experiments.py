@@ -115,4 +115,5 @@ def run_experiments(
         with stage(cancellation, index, len(tasks)):
             seed = options.seed + SEED_STEP * len(results)
             results += _run_task(task, seed, options, cancellation)
+            cancellation.report(1)
     return results

@@ -44,28 +44,33 @@ def could_ever_fit(workload: Workload, required_bytes: int) -> bool:
     return required_bytes // MEBIBYTE <= (min(limit, given) if given > 0 else limit) // MEBIBYTE
 
 
-def spare_bytes(workload: Workload, required_bytes: int, *, may_grow: bool = False) -> int:
-    """Return the memory that a run may take beyond what it requires, or refuse the run."""
+def memory_limit(workload: Workload, *, is_small: bool = False) -> int:
+    """Return the most that a run may take now."""
     given, ranks = workload.options.max_memory_mb * MEBIBYTE, workload.options.ranks
     if given < 0:  # The user has turned the check off, but the kernels need sizes that fit a word.
-        limit = sys.maxsize // 4
-    else:
-        is_large = may_grow or required_bytes > SMALL_RUN_BYTES
-        limit = available_memory() if is_large else total_memory() // 4
-        if ranks is not None:
-            # What is spare decides the order of the branches, so all must count on the same.
-            limit = min(ranks.link.gather(limit // ranks.sharing_memory))
-        limit = min(limit, given or limit)
+        return sys.maxsize // 4
+    limit = total_memory() // 4 if is_small else available_memory()
+    if ranks is not None:
+        # What is spare decides the order of the branches, so all must count on the same.
+        limit = min(ranks.link.gather(limit // ranks.sharing_memory))
+    return min(limit, given or limit)
+
+
+def spare_bytes(workload: Workload, required_bytes: int, *, may_grow: bool = False) -> int:
+    """Return the memory that a run may take beyond what it requires, or refuse the run."""
+    limit = memory_limit(workload, is_small=required_bytes <= SMALL_RUN_BYTES and not may_grow)
     if required_bytes // MEBIBYTE > limit // MEBIBYTE:  # So a state of just max_memory_mb fits.
-        raise SimulationError(
-            f"Insufficient memory to run circuit {workload.program.header['name']} on "
-            f"{workload.num_qubits} qubits. "
-            f"Required memory: {_number(required_bytes // MEBIBYTE)}M, "
-            f"max memory: {limit // MEBIBYTE}M"
-            + ("" if ranks is None else f", for each of {ranks.size} ranks")
-        )
+        raise SimulationError(lack_of_memory(workload, required_bytes, limit))
     return max(0, limit - required_bytes)
 
 
-def _number(value: int) -> str:
-    return str(value) if value.bit_length() <= 64 else f"2^{value.bit_length() - 1} "
+def lack_of_memory(workload: Workload, required_bytes: int, limit: int) -> str:
+    """Return the message for a run that does not fit, in Aer's words."""
+    required, ranks = required_bytes // MEBIBYTE, workload.options.ranks
+    amount = str(required) if required.bit_length() <= 64 else f"2^{required.bit_length() - 1} "
+    return (
+        f"Insufficient memory to run circuit {workload.program.header['name']} on "
+        f"{workload.num_qubits} qubits. Required memory: {amount}M, "
+        f"max memory: {limit // MEBIBYTE}M"
+        + ("" if ranks is None else f", for each of {ranks.size} ranks")
+    )

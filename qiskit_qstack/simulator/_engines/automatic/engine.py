@@ -14,7 +14,13 @@ from qiskit_qstack.simulator._engines.automatic.estimate import Estimate
 from qiskit_qstack.simulator._engines.automatic.parts import Chooser, PartsEngine
 from qiskit_qstack.simulator._engines.automatic.race import Limits, race
 from qiskit_qstack.simulator._engines.budget import Budget, OverBudgetError, stage
-from qiskit_qstack.simulator._engines.memory import result_bytes, spare_bytes
+from qiskit_qstack.simulator._engines.memory import (
+    could_ever_fit,
+    lack_of_memory,
+    memory_limit,
+    result_bytes,
+    spare_bytes,
+)
 from qiskit_qstack.simulator._engines.protocol import (
     Engine,
     Outcome,
@@ -71,11 +77,8 @@ class AutomaticEngine:
 
     def run(self, values: NDArray[np.float64], seeds: range, budget: Budget) -> Iterator[Outcome]:
         """Run all the shots once for each binding."""
-        room, no_room = 0, None
-        try:
-            room = spare_bytes(self._workload, self._kernels.required_bytes)
-        except SimulationError as error:
-            no_room = error
+        room = self._room_for_kernels()
+        no_room = room is None
         # The stabilizer engine's cost is known to be mild, so it gets more than a trial.
         most_work = math.inf if no_room else self._estimate.most
         if not (no_room or self._estimate.is_worth_a_look):
@@ -95,7 +98,7 @@ class AutomaticEngine:
                 with stage(budget.cancellation, at, len(values)):
                     found[at] = found[at] or self._race(row, seed, limits)
                 if found[at] is None and no_room:
-                    raise self._refusal(no_room)
+                    raise self._refusal()
 
         for is_left, group in groupby(range(len(found)), key=lambda at: found[at] is None):
             places = list(group)
@@ -106,8 +109,17 @@ class AutomaticEngine:
                 yield from parts.run(values[own], seeds[own], budget)
             else:
                 yield from self._on_kernels(
-                    values[own], seeds[own], Budget(room, budget.cancellation)
+                    values[own], seeds[own], Budget(room or 0, budget.cancellation)
                 )
+
+    def _room_for_kernels(self) -> int | None:
+        """Return the memory that they would have to spare, or None if they do not fit."""
+        workload, required = self._workload, self._kernels.required_bytes
+        with suppress(SimulationError):
+            # The first two checks read no files, which a short run on 400 qubits would notice.
+            if workload.options.max_memory_mb < 0 or could_ever_fit(workload, required):
+                return spare_bytes(workload, required)
+        return None
 
     def _on_kernels(
         self, values: NDArray[np.float64], seeds: range, budget: Budget
@@ -150,12 +162,13 @@ class AutomaticEngine:
             if method in self._refusals
         )
 
-    def _refusal(self, no_room: SimulationError) -> SimulationError:
+    def _refusal(self) -> SimulationError:
         """Return a fault of the circuit itself if an engine met one, or else all that was tried."""
         for error in self._refusals.values():
             if isinstance(error, SimulationError):
                 return error
+        workload = self._workload
+        lack = lack_of_memory(workload, self._kernels.required_bytes, memory_limit(workload))
         return SimulationError(
-            f"{no_room.message} for a statevector. No other exact method holds it "
-            f"({self._tried()}). {_ADVICE}"
+            f"{lack} for a statevector. No other exact method holds it ({self._tried()}). {_ADVICE}"
         )

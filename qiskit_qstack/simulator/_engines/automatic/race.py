@@ -18,10 +18,10 @@ from qiskit_qstack.simulator._engines.protocol import Outcome
 # The second engine may spend a share of what the first looks set to need in all. That is the
 # first's work so far, scaled to the whole circuit, and its next step many times over: a sparse
 # state that has doubled tends to double again. All were set on QASMBench's large circuits.
-_SECOND_SHARE = 0.2
-_MOST_SCALING = 16
-_LOOKAHEAD = 128
-_TURN = 1.5  # The second gets this far ahead, so that turns are few.
+_SECOND_SHARE = 0.05
+_MOST_SCALING = 64
+_LOOKAHEAD = 512
+_TURN = 1.3  # The second gets this far ahead, so that turns are few.
 
 # Beyond these, in estimated nanoseconds, a state counts as growing out of reach: one step; and a
 # step that doubles the longest so far, once the engine has worked for a while.

@@ -186,6 +186,8 @@ class FrameSampler:
                 else:
                     by_shot = np.ascontiguousarray(group.bits[: program.num_clbits].T)
                     memory[group.shots] = np.packbits(by_shot, axis=1, bitorder="little")
+            self._budget.unreported += len(shots) / (count * self._budget.bindings)
+            self._budget.report(1)
         return memory
 
     def _reserve(self, references: int, shots: int) -> None:
