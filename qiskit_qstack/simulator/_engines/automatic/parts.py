@@ -63,6 +63,7 @@ class PartsEngine:
     def run(self, values: NDArray[np.float64], seeds: range, budget: Budget) -> Iterator[Outcome]:
         """Run the parts in turn, each for all the bindings. The widest may fail, so it is first."""
         joined = self._run_part(0, values, seeds, budget)
+        joined = [outcome._replace(memory=outcome.memory.copy()) for outcome in joined]
         summaries = [[_summary(outcome)] for outcome in joined]
         for number in range(1, len(self._groups)):
             outcomes = self._run_part(number, values, seeds, budget)

@@ -21,6 +21,7 @@ from qiskit_qstack.simulator._engines.protocol import Outcome
 _SECOND_SHARE = 0.05
 _MOST_SCALING = 64
 _LOOKAHEAD = 512
+_FREE_WORK = 1e6  # Until the first has spent this, its steps say little about its state.
 _TURN = 1.3  # The second gets this far ahead, so that turns are few.
 
 # Beyond these, in estimated nanoseconds, a state counts as growing out of reach: one step; and a
@@ -118,7 +119,7 @@ def race(first: Attempt, second: Attempt, limits: Limits) -> Outcome | None:
     def take_turns(step: float) -> None:
         likely = lane.work / max(lane.done, 1 / _MOST_SCALING) + _LOOKAHEAD * step
         due = _SECOND_SHARE * likely
-        if due > max(rival.work, limits.head_start):
+        if lane.work > _FREE_WORK and due > max(rival.work, limits.head_start):
             rival.run_until(_TURN * due)
             if rival.outcome is not None:
                 raise _LostError
