@@ -156,7 +156,7 @@ def sparse(arguments: argparse.Namespace) -> None:
     side, parallelism = (4, 2) if arguments.quick else (32, 6)
     cases = {f"DistSELECT {side}x{side}, l = {parallelism}": select_circuit(side, parallelism)}
     for name in ("adder_n433", "multiplier_n400", "square_root_n45") if arguments.folder else ():
-        cases |= {name: load(path) for path in arguments.folder.rglob(f"{name}.qasm")}
+        cases |= {path.stem: load(path) for path in arguments.folder.rglob(f"{name}.qasm")}
     simulator = QStackSimulator(max_parallel_threads=1, shots=SHOTS, seed_simulator=1)
     for name, circuit in cases.items():
         ours, result = best_time(partial(simulator.run_program, compile_program(circuit)))

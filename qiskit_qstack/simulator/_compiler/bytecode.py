@@ -33,6 +33,11 @@ class SaveSlot:
         """Whether the shots' values are added up, and not listed or taken from one shot."""
         return self.subtype.endswith(("average", "accum"))
 
+    @property
+    def is_mean(self) -> bool:
+        """Whether it is a plain mean over the shots, which depends on none of their clbits."""
+        return self.subtype == "average" and self.name != "save_expval_var"
+
 
 class GivenState(NamedTuple):
     """The name of a ``set_*`` instruction that belongs to one method, and its parameter."""

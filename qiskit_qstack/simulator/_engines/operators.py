@@ -14,7 +14,7 @@ from qiskit_aer.backends.compatibility import Operator, SuperOp
 
 from qiskit_qstack.simulator._compiler.bytecode import Bytecode
 from qiskit_qstack.simulator._compiler.isa import Opcode, PrepareMode, SaveKind
-from qiskit_qstack.simulator._compiler.reading import Instruction, read_instructions
+from qiskit_qstack.simulator._compiler.reading import GATES, Instruction, read_instructions
 from qiskit_qstack.simulator._compiler.rewriting import Rewriter
 from qiskit_qstack.simulator._engines.budget import Budget
 from qiskit_qstack.simulator._engines.density.engine import required_bytes
@@ -30,7 +30,7 @@ from qiskit_qstack.simulator._engines.workload import Workload
 
 _UNNORMALISED_H = [[1, 1], [1, -1]]  # So that no rounded square root enters the matrix.
 _X = [[0, 1], [1, 0]]
-_CHANNELS = {Opcode.RESET: "a reset", Opcode.KRAUS: "a channel", Opcode.NOISE: "noise"}
+_CHANNELS = {Opcode.RESET: "a reset", Opcode.KRAUS: "a channel"}
 _MEASUREMENTS = {Opcode.MEASURE: "a measurement", Opcode.READOUT: "a readout error"}
 
 
@@ -48,7 +48,13 @@ class UnitaryEngine:
             if slot.name != f"save_{self.name}":
                 raise UnsuitableError(f"it contains invalid instructions: {slot.name!r}")
         self._options, self._side = workload.options, 1 << workload.num_qubits
-        self._paired = Workload(self._with_pairs(workload), replace(workload.options, shots=1))
+        # As in Aer, each shot draws its own errors where those are unitary.
+        self._draws_errors = not self.holds_mixed_state and len(workload.program.noise_code) > 0
+        for cases in workload.listing.channels if self._draws_errors else ():
+            if any(item.opcode not in GATES for case in cases for item in case.instructions):
+                raise UnsuitableError("it contains invalid instructions: an error is not unitary")
+        shots = self._options.shots if self._draws_errors else 1
+        self._paired = Workload(self._with_pairs(workload), replace(self._options, shots=shots))
         self.required_bytes = self._required_bytes()
 
     def _required_bytes(self) -> int:
@@ -98,13 +104,13 @@ class UnitaryEngine:
         qubits = self._paired.num_qubits * (2 if self.holds_mixed_state else 1)
         return {
             "fusion": fusion_metadata(self._paired, qubits, self.name),
-            "saves_are_sampled": False,
+            "saves_are_sampled": self._draws_errors,
             **saves_metadata(self._slots),
         }
 
     def run(self, values: NDArray[np.float64], seeds: range, budget: Budget) -> Iterator[Outcome]:
         """Compute the matrix once for each binding."""
-        reader = SaveReader(self._slots, self._options, as_one_shot=True)
+        reader = SaveReader(self._slots, self._options, as_one_shot=not self._draws_errors)
         for seed, clbits, records in run_on_kernels(
             self._paired,
             values,
@@ -114,7 +120,9 @@ class UnitaryEngine:
             density=self.holds_mixed_state,
         ):
             saved = [one._replace(data=self._operator(one.data)) for one in records]
-            yield Outcome(seed, clbits.repeat(reader.shots, axis=0), reader.read(saved))
+            yield Outcome(
+                seed, clbits.repeat(reader.shots // len(clbits), axis=0), reader.read(saved)
+            )
 
 
 class SuperopEngine(UnitaryEngine):

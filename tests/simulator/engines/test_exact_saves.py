@@ -208,6 +208,21 @@ def test_what_follows_the_last_save_keeps_it_exact():
     assert_distribution(int_counts(result), np.array([0.25, 0.75, 0, 0]))
 
 
+def test_a_measurement_of_another_qubit_and_a_later_initialize_keep_a_save_exact():
+    measuring, initializing = QuantumCircuit(2, 2), QuantumCircuit(2)
+    measuring.x([0, 1])
+    with measuring.if_test((measuring.clbits[1], 0)):
+        measuring.z(0)
+    measuring.measure(1, 1)
+    measuring.save_expectation_value(SparsePauliOp("Z"), [0], label="z")
+    initializing.x(0)
+    initializing.save_expectation_value(SparsePauliOp("Z"), [0], label="z", pershot=True)
+    initializing.initialize([0.6, 0.8], 0)
+    result = run([measuring, initializing], noise_model=HALF, shots=2001)
+    assert [result.data(0)["z"], *result.data(1)["z"]] == pytest.approx([-0.5, -0.5])
+    assert_distribution(int_counts(result), {0: 0.25, 2: 0.75})
+
+
 def test_a_save_in_a_loop_that_measures_follows_each_shot():
     circuit = noisy_x()
     with circuit.while_loop((0, 0)):

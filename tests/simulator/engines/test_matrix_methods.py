@@ -14,7 +14,7 @@ from qiskit.quantum_info import (
     random_unitary,
 )
 from qiskit_aer import AerSimulator
-from qiskit_aer.noise import amplitude_damping_error, depolarizing_error
+from qiskit_aer.noise import amplitude_damping_error, depolarizing_error, pauli_error
 
 from qiskit_qstack.simulator import QStackSimulator
 from tests.simulator.support import (
@@ -55,6 +55,15 @@ def test_unitary_is_the_circuits_operator(width, precision):
     assert_close(result.get_unitary(), expected, precision)
     (later,) = result.data()["later"]
     assert_close(later, expected.compose(Operator.from_label("X"), [0]), precision)
+
+
+def test_each_shot_has_the_unitary_of_the_errors_it_drew():
+    circuit = QuantumCircuit(1)
+    circuit.append(pauli_error([("X", 0.3), ("I", 0.7)]), [0])
+    circuit.save_unitary(pershot=True)
+    flips = [int(one.data[0, 1].real) for one in run(circuit, shots=500).data()["unitary"]]
+    assert_distribution({0: flips.count(0), 1: flips.count(1)}, [0.7, 0.3])
+    assert len(flips) == 500
 
 
 def test_unitary_survives_transpiling_and_keeps_idle_qubits():

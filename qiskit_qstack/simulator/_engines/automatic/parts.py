@@ -38,10 +38,7 @@ class PartsEngine:
 
     def __init__(self, workload: Workload, choose: Chooser) -> None:
         # Lists, sums and conditional saves take their form from the shots of the whole circuit.
-        if any(
-            slot.subtype != "average" or slot.name == "save_expval_var"
-            for slot in workload.program.saves
-        ):
+        if not all(slot.is_mean for slot in workload.program.saves):
             raise UnsuitableError("a save depends on all the shots' histories")
         self._workload, self._choose = workload, choose
         self._groups = _packed(workload.executable.parts())

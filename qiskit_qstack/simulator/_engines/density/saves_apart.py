@@ -5,7 +5,7 @@ all the saves lie there, they are read from the density matrix of that beginning
 come from a second run, of the program without its saves.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_qstack.simulator._compiler.bytecode import SaveSlot
-from qiskit_qstack.simulator._compiler.classical import follow_jumps
+from qiskit_qstack.simulator._compiler.classical import CLASSICAL, follow_jumps
 from qiskit_qstack.simulator._compiler.isa import Opcode, PrepareMode, SaveKind, SaveMode
 from qiskit_qstack.simulator._compiler.reading import (
     JUMPS,
@@ -51,11 +51,13 @@ class DensitySavesEngine:
         if not all(map(_suits_mixed_state, program.saves)):
             raise UnsuitableError("a density matrix has no amplitudes to save")
         instructions = read_instructions(program)
+        if all(slot.is_mean for slot in program.saves):
+            instructions = _with_measurements_after_saves(instructions)
         beginning, rest = _split_at_first_measurement(instructions, program.num_bits)
         after_measurement = _opcodes_after_measurement(rest)
         # Aer chooses before it adds a model's errors, and its density matrix has no initialize.
         aer_follows_shots = bool(after_measurement - {Opcode.NOISE}) or any(
-            _initializes(item, workload.active_qubits) for item in instructions
+            map(_initializes, workload.listing.main)
         )
         if aer_follows_shots and not all(slot.is_sum for slot in program.saves):
             raise UnsuitableError("each shot has a state of its own to save")
@@ -127,6 +129,23 @@ def _cheapest(workload: Workload) -> Engine:
     return min(engines, key=lambda engine: engine.cost)
 
 
+def _with_measurements_after_saves(instructions: list[Instruction]) -> list[Instruction]:
+    """Put off the measurements that nothing up to the last save depends on, if that is all."""
+    end = max((at for at, item in enumerate(instructions) if item.opcode == Opcode.SAVE), default=0)
+    kept: list[Instruction] = []
+    put_off: list[Instruction] = []
+    measured: set[int] = set()
+    for item in instructions[: end + 1]:
+        if item.opcode in (Opcode.MEASURE, Opcode.READOUT):
+            put_off.append(item)
+            measured.update(item.qubits)
+        elif put_off and (item.opcode in CLASSICAL or not measured.isdisjoint(item.qubits)):
+            return instructions
+        else:
+            kept.append(item)
+    return kept + put_off + instructions[end + 1 :]
+
+
 def _split_at_first_measurement(
     instructions: list[Instruction], num_bits: int
 ) -> tuple[list[Instruction], list[Instruction]]:
@@ -181,11 +200,8 @@ def _influencing_clbits(instructions: list[Instruction]) -> list[Instruction]:
     return kept[::-1]
 
 
-def _initializes(item: Instruction, qubits: Sequence[int]) -> bool:
-    is_initialize = (
-        item.opcode == Opcode.PREPARE and item.extra[0] != PrepareMode.REPLACE_WITH_PHASE
-    )
-    return is_initialize and item.qubits[0] in qubits
+def _initializes(item: Instruction) -> bool:
+    return item.opcode == Opcode.PREPARE and item.extra[0] != PrepareMode.REPLACE_WITH_PHASE
 
 
 def _suits_mixed_state(slot: SaveSlot) -> bool:
