@@ -214,9 +214,9 @@ def test_a_measurement_of_another_qubit_and_a_later_initialize_keep_a_save_exact
     with measuring.if_test((measuring.clbits[1], 0)):
         measuring.z(0)
     measuring.measure(1, 1)
-    measuring.save_expectation_value(SparsePauliOp("Z"), [0], label="z")
+    measuring.save_expectation_value(Pauli("Z"), [0], label="z")
     initializing.x(0)
-    initializing.save_expectation_value(SparsePauliOp("Z"), [0], label="z", pershot=True)
+    initializing.save_expectation_value(Pauli("Z"), [0], label="z", pershot=True)
     initializing.initialize([0.6, 0.8], 0)
     result = run([measuring, initializing], noise_model=HALF, shots=2001)
     assert [result.data(0)["z"], *result.data(1)["z"]] == pytest.approx([-0.5, -0.5])

@@ -25,9 +25,10 @@ _FREE_WORK = 1e6  # Until the first has spent this, its steps say little about i
 _TURN = 1.3  # The second gets this far ahead, so that turns are few.
 
 # Beyond these, in estimated nanoseconds, a state counts as growing out of reach: one step; and a
-# step that doubles the longest so far, once the engine has worked for a while.
-_LONGEST_STEP = 1e9
-_PATIENCE, _LONGEST_LATE_STEP = 4e9, 1e8
+# step far longer than any before it, once the engine has used up its patience. They admit bonds
+# of 256 and millions of amplitudes, and refuse quantum volume on 32 qubits within seconds.
+_LONGEST_STEP, _LONGEST_LATE_STEP = 1e9, 1e8
+_FIRST_PATIENCE, _SECOND_PATIENCE = 1e9, 4e9
 
 Attempt = Callable[[Budget], Outcome | None]  # None if the engine gave up.
 
@@ -47,14 +48,14 @@ class _LostError(BaseException):
 class _Lane(Budget):
     """One engine's budget. Before each step, it gives ``wait`` that step's work."""
 
-    def __init__(self, limits: Limits, wait: Callable[[float], None]) -> None:
+    def __init__(self, limits: Limits, patience: float, wait: Callable[[float], None]) -> None:
         super().__init__(limits.budget.spare_bytes // 2, limits.budget.cancellation)
-        self._allowance, self._wait = limits.allowance, wait
+        self._allowance, self._patience, self._wait = limits.allowance, patience, wait
         self._longest = 0.0
 
     def spend(self, work: float, what: str = "its state") -> None:
-        is_late_growth = self.work > _PATIENCE and work > max(2 * self._longest, _LONGEST_LATE_STEP)
-        if work > _LONGEST_STEP or is_late_growth:
+        has_grown = work > max(1.5 * self._longest, _LONGEST_LATE_STEP)
+        if work > _LONGEST_STEP or (has_grown and self.work > self._patience):
             raise OverBudgetError(f"it was still growing at {what}")
         self._longest = max(self._longest, work)
         self.most_work = self._allowance(self.branches)
@@ -66,7 +67,7 @@ class _Second:
     """An attempt that runs in its own thread, and only while ``run_until`` waits for it."""
 
     def __init__(self, attempt: Attempt, limits: Limits) -> None:
-        self._lane = _Lane(limits, self._pause)
+        self._lane = _Lane(limits, _SECOND_PATIENCE, self._pause)
         self.work = 0.0  # With the step that it waits to take. Infinite once it has ended.
         self.outcome: Outcome | None = None
         self._attempt, self._until, self._has_lost = attempt, 0.0, False
@@ -124,7 +125,7 @@ def race(first: Attempt, second: Attempt, limits: Limits) -> Outcome | None:
             if rival.outcome is not None:
                 raise _LostError
 
-    lane = _Lane(limits, take_turns)
+    lane = _Lane(limits, _FIRST_PATIENCE, take_turns)
     try:
         outcome = first(lane)
         if outcome is None and rival.work < math.inf:
