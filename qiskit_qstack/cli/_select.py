@@ -289,14 +289,15 @@ def print_costs(costs: Sequence[SelectCost]) -> None:
 def _print_schedules(found: Recommendation) -> None:
     """Print the table, without the columns that the machine leaves at zero."""
     rows = list(found.summaries.values())
-    columns = {
+    columns: dict[str, list[float]] = {
         "l": [row.parallelism for row in rows],
         "qubits": [row.qubits for row in rows],
         "beats": [row.beats for row in rows],
         "unconstrained": [row.unconstrained_beats for row in rows],
     }
-    optional = {"Bell pairs": [row.bell_pairs for row in rows]}
+    optional: dict[str, list[float]] = {"Bell pairs": [row.bell_pairs for row in rows]}
     optional |= {f"{cause} stalls": [row.stalls[cause] for row in rows] for cause in rows[0].stalls}
+    optional["synthesis error"] = [row.synthesis_error for row in rows]
     columns |= {name: values for name, values in optional.items() if any(values)}
     click.echo()
     print_table(list(columns), zip(*columns.values(), strict=True))

@@ -75,5 +75,8 @@ def test_machine_options_need_the_schedule():
     assert "--factories needs --schedule" in mistake("select", "--lattice", 4, "--factories", 2)
 
 
-def test_a_phase_that_needs_synthesis():
-    assert "needs synthesis" in mistake("select", "-", "--schedule", stdin="(1+2j) XX\n1 ZZ\n")
+def test_a_phase_that_needs_synthesis_is_priced_within_a_stated_error():
+    arguments, terms = ("select", "-", "--schedule", "-l", 0), "0.3+0.4j XX\n1 ZZ\n"
+    (row,) = report(*arguments, stdin=terms)["schedules"]
+    assert 0 < row["synthesis_error"] <= 1e-3
+    assert "synthesis error" in qstack(*arguments, stdin=terms).stdout

@@ -29,6 +29,7 @@ class ScheduleSummary:
     magic_states: int
     bell_pairs: int
     stalls: dict[str, int]
+    synthesis_error: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -138,7 +139,7 @@ def recommend(
             progress=progress,
         )
         totals = plan.beats, plan.unconstrained_beats, plan.magic_states, plan.bell_pairs
-        summaries[level] = ScheduleSummary(level, width, *totals, plan.stalls)
+        summaries[level] = ScheduleSummary(level, width, *totals, plan.stalls, plan.synthesis_error)
         if best is None or (plan.beats, level) < (best[1].beats, best[0].parallelism):
             best = gate, plan
     if best is None:
