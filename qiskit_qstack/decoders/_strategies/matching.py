@@ -1,10 +1,9 @@
 """Minimum-weight perfect matching by PyMatching, with or without correlations."""
 
 import threading
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 import pymatching
@@ -14,7 +13,7 @@ from scipy import sparse
 
 from .._interface.compiled import CompiledDecoder
 from .._interface.cores import Sharing
-from .._models.bits import PackedBits, check_flag, pack_columns, packed_width
+from .._models.bits import PackedBits, check_flag, packed_width
 from .._models.graph import DecodingGraph
 from .._models.heralds import read_graph
 from .._models.joined_errors import joined_errors
@@ -24,10 +23,6 @@ from .graph_decoder import CompiledGraphDecoder
 from .greedy_matcher import match
 
 _BatchDecoder = Callable[[PackedBits], PackedBits]
-_Errors = Iterable[tuple[float, Sequence[int]]]  # Each with its chance and its edges.
-
-# The size of correlated matching's trial at set-up, which keeps it to milliseconds.
-_TRIAL_FAULTS, _TRIAL_BYTES = 4096, 1 << 24
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,32 +76,14 @@ class _CorrelatedMatcher:
     """PyMatching's two passes, kept from failing the single faults that one pass undoes.
 
     The second pass makes every edge cheap that shares an error with a matched edge. Where stim has
-    split an edge into two boundary edges, at distance 3 those then outweigh the fault that
-    happened. If a trial shows such a failure, the pieces are joined, which also mends the shots of
-    several faults. Any single fault that still fails is caught when it is decoded.
+    split an edge into two boundary edges, those would outweigh the fault that happened, so such
+    pieces are joined. Any single fault that still fails is caught when it is decoded.
     """
 
     def __init__(self, graph: DecodingGraph) -> None:
         self._one_pass = _plain(graph)
-        self._two_passes = _correlated(graph, _errors_as_written(graph))
+        self._two_passes = _correlated(graph)
         self._faults = SingleFaults(graph)
-        if self._second_pass_harms(graph):
-            joined = ((chance, edges) for edges, chance in joined_errors(graph).items())
-            self._two_passes = _correlated(graph, joined)
-
-    def _second_pass_harms(self, graph: DecodingGraph) -> bool:
-        """Try the errors with the most pieces, on which the passes are likeliest to differ."""
-        model = graph.model
-        pieces = np.where(model.probabilities < 1, np.diff(model.pieces.indptr), 0)
-        width = 1 + packed_width(graph.num_detectors + graph.num_observables)
-        count = min(np.count_nonzero(pieces > 1), _TRIAL_FAULTS, _TRIAL_BYTES // width)
-        errors = np.argsort(-pieces, kind="stable")[:count]
-        syndromes, flips = map(pack_columns, graph.symptoms(errors))
-        first, second = (
-            (decode(syndromes) == flips).all(axis=1)
-            for decode in (self._one_pass, self._two_passes)
-        )
-        return bool((first & ~second).any())
 
     def decode(self, syndromes: PackedBits) -> PackedBits:
         shots = self._faults.find_syndromes(syndromes)
@@ -144,27 +121,19 @@ def _batch_decoder(
     return decode
 
 
-def _correlated(graph: DecodingGraph, errors: _Errors) -> _BatchDecoder:
+def _correlated(graph: DecodingGraph) -> _BatchDecoder:
     matching = pymatching.Matching.from_detector_error_model(
-        _normalised_model(graph, errors), enable_correlations=True
+        _normalised_model(graph), enable_correlations=True
     )
     return _batch_decoder(matching, graph, correlated=True)
 
 
-def _errors_as_written(graph: DecodingGraph) -> _Errors:
-    model = graph.model
-    edges, spans = model.pieces.indices.tolist(), pairwise(model.pieces.indptr.tolist())
-    for probability, (start, stop) in zip(model.probabilities.tolist(), spans, strict=True):
-        if probability < 1:
-            yield min(probability, 1 - probability), edges[start:stop]
-
-
-def _normalised_model(graph: DecodingGraph, errors: _Errors) -> stim.DetectorErrorModel:
+def _normalised_model(graph: DecodingGraph) -> stim.DetectorErrorModel:
     """Write errors without what PyMatching refuses or misreads, keeping their correlations."""
     usable = {edge: graph.targets(edge) for edge in graph.usable.tolist()}
     texts = [usable.get(edge, "") for edge in graph.representative.tolist()]
     lines = []
-    for chance, edges in errors:
+    for edges, chance in joined_errors(graph).items():
         if pieces := dict.fromkeys(texts[edge] for edge in edges if texts[edge]):
             lines.append(f"error({chance!r}) {' ^ '.join(pieces)}")
     if graph.num_detectors:

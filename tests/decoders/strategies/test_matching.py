@@ -10,14 +10,20 @@ from tests.decoders.twins import RandomGraph, odd_model
 CORRELATED = get_decoder("matching", correlated=True)
 
 
-@pytest.mark.parametrize("correlated", [False, True])
-def test_matching_is_pymatching(correlated):
+def test_matching_is_pymatching():
     dem = MemoryExperiment("rotated", 5, p=0.008).error_model()
     events = dem.compile_sampler(seed=1).sample(3000)[0]
-    peer = pymatching.Matching.from_detector_error_model(dem, enable_correlations=correlated)
-    expected = peer.decode_batch(events, enable_correlations=correlated)
-    ours = compile_decoder(get_decoder("matching", correlated=correlated), dem).decode(events)
-    assert np.array_equal(ours, expected)
+    expected = pymatching.Matching(dem).decode_batch(events)
+    assert np.array_equal(compile_decoder("matching", dem).decode(events), expected)
+
+
+def test_joined_pieces_fail_less_than_pymatchings_own_correlations():
+    dem = MemoryExperiment("rotated", 5, p=0.008).error_model()
+    events, flips, _ = dem.compile_sampler(seed=1).sample(20_000)
+    peer = pymatching.Matching.from_detector_error_model(dem, enable_correlations=True)
+    theirs = peer.decode_batch(events, enable_correlations=True)
+    ours = compile_decoder("correlated_matching", dem).decode(events)
+    assert (ours != flips).sum() < 0.97 * (theirs != flips).sum()
 
 
 @pytest.mark.parametrize("probabilities", [None, [0.1], [0.05, 0.2, 0.4]], ids=str)
