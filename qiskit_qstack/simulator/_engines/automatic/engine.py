@@ -88,10 +88,10 @@ class AutomaticEngine:
             with stage(budget.cancellation, at, len(values)):
                 found.append(self._attempt("stabilizer", row, seed, budget.limited_to(most_work)))
         parts = None
-        if None in found and (no_room or self._estimate.likely > 10 * self._estimate.setup):
+        if None in found and (no_room or self._estimate.is_worth_splitting):
             with suppress(UnsuitableError):
                 parts = PartsEngine(self._workload, self._choose)
-        if parts is None and (no_room or self._estimate.allowance() > self._estimate.setup):
+        if parts is None and (no_room or self._estimate.is_worth_trials):
             allowance = (lambda _: math.inf) if no_room else self._estimate.allowance
             limits = Limits(budget, allowance, self._estimate.setup)
             for at, (row, seed) in enumerate(zip(values, seeds, strict=True)):

@@ -17,21 +17,36 @@ _WIDEST = 200  # In qubits: far beyond any memory, and far from a float's range.
 
 # Reading a program into a Python engine, before any gate is applied.
 _SETUP, _SETUP_PER_INSTRUCTION = 300_000.0, 3_000.0
-_SEARCH_SHARE = 0.015  # Of the kernels' time, for each of the two engines that are tried.
+# As shares of the kernels' time: the most that the setup may be for the stabilizer engine to be
+# asked, and for the two others to be tried; and what each of those may then spend. Together they
+# keep the search under 5% of the benchmarks' times.
+_LOOK_SHARE, _TRIAL_SHARE, _SEARCH_SHARE = 0.03, 0.004, 0.005
+_SPLIT_SHARE = 0.1  # Finding the parts is native, and costs far less than the setup.
 
 
 class Estimate(NamedTuple):
     """The kernels' time for one binding."""
 
     one_history: float  # For the shots that take the same steps.
-    likely: float  # With the errors that the shots will draw, if no measurement separates them.
-    most: float  # If each measurement does.
+    # The geometric mean of the next, and of the time if all measurements turn out to be certain.
+    likely: float
+    most: float  # If each error that the shots will draw, and each measurement, separates them.
     setup: float  # What a Python engine takes to begin.
 
     @property
     def is_worth_a_look(self) -> bool:
         """Whether the kernels may take so long that reading the program would not be noticed."""
-        return self.most * 2 * _SEARCH_SHARE > self.setup
+        return self.setup < _LOOK_SHARE * self.most
+
+    @property
+    def is_worth_splitting(self) -> bool:
+        """Whether a run for each part would not be noticed."""
+        return self.setup < _SPLIT_SHARE * self.likely
+
+    @property
+    def is_worth_trials(self) -> bool:
+        """Whether starting the sparse and matrix product states would not be noticed."""
+        return self.setup < _TRIAL_SHARE * self.likely
 
     def allowance(self, histories: int = 1) -> float:
         """Return what an engine may spend, having seen the shots take so many different paths."""
@@ -54,4 +69,4 @@ def estimate(workload: Workload, *, as_density_matrix: bool) -> Estimate:
     with_errors = shots * -math.expm1(-errors)
     with_outcomes = min(shots, 2 ** min(measurements, _WIDEST) - 1)
     most = one * (1 + max(with_errors, with_outcomes) / 2)
-    return Estimate(one, one * (1 + with_errors / 2), most, setup)
+    return Estimate(one, math.sqrt(one * (1 + with_errors / 2) * most), most, setup)

@@ -71,7 +71,7 @@ class DensityMatrixEngine:
         return {
             "fusion": fusion_metadata(workload, 2 * workload.num_qubits, "superop"),
             "shot_branching_enabled": False,
-            "method": self.name if workload.aer_uses_density_matrix else "statevector",
+            "method": self.name if workload.options.method == "automatic" else "statevector",
         }
 
     def records(
