@@ -6,7 +6,7 @@ qstack_add_module(_simulator
   state/distributed.cpp state/distributed_observe.cpp state/state.cpp
   planning/kernel_calls.cpp planning/plan.cpp planning/rank_segments.cpp
   planning/schedule.cpp
-  gates/fusion.cpp gates/gate.cpp
+  gates/factoring.cpp gates/fusion.cpp gates/gate.cpp
   kernels/dispatch.cpp kernels/table_baseline.cpp)
 target_compile_options(_simulator PRIVATE -ffp-contract=fast -fno-math-errno)
 

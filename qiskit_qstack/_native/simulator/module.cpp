@@ -71,8 +71,8 @@ Tuning read_tuning(nb::handle source) {
   };
   return {{cost("call"), cost("phase"), cost("table"), cost("permutation_share"), cost("dense"),
            cost("real_column"), cost("complex_column"), cost("gauss_column"), cost("lane_target"),
-           cost("register_spill"), cost("l1_sweep"), cost("l2_sweep"), cost("memory_pass"),
-           cost("tile_copy"), cost("send")},
+           cost("register_spill"), cost("pair_product"), cost("pair_lane"), cost("l1_sweep"),
+           cost("l2_sweep"), cost("memory_pass"), cost("tile_copy"), cost("send")},
           size("block_log2_bytes", 10, 16),
           size("tile_log2_bytes", 17, 24),
           size("run_log2_bytes", 7, 12),
@@ -80,6 +80,7 @@ Tuning read_tuning(nb::handle source) {
           size("threads_from_qubits"),
           size("tables_from_qubits"),
           size("triples_from_qubits"),
+          size("factors_from_qubits"),
           size("greedy_tiles_from_qubits"),
           size("refined_tiles_from_qubits"),
           size("segment_search_from_qubits", 6),

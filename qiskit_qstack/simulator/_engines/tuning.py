@@ -32,6 +32,8 @@ class Costs:
     gauss_column: float = 3.3  # Three, by Gauss's method, in matrices of 4 and 8 columns.
     lane_target: float = 2  # The shuffles for a target that lies within a vector.
     register_spill: float = 4  # An 8x8 matrix does not fit the registers.
+    pair_product: float = 0.26  # Each multiplication that a cheaper form of a 4x4 matrix takes.
+    pair_lane: float = 3.5  # Its shuffles for a target that lies within a vector.
     l1_sweep: float = 6  # Reading and writing every amplitude in the first-level cache.
     l2_sweep: float = 16  # In the second.
     memory_pass: float = 70  # In main memory.
@@ -50,6 +52,7 @@ class Tuning:
     threads_from_qubits: int = 16  # Several threads work on one state.
     tables_from_qubits: int = 13  # Diagonal gates are merged into tables.
     triples_from_qubits: int = 19  # Gates are fused onto three qubits.
+    factors_from_qubits: int = 18  # Two-qubit gates hand one-qubit factors to the next gates.
     greedy_tiles_from_qubits: int = 18  # Tiles are searched for, not taken as the gates come.
     refined_tiles_from_qubits: int = 23  # That search is followed by a local one.
     segment_search_from_qubits: int = 16  # In each rank: several plans of exchanges are compared.

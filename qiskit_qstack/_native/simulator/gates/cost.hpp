@@ -9,6 +9,7 @@ namespace qstack::simulator {
 struct Costs {
   double call, phase, table, permutation_share;
   double dense, real_column, complex_column, gauss_column, lane_target, register_spill;
+  double pair_product, pair_lane;
   double l1_sweep, l2_sweep, memory_pass, tile_copy, send;
 };
 
@@ -23,6 +24,10 @@ struct CostModel : Costs {
       arithmetic = gate.width == 0 ? phase : table;
     } else if (gate.kind == Gate::kPermutation && !(gate.qubits() & lanes)) {
       share *= permutation_share / gate.width;
+    } else if (gate.pair_form != kNoPairForm && !(gate.controls & lanes)) {
+      const int lane_width = count_bits(gate.target_mask & lanes);
+      if (gate.pair_form == kExchange && lane_width == 0) sweep /= 2;
+      arithmetic = dense + pair_product * kPairProducts[gate.pair_form] + pair_lane * lane_width;
     } else {
       const int lane_width = count_bits(gate.target_mask & lanes), size = 1 << gate.width;
       const int parts =

@@ -71,6 +71,18 @@ void reduce_target(Gate& gate, Complex* matrix, int at) {
   restrict_target(gate, matrix, at, identity[0]);
 }
 
+// The cheapest form of a 4x4 matrix, if it keeps the parity of its qubits.
+PairForm parity_form(const Gate& gate) {
+  const Complex* const m = gate.matrix;
+  for (const int at : {1, 2, 4, 7, 8, 11, 13, 14}) {
+    if (m[at] != 0.0) return kNoPairForm;
+  }
+  if (m[3] == 0.0 && m[12] == 0.0 && near(gate, m[0], 1)) {
+    return near(gate, m[15], 1) ? kExchange : kExchangePhase;
+  }
+  return gate.form == kReal ? kNoPairForm : kParityBlocks;  // A real matrix is as fast.
+}
+
 void classify_dense(Gate& gate) {
   const std::size_t size = bit(gate.width);
   const Complex* const m = gate.matrix;
@@ -84,6 +96,7 @@ void classify_dense(Gate& gate) {
   }
   gate.kind = real && exchange ? Gate::kPermutation : Gate::kDense;
   gate.form = real ? kReal : kComplex;
+  if (gate.kind == Gate::kDense && gate.width == 2) gate.pair_form = parity_form(gate);
   if (real || gate.width != 1) return;
   if (m[0].imag() == 0 && m[3].imag() == 0 && m[1].real() == 0 && m[2].real() == 0) {
     gate.form = kRealDiagonal;
@@ -151,6 +164,7 @@ Complex simplify(Gate& gate, Arena& arena) {
     matrix[i] = {snap(entry.real()), snap(entry.imag())};
   }
   gate.matrix = matrix;
+  gate.pair_form = kNoPairForm;
 
   const Mask flipped = given_diagonal ? 0 : flipped_bits(gate);
   if (flipped == 0 && !given_diagonal) {

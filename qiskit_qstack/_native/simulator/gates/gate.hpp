@@ -22,10 +22,12 @@ struct Gate {
   };
 
   const Complex* matrix = nullptr;
+  const double* pair_table = nullptr;  // Of a form that `factor_pairs` gave it.
   Mask controls = 0, values = 0;
   Mask target_mask = 0;
   Kind kind = kDense;
   Form form = kComplex;
+  PairForm pair_form = kNoPairForm;  // Its kernel is used where it can be, and else that of `form`.
   // Whether it has an entry so small that its products with others are as small as rounding errors.
   // Such a gate, and whatever it is fused into, is never rounded.
   bool has_weak_entry = false;

@@ -12,8 +12,9 @@ namespace qstack::simulator {
 
 using Mask = std::uint64_t;
 
-constexpr int kMaxQubits = 58;      // Byte offsets must fit a mask.
-constexpr int kMaxLanes = 16;       // Single precision on AVX-512.
+constexpr int kMaxQubits = 58;   // Byte offsets must fit a mask.
+constexpr int kMaxLaneBits = 4;  // Single precision on AVX-512.
+constexpr int kMaxLanes = 1 << kMaxLaneBits;
 constexpr int kMaxUnrolled = 3;     // The widest matrix for the `dense` kernels.
 constexpr int kMaxLooped = 6;       // And for `looped`.
 constexpr int kPauliBlockBits = 7;  // `paulis` reads at most 2^7 cells a call.
@@ -29,6 +30,27 @@ static constexpr int parts_of(Form form, int rows, int columns) {
   if (form != kComplex) return 1;
   return rows >= 2 && columns >= 4 && columns <= 1 << kMaxUnrolled ? 3 : 2;
 }
+
+// The forms of a two-qubit gate that are cheaper than a 4x4 matrix. Each one's table holds reals,
+// two for a complex number, in the order given here.
+enum PairForm : std::uint8_t {
+  kExchange,       // A 2x2 matrix on 01 and 10, as in iSWAP or XX + YY + ZZ.
+  kExchangePhase,  // That, and a factor on 11.
+  kParityBlocks,   // That matrix, and another on 00 and 11.
+  // A diagonal whose first entry is real, RY on each qubit as the tangent of half its angle, and
+  // CZ.
+  kRotationsCz,
+  kRotationsPhase,  // The same with a factor on 11 in place of CZ.
+  kRotationsSwap,   // That, and then SWAP.
+  // A change to the magic basis, a real matrix with ones on its diagonal, a diagonal whose first
+  // entry is real, and sums and differences that lead back. The table has the diagonal, and then
+  // for each row r the columns r ^ 1, r ^ 2 and r ^ 3.
+  kMagic,
+  kNoPairForm,
+};
+// The real multiplications of each, for four amplitudes. A 4x4 matrix takes 48.
+constexpr int kPairProducts[kNoPairForm] = {16, 20, 32, 30, 34, 34, 38};
+constexpr int kMostPairFactors = 20;  // The reals in the longest table.
 
 struct KernelCall;
 using Kernel = void (*)(char* cells, const KernelCall& call, Mask outer);
@@ -87,6 +109,8 @@ struct Kernels {
 
   // [cell targets][lane targets][one coefficient per lane?][form]
   Kernel dense[kMaxUnrolled + 1][kMaxUnrolled + 1][2][kForms];
+  // [form][the lower target][the higher]: 0 for a bit of the cell's number, else 1 + the lane bit.
+  Kernel pair[kNoPairForm][kMaxLaneBits + 1][kMaxLaneBits + 1];
   Kernel diagonal[2];  // [one coefficient per lane?]
   Kernel looped[2];    // Likewise.
   Kernel permutation;

@@ -1,10 +1,12 @@
-// Vectors of QSTACK_VECTOR_BYTES. Everything has internal linkage and uses no standard template,
+// Vectors of QSTACK_VECTOR_BYTES. Everything has internal linkage and calls no standard template,
 // so the linker cannot hand code for one instruction set to a caller that was built for another.
 #pragma once
 
 #if defined(__SSE2__)
 #include <immintrin.h>
 #endif
+
+#include <utility>
 
 #include "simulator/kernels/kernels.hpp"
 
@@ -92,6 +94,48 @@ class LaneFlip {
   int order_;
 #endif
 };
+
+// Where word `at` of the results of `unzip` or `zip` comes from, counting through both vectors.
+// `stride` is the lane bit's value in words.
+constexpr int shuffle_source(int at, int stride, bool zips) {
+  constexpr int kWords = kVectorBytes / 4;
+  const int second = at / kWords, word = at % kWords;
+  if (stride > 1) return (word & stride ? kWords : 0) + (word & ~stride) + second * stride;
+  // No one instruction swaps single words, but these orders have one each.
+  if (zips) return (word & 1) * kWords + (word & ~3) + 2 * second + (word >> 1 & 1);
+  return (word >> 1 & 1) * kWords + (word & ~3) + 2 * (word & 1) + second;
+}
+
+template <int kStride, bool kZips, class V, int... kAt>
+QSTACK_INLINE void shuffle_both(V& a, V& b, std::integer_sequence<int, kAt...>) {
+  using Floats = Vector<float>;
+  const Floats x = (Floats)a, y = (Floats)b;
+#ifdef __clang__
+  a = (V)__builtin_shufflevector(x, y, shuffle_source(kAt, kStride, kZips)...);
+  b = (V)__builtin_shufflevector(x, y, shuffle_source(kAt + sizeof...(kAt), kStride, kZips)...);
+#else
+  a = (V)__builtin_shuffle(x, y, Words{shuffle_source(kAt, kStride, kZips)...});
+  b = (V)__builtin_shuffle(x, y, Words{shuffle_source(kAt + sizeof...(kAt), kStride, kZips)...});
+#endif
+}
+
+// Gathers in `a` the lanes of both cells whose bit kLaneBit is 0, and in `b` their partners. Lower
+// lane bits keep their places. A bit of -1 does nothing.
+template <int kLaneBit, bool kZips = false, class Real>
+QSTACK_INLINE void unzip(Cell<Real>& a, Cell<Real>& b) {
+  if constexpr (kLaneBit >= 0) {
+    constexpr int kStride = sizeof(Real) / 4 << kLaneBit;
+    constexpr std::make_integer_sequence<int, kVectorBytes / 4> kWords;
+    shuffle_both<kStride, kZips>(a.re, b.re, kWords);
+    shuffle_both<kStride, kZips>(a.im, b.im, kWords);
+  }
+}
+
+// The inverse of `unzip`.
+template <int kLaneBit, class Real>
+QSTACK_INLINE void zip(Cell<Real>& a, Cell<Real>& b) {
+  unzip<kLaneBit, true>(a, b);
+}
 
 QSTACK_INLINE void store_past_cache(char* address, Words value) {
 #if QSTACK_VECTOR_BYTES == 64

@@ -3,6 +3,7 @@
 
 #include "simulator/kernels/data.hpp"
 #include "simulator/kernels/gates.hpp"
+#include "simulator/kernels/pairs.hpp"
 
 namespace qstack::simulator {
 namespace {
@@ -30,6 +31,21 @@ void add_dense(Kernels& kernels) {
   }
 }
 
+// Counts through the forms, and for each through the targets' places, as `Kernels::pair` has them.
+template <class Real, int kForm = 0, int kLow = 0, int kHigh = 0>
+void add_pairs(Kernels& kernels) {
+  constexpr int kLaneBits = __builtin_ctz(kLanes<Real>);
+  kernels.pair[kForm][kLow][kHigh] = pair<Real, PairForm{kForm}, kLow - 1, kHigh - 1>;
+  constexpr int kNextHigh = (kHigh == 0 ? kLow : kHigh) + 1;
+  if constexpr (kLow != 0 && kNextHigh <= kLaneBits) {
+    add_pairs<Real, kForm, kLow, kNextHigh>(kernels);
+  } else if constexpr (kLow < kLaneBits) {
+    add_pairs<Real, kForm, kLow + 1>(kernels);
+  } else if constexpr (kForm + 1 < kNoPairForm) {
+    add_pairs<Real, kForm + 1>(kernels);
+  }
+}
+
 template <class Real>
 Kernels kernels_of() {
   Kernels kernels = {};
@@ -37,6 +53,7 @@ Kernels kernels_of() {
   kernels.cell_shift = __builtin_ctz(kCellBytes);
   kernels.single = sizeof(Real) == sizeof(float);
   add_dense<Real, 1>(kernels);
+  add_pairs<Real>(kernels);
   kernels.looped[0] = looped<Real, false>;
   kernels.looped[1] = looped<Real, true>;
   kernels.diagonal[0] = diagonal<Real, false>;

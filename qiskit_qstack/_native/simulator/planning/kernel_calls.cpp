@@ -41,6 +41,8 @@ class CallBuilder {
       call_.kernel = kernels_.permutation;
       call_.offsets[0] = offset(bit(gate_.targets[0]));
       call_.offsets[1] = gate_.width == 1 ? 0 : offset(bit(gate_.targets[1]));
+    } else if (suits_pair_kernel()) {
+      build_pair();
     } else if (gate_.width <= kMaxUnrolled || (gate_.width <= kMaxLooped && cell_width_ > 0)) {
       build_dense();
     } else {
@@ -84,6 +86,40 @@ class CallBuilder {
     for_each_bit(free_ & ~lane_mask_, [&](int position) {
       walk.steps[lowest(number(bit(position)))] = carried ^= steps[position];
     });
+  }
+
+  // Each target that is a lane needs a spare qubit to trade places with.
+  bool suits_pair_kernel() const {
+    return gate_.pair_form != kNoPairForm && !(gate_.controls & lane_mask_) &&
+           count_bits(free_ & ~lane_mask_) >= gate_.width - cell_width_;
+  }
+
+  void build_pair() {
+    const bool descends = gate_.targets[0] > gate_.targets[1];
+    Mask steps[2], free = free_;
+    int places[2];
+    for (const int i : {0, 1}) {
+      const int target = gate_.targets[i ^ descends];
+      places[i] = target < kernels_.lane_bits ? target + 1 : 0;
+      const Mask qubit = places[i] == 0 ? bit(target) : lowest_bit(free & ~lane_mask_);
+      steps[i] = offset(qubit), free &= ~qubit;
+    }
+    call_.kernel = kernels_.pair[gate_.pair_form][places[0]][places[1]];
+    call_.free = number(free);
+    for (int row = 0; row < 4; ++row) call_.offsets[row] = row % 2 * steps[0] + row / 2 * steps[1];
+
+    Real* out = arena_.allocate<Real>(kMostPairFactors);
+    call_.coefficients = out;
+    if (gate_.pair_table != nullptr) {
+      std::copy_n(gate_.pair_table, kMostPairFactors, out);
+      return;
+    }
+    const auto put = [&](int at) {
+      *out++ = gate_.matrix[at].real(), *out++ = gate_.matrix[at].imag();
+    };
+    for (const int at : {5, 6, 9, 10}) put(descends ? 15 - at : at);
+    if (gate_.pair_form == kExchangePhase) return put(15);
+    for (const int at : {0, 3, 12, 15}) put(at);
   }
 
   void build_dense() {

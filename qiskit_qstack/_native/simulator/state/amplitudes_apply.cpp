@@ -1,4 +1,5 @@
 // Runs planned passes over the amplitudes.
+#include "simulator/gates/factoring.hpp"
 #include "simulator/gates/fusion.hpp"
 #include "simulator/state/amplitudes.hpp"
 
@@ -103,6 +104,7 @@ Complex Amplitudes::apply(std::vector<Gate>& gates) {
   Complex phase = 1;
   if (width >= 2 && size > workspace_.fusion_threshold && gates.size() > 1) {
     phase = fuse_blocks(gates, width, workspace_.costs, workspace_.matrices);
+    if (size >= workspace_.tuning->factors_from_qubits) factor_pairs(gates, workspace_.matrices);
   }
 
   const Mask final_live = live_afterwards();  // A fused matrix mixes all its qubits.
