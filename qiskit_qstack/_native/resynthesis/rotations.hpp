@@ -19,10 +19,10 @@ namespace qstack::resynthesis {
 
 constexpr int kWindow = 128;
 
-// A pending rotation counts as kShare / (1 + kCostDecay cost) / √(1 + blockers) of one that is
-// done, and a layer of depth as -kLayerShare. Chosen by a coordinate search on UCCSD and HamLib
-// circuits, whose gate counts changed by under 10% when any one was halved.
-constexpr double kShare = 0.8, kCostDecay = 0.5, kLayerShare = 0.02;
+// A pending rotation counts as kShare / (1 + kCostDecay cost) / (1 + blockers)^kBlockerDecay of one
+// that is done, and a layer of depth as -kLayerShare. Chosen by a coordinate search on UCCSD,
+// HamLib and RevLib circuits. Nearby values differ by about 2% of the gates on average.
+constexpr double kShare = 0.65, kCostDecay = 0.35, kBlockerDecay = 0.6, kLayerShare = 0.02;
 // Values are integers, so that equal states have equal values. Each of the two factors has this
 // unit.
 constexpr std::int64_t kUnit = 1024;
@@ -43,7 +43,7 @@ class RotationSearch {
     for (std::size_t cost = 0; cost < by_cost_.size(); ++cost)
       by_cost_[cost] = std::lround(kUnit / (1 + kCostDecay * cost));
     for (int blockers = 0; blockers < kWindow; ++blockers)
-      by_blockers_[blockers] = std::lround(kUnit * kShare / std::sqrt(1 + blockers));
+      by_blockers_[blockers] = std::lround(kUnit * kShare / std::pow(1 + blockers, kBlockerDecay));
   }
 
   // Returns the moves of the best states that have done every rotation. Before each step,

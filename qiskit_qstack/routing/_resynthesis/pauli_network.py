@@ -20,12 +20,18 @@ NAME = "pauli_network"
 # States in the two beams at effort 1, chosen so that they take about as long as Qiskit's whole run.
 _ROTATION_WIDTH, _CLIFFORD_WIDTH = 32, 8
 _MAX_WIDTH = 4096
-# The most by which a greedy search was seen to exceed a full one, as a ratio of gates.
-_GREEDY_EXCESS = 1.35
-# With fewer CX than this for each wire of a stretch, there is too little to share among them.
-_MIN_CX_PER_WIRE = 2
-# Steps of annealing for each pair of wires, and at most for each CX of the circuit.
-_PLACEMENT_STEPS_PER_PAIR, _PLACEMENT_STEPS_PER_CX = 10, 2
+# Each round's share of that width, and the most gates that it may take, as a multiple of the limit,
+# for the next to run. A full search saves up to about these ratios on RevLib and HamLib circuits.
+_ROUNDS = ((0, 1.3), (1 / 8, 1.1), (1, 1.0))
+# A tree that takes this many times the gates of an earlier one is dropped.
+_TREE_EXCESS = 1.1
+# Above this share of the limit a network can only win by little, and its last round is halved.
+_NARROW_WIN = 0.9
+# A stretch with fewer CX than this, for each wire or for each pair of wires, is not searched. The
+# closing Clifford circuit alone may take two for each pair.
+_MIN_CX_PER_WIRE, _MIN_CX_PER_PAIR = 2, 0.25
+# Steps of annealing for each pair of wires, and at most for each CX of the circuit. Set by hand.
+_PLACEMENT_STEPS_PER_PAIR, _PLACEMENT_STEPS_PER_CX = 10, 0.5
 # In CX: how far a stretch may exceed its share of the limit before the search gives up.
 _MAX_LAG = 200
 
@@ -102,10 +108,11 @@ class PauliNetwork:
     def _starts(self) -> list[tuple[trees.Tree, list[int]]]:
         """Trees to try, each with a placement; none if the circuit does not suit the method."""
         request, cx, size = self._request, self._reading.cx_read, len(self._wires)
-        if size > _resynthesis.MAX_QUBITS or cx < _MIN_CX_PER_WIRE * size:
+        least = size * max(_MIN_CX_PER_WIRE, _MIN_CX_PER_PAIR * size / 2)
+        if size > _resynthesis.MAX_QUBITS or cx < least:
             return []
         sizes = [len(stretch.gates) for stretch in self._stretches]
-        if cx < _MIN_CX_PER_WIRE * size * sum(count > size for count in sizes):
+        if cx < least * sum(count > size for count in sizes):
             return []
         if request.discrete is not None and self._adds_t_gates(request.discrete):
             return []
@@ -116,7 +123,7 @@ class PauliNetwork:
         found = filter(None, (trees.compact_tree(graph, size), trees.path(graph, size)))
         shapes = {tuple(tree.parents): tree for tree in found}.values()
         product = self._product(sizes.index(max(sizes)))[0]
-        steps = min(_PLACEMENT_STEPS_PER_PAIR * size * size // 2, _PLACEMENT_STEPS_PER_CX * cx)
+        steps = int(min(_PLACEMENT_STEPS_PER_PAIR * size**2 / 2, _PLACEMENT_STEPS_PER_CX * cx))
         return [(t, product.place(t.parents, in_order, steps, request.seed)) for t in shapes]
 
     def _adds_t_gates(self, basis: frozenset[str]) -> bool:
@@ -125,21 +132,28 @@ class PauliNetwork:
         return count_t_gates(angles, basis) > self._reading.single_rotations
 
     def _search(self, limit: float) -> _Solution | None:
-        best, bound = None, _GREEDY_EXCESS * limit
-        for tree, placement in self._starts:
-            if found := self._solve(tree, placement, 0, bound):
-                best, bound = found, found.size - 1
-        if best is None:
-            return None
-        return self._solve(best.tree, best.placement, self._request.effort, bound, False) or best
+        """Return a network below ``limit``, by ever wider searches while one seems within reach."""
+        starts, best, effort = self._starts, None, self._request.effort
+        for share, excess in _ROUNDS:
+            found: list[_Solution] = []
+            for start in starts:
+                bound = min([excess * limit, *(_TREE_EXCESS * each.size for each in found)])
+                # Once the limit is met, a slow start is no reason to give up.
+                paced = best is None or best.size >= limit
+                if solution := self._solve(*start, share * effort, bound, paced):
+                    found.append(solution)
+            if not found:
+                break
+            found.sort(key=lambda solution: solution.size)
+            best = found[0] if best is None or found[0].size < best.size else best
+            if share and best.size > _NARROW_WIN * limit:
+                effort /= 2
+            # The trees are compared twice, since a greedy search tells little of a wide one.
+            starts = [(each.tree, each.placement) for each in found[: 1 if share else None]]
+        return best if best is not None and best.size < limit else None
 
     def _solve(
-        self,
-        tree: trees.Tree,
-        placement: list[int],
-        effort: float,
-        limit: float,
-        paced: bool = True,
+        self, tree: trees.Tree, placement: list[int], effort: float, limit: float, paced: bool
     ) -> _Solution | None:
         """Search every stretch. If ``paced``, give up as soon as the limit looks out of reach."""
         request, on_vertex = self._request, placement

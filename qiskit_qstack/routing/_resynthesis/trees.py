@@ -7,7 +7,7 @@ from qiskit_qstack.routing._problem.device import CouplingGraph
 
 # Bounds on the time, set by hand: the qubits tried as the centre of a tree, and the steps of the
 # search for a path.
-_MAX_CENTRES = 24
+_MAX_CENTRES = 6
 _MAX_PATH_STEPS = 5_000
 
 

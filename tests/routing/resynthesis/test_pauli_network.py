@@ -98,21 +98,25 @@ def test_idle_qubits_of_a_fixed_layout_keep_any_state():
     assert all(abs(a - b) == 1 for a, b in gate_qubits(dag_to_circuit(candidate.dag)))
 
 
-@pytest.mark.parametrize("width", [40, 70])
-def test_wide_cliffords_keep_their_tableau(width):
-    def tableau(circuit):
-        names = {"sx": "SQRT_X", "sdg": "S_DAG"}
-        lines = (
-            " ".join(
-                [names.get(s.name, s.name), *(str(circuit.find_bit(q).index) for q in s.qubits)]
-            )
-            for s in circuit.data
-        )
-        return stim.Circuit("\n".join([f"I {width - 1}", *lines])).to_tableau()
+def inverse_tableau(circuit):
+    """Return that of a circuit of a network's gates, with every parameter at π/2."""
+    names = {"sx": "SQRT_X", "sdg": "S_DAG", "rx": "SQRT_X", "ry": "SQRT_Y", "rz": "SQRT_Z"}
+    lines = [f"I {circuit.num_qubits - 1}"]
+    for step in circuit.assign_parameters([np.pi / 2] * circuit.num_parameters):
+        name = names.get(step.name, step.name) + "_DAG" * any(angle < 0 for angle in step.params)
+        lines.append(" ".join([name, *(str(circuit.find_bit(q).index) for q in step.qubits)]))
+    return stim.Circuit("\n".join(lines)).to_tableau().inverse()
 
-    circuit = random_gates(np.random.default_rng(width), width, 20 * width, ["cx", "cx", "h", "s"])
+
+@pytest.mark.parametrize(("width", "rotations"), [(40, 60), (70, 0)])
+def test_wide_circuits_keep_their_tableau(width, rotations):
+    rng = np.random.default_rng(width)
+    circuit = random_gates(rng, width, 20 * width, ["cx", "cx", "h", "s"])
+    for index in range(rotations):
+        circuit.compose(random_gates(rng, width, 10, ["cx", "h"]), inplace=True)
+        circuit.rz(Parameter(f"angle{index}"), index % width)
     candidate = forced(PauliNetwork, circuit, CouplingMap.from_heavy_hex(7), effort=0)
-    actual, expected = tableau(dag_to_circuit(candidate.dag)).inverse(), tableau(circuit).inverse()
+    actual, expected = inverse_tableau(dag_to_circuit(candidate.dag)), inverse_tableau(circuit)
     for wire, end in enumerate(candidate.ends):
         assert actual.x_output(end) == expected.x_output(wire)
         assert actual.z_output(end) == expected.z_output(wire)
