@@ -4,7 +4,7 @@
 def missing(package: str) -> ModuleNotFoundError:
     """Return the error that names the install command."""
     return ModuleNotFoundError(
-        f'the hardware decoder needs {package}: run pip install ".[hardware]" in a clone of '
+        f'the hardware designs need {package}: run pip install ".[hardware]" in a clone of '
         "qiskit-qstack",
         name=package,
     )

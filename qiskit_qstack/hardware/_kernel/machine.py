@@ -1,6 +1,7 @@
 """The whole machine: control core, matrix unit and a data path, behind a host port."""
 
 import math
+import re
 from dataclasses import replace
 from typing import Literal, Self
 
@@ -60,7 +61,7 @@ class KernelMachine(wiring.Component):
     Examples:
         >>> machine = KernelMachine(12, precision="single")
         >>> len(machine.host.data), machine.board().q1_latency
-        (64, 29)
+        (64, 31)
     """
 
     def __init__(
@@ -171,7 +172,10 @@ class KernelMachine(wiring.Component):
             name: The top module's name, which also begins those of the others.
         """
         check_module_name(name)
-        return f"// Written by qiskit-qstack {__version__}: {self!r}\n{convert(self, name)}"
+        # With --hierarchical, Verilator then compiles one dot product instead of eight.
+        marked = r"\g<0> /*verilator hier_block*/"
+        text = re.sub(rf"module {name}_dot_product\(.*?\);", marked, convert(self, name))
+        return f"// Written by qiskit-qstack {__version__}: {self!r}\n{text}"
 
     def elaborate(self, platform: object) -> Module:
         """Build the design. Amaranth calls this."""

@@ -93,7 +93,7 @@ _BOARDS = {
             memory_latency=50,
         ),
         # The stages of hardware.KernelMachine, with its state on the chip.
-        Board(name="rtl", q1_latency=29, q2_latency=41, control_cycles=4),
+        Board(name="rtl", q1_latency=31, q2_latency=43, control_cycles=4),
     ]
 }
 

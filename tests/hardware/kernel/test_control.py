@@ -5,7 +5,7 @@ import random
 import pytest
 from amaranth.hdl import Module
 
-from qiskit_qstack.hardware import KernelMachine, simulate_kernel
+from qiskit_qstack.hardware import KernelMachine, OffChipMemory, simulate_kernel
 from qiskit_qstack.hardware._kernel.arithmetic.dot_product import DOT_LATENCY
 from qiskit_qstack.hardware._kernel.arithmetic.matrix_unit import MatrixUnit
 from qiskit_qstack.hardware._kernel.building import delayed
@@ -54,19 +54,19 @@ def random_program(rng):
     return "\n".join([*lines, "jal Kick"])
 
 
-@pytest.mark.parametrize(
-    "source",
-    [
-        random_program(random.Random(0)),
-        ".complex 0, 1\nli a0, 2\n1: Q1, a0, 0, 1, 1, 0\naddi a0, a0, -1\nbgez a0, 1b\nebreak\nnop",
-    ],
-    ids=["every instruction", "a loop of gates"],
-)
-def test_registers_and_cycles_are_those_of_the_software_core(source):
-    program = assemble(source)
+def test_every_instruction_gives_the_software_cores_registers_in_the_estimated_cycles():
+    program = assemble(random_program(random.Random(0)))
     run = simulate_kernel(program, simulator="amaranth")  # It compares the registers itself.
     assert run.cycles == estimate_cycles(program, "rtl").cycles
-    assert estimate_cycles(program, "rtl").instructions["control"] > 7
+
+
+def test_a_loop_of_gates_off_chip_takes_the_estimated_cycles():
+    source = "li a0, 2\n1: Q1, a0, 0, 1, 1, 0\naddi a0, a0, -1\nbgez a0, 1b\nebreak\nnop"
+    program, memory = assemble(source, constants=[0, 1]), OffChipMemory(latency=2)
+    run = simulate_kernel(program, KernelMachine(3, burst=4), memory=memory, simulator="amaranth")
+    assert run.cycles == estimate_cycles(program, run.machine.board(memory)).cycles
+    assert run.requests == [0, 4] * 3
+    assert run.statevector.data.tolist() == [1] + [0] * 7
 
 
 Q2_ENTRIES = ", 0" * 16

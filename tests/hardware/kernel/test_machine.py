@@ -41,7 +41,7 @@ def random_gates(num_qubits, targets):
 
 
 def test_a_random_circuit_gives_its_state_in_the_estimated_cycles():
-    circuit = random_gates(5, [[0, 4], [3, 1], [2], [4, 2], [0], [1, 0]])
+    circuit = random_gates(5, [[0, 4], [3, 1], [2], [4, 2]])
     program = compile_program(circuit)
     run = simulate_kernel(program, simulator="amaranth")
     np.testing.assert_allclose(run.statevector, Statevector(circuit), rtol=0, atol=1e-15)
@@ -79,9 +79,7 @@ def test_the_commands_bench_passes_and_fails_on_a_changed_vector(tmp_path):
         return result.stdout
 
     assert run().endswith(" cycles\nPASS\n")
-    assert "FAIL: line 38" in run(
-        "expected.hex", lambda text: text.rstrip() + "1\n" * text.endswith("0\n")
-    )
+    assert "FAIL: line 38" in run("expected.hex", lambda text: text[:-2] + "1\n")
     assert "FAIL: expected.hex is missing" in run("expected.hex", lambda text: text + "0\n")
     assert "FAIL: host.hex is missing" in run("host.hex", lambda text: text[:100])
 

@@ -15,7 +15,7 @@ TERMS = 8
 _TREE_LEVELS = 3
 _NORMALISING_STEPS = 16, 4, 1  # In bits. Each stage shifts by up to three of its steps.
 _NORMAL_CYCLE = PRODUCT_LATENCY + _TREE_LEVELS + 1 + len(_NORMALISING_STEPS)
-DOT_LATENCY = _NORMAL_CYCLE + 2
+DOT_LATENCY = _NORMAL_CYCLE + 3
 
 
 class DotProduct(wiring.Component):
@@ -37,7 +37,7 @@ class DotProduct(wiring.Component):
             m.d.comb += [product.x.eq(x), product.y.eq(y)]
             x_field, y_field = x[form.fraction_bits : -1], y[form.fraction_bits : -1]
             exponent = Mux(x_field.any() & y_field.any(), x_field + y_field, 0)
-            exponents.append(delayed(m, exponent, f"exponent_{k}"))
+            exponents.append(delayed(m, exponent, f"exponent_{k}", 2))
             signs.append(x[-1] ^ y[-1])
             specials.append(x_field.all() | y_field.all())
 
@@ -53,28 +53,27 @@ class DotProduct(wiring.Component):
             [product.term for product in products],
             delayed(m, Cat(signs), "signs", PRODUCT_LATENCY),
         )
-        magnitude = delayed(
-            m,
-            ((total ^ total[-1].replicate(len(total))) + total[-1])[: len(total) - 1],
-            "magnitude",
-        )
-        sign = delayed(m, negated ^ total[-1], "sign", len(_NORMALISING_STEPS) + 2)
+        magnitude = Mux(total[-1], ~total[:-1], total[:-1]) + total[-1]
+        magnitude = delayed(m, magnitude[:-1], "magnitude")
+        sign = delayed(m, negated ^ total[-1], "sign", len(_NORMALISING_STEPS) + 3)
         normal, zeros = _normalise(m, magnitude)
         largest = delayed(m, largest, "largest", _NORMAL_CYCLE - SHIFT_CYCLE)
         # Before normalising, the top bit is worth 2 ** (_TREE_LEVELS + 1).
         top = delayed(m, largest + (_TREE_LEVELS + 1 - form.bias), "top_exponent")
         special = delayed(m, Cat(specials), "specials").any()
-        self._round(m, sign, top - zeros, normal, delayed(m, special, "special", _NORMAL_CYCLE))
+        nan = delayed(m, special, "special", DOT_LATENCY - 2)
+        self._round(m, sign, top - zeros, normal, nan)
         return m
 
     def _round(self, m: Module, sign: Value, exponent: Value, normal: Value, nan: Value) -> None:
-        """Round to nearest even, and then pack. ``sign`` and ``nan`` come with the second stage."""
+        """Round to nearest even, and then pack. ``sign`` and ``nan`` come with the third stage."""
         form = self._form
         cut = len(normal) - 1 - form.fraction_bits
         up = normal[cut - 1] & (normal[cut] | normal[: cut - 1].any())
         rounded = delayed(m, normal[cut:-1] + up, "rounded")
-        field = named(m, delayed(m, exponent, "unrounded_exponent") + rounded[-1], "field")
-        is_zero = delayed(m, ~normal[-1], "is_zero")
+        field = delayed(m, delayed(m, exponent, "unrounded_exponent") + rounded[-1], "field")
+        fraction = delayed(m, rounded[:-1], "fraction")
+        is_zero = delayed(m, ~normal[-1], "is_zero", 2)
         result = Signal(form.width, reset_less=True)
         with m.If(nan):
             m.d.sync += result.eq(form.nan)
@@ -83,7 +82,7 @@ class DotProduct(wiring.Component):
         with m.Elif(field > 2 * form.bias):
             m.d.sync += result.eq(Cat(Const(form.infinity, form.width - 1), sign))
         with m.Else():
-            m.d.sync += result.eq(Cat(rounded[:-1], field[: form.exponent_bits], sign))
+            m.d.sync += result.eq(Cat(fraction, field[: form.exponent_bits], sign))
         m.d.comb += self.result.eq(result)
 
 

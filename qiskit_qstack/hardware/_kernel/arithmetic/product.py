@@ -15,7 +15,7 @@ _TILE_BITS = 26, 17
 _ADDER_LEVELS = 3  # For a double's eight partial products.
 
 SHIFT_BITS = 6
-SHIFT_CYCLE = 2 + _ADDER_LEVELS  # When ``shift`` and ``zero`` are due, after the operands.
+SHIFT_CYCLE = 3 + _ADDER_LEVELS  # When ``shift`` and ``zero`` are due, after the operands.
 PRODUCT_LATENCY = SHIFT_CYCLE + 2
 
 
@@ -50,7 +50,8 @@ class Product(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        partials = self._partial_products()
+        # An operand feeds eight multipliers far apart, so reaching one takes a cycle.
+        partials = _partial_products(delayed(m, self.x, "near_x"), delayed(m, self.y, "near_y"))
         for level in range(_ADDER_LEVELS + 1):
             if level:
                 partials = [_add(*partials[k : k + 2]) for k in range(0, len(partials), 2)]
@@ -68,18 +69,18 @@ class Product(wiring.Component):
         m.d.comb += self.term.eq(delayed(m, _shift_by(medium, rest[:2], 1), "fine"))
         return m
 
-    def _partial_products(self) -> list[_Partial]:
-        """Expand (1 + x)(1 + y) as xy, in tiles, and 1 + x + y."""
-        x, y, (across, down) = self.x, self.y, _TILE_BITS
-        partials = []
-        for j in range(0, len(y), down):
-            if len(piece := y[j : j + down]) == 1:
-                partials.append(_Partial(Mux(piece, x, 0), j))
-            else:
-                partials += [
-                    _Partial(x[i : i + across] * piece, i + j) for i in range(0, len(x), across)
-                ]
-        return [*partials, _Partial(x + Cat(y, 1), len(x))]
+
+def _partial_products(x: Value, y: Value) -> list[_Partial]:
+    """Expand (1 + x)(1 + y) as xy, in tiles, and 1 + x + y."""
+    partials, (across, down) = [], _TILE_BITS
+    for j in range(0, len(y), down):
+        if len(piece := y[j : j + down]) == 1:
+            partials.append(_Partial(Mux(piece, x, 0), j))
+        else:
+            partials += [
+                _Partial(x[i : i + across] * piece, i + j) for i in range(0, len(x), across)
+            ]
+    return [*partials, _Partial(x + Cat(y, 1), len(x))]
 
 
 def _add(low: _Partial, high: _Partial | None = None) -> _Partial:

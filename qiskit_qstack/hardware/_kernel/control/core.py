@@ -70,15 +70,19 @@ class ControlCore(wiring.Component):
         wiring.connect(m, table.matrix, wiring.flipped(self.matrix))
         x, y = self._registers(m, code, data)
         self._answer_host(m, x)
-        cursor = Signal(len(code.address))  # Of the matrix's next index.
+        cursor = Signal(len(code.read_address))  # Of the matrix's next index.
         jumped, elapsed = Signal(), Signal(_COUNTER_BITS)
         m.d.comb += [
             Cat(execution.word, execution.pc, execution.x, execution.y).eq(
                 Cat(self._word, pc, x, y)
             ),
             self.busy.eq(1),
-            code.address.eq(pc),
-            data.address.eq(effect.address),
+            code.read_address.eq(pc),
+            code.write_address.eq(loader.address.shift_left(2)),
+            code.write.eq(loader.write[Space.CODE].replicate(4)),
+            code.write_data.eq(loader.data),
+            data.read_address.eq(effect.address),
+            data.write_address.eq(effect.address),
             data.write_data.eq(delayed(m, y, "stored")),
             table.index.eq(code.data),
         ]
@@ -88,12 +92,11 @@ class ControlCore(wiring.Component):
             with m.State("IDLE"):
                 m.d.comb += self.busy.eq(0)
                 m.d.sync += elapsed.eq(self._cycles)
-                for memory, space in [(code, Space.CODE), (data, Space.DATA)]:
-                    m.d.comb += [
-                        memory.address.eq(loader.address.shift_left(2)),
-                        memory.write.eq(loader.write[space].replicate(4)),
-                        memory.write_data.eq(loader.data),
-                    ]
+                m.d.comb += [
+                    data.write_address.eq(code.write_address),
+                    data.write.eq(loader.write[Space.DATA].replicate(4)),
+                    data.write_data.eq(loader.data),
+                ]
                 with m.If(self._is_written(Control.RUN)):
                     m.d.sync += [self._status.eq(Status.NOT_STOPPED), jumped.eq(0)]
                     with m.If(loader.data[0]):
@@ -120,7 +123,7 @@ class ControlCore(wiring.Component):
                 m.d.sync += effect.eq(execution.effect)
                 m.next = "ACCESS"
             with m.State("ACCESS"):
-                m.d.comb += [code.address.eq(effect.address), table.clear.eq(1)]
+                m.d.comb += [code.read_address.eq(effect.address), table.clear.eq(1)]
                 m.d.sync += cursor.eq(pc + 4)
                 m.next = "FETCH"
                 with m.If(self._access(m, data)):
@@ -128,7 +131,7 @@ class ControlCore(wiring.Component):
                     with m.If(effect.q1 | effect.q2):
                         m.next = "MATRIX"
             with m.State("MATRIX"):
-                m.d.comb += [code.address.eq(cursor), table.fetch.eq(1)]
+                m.d.comb += [code.read_address.eq(cursor), table.fetch.eq(1)]
                 m.d.sync += cursor.eq(cursor + 2)
                 with m.If(self._next_entry(m, table)):
                     # The first amplitudes reach the multipliers no sooner than the last entry.

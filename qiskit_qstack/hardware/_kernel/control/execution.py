@@ -27,26 +27,32 @@ class Execution(wiring.Component):
         lui, auipc, jal, jalr, branch, on_registers, on_immediate, system = map(
             self._shares_opcode, ["lui", "auipc", "jal", "jalr", "beq", "add", "addi", "ecall"]
         )
+        load, store = map(self._shares_opcode, ["lw", "sw"])
+        q1, q2 = (
+            word[:8].matches(*(x for form, x in OPCODES.items() if len(form) == n)) for n in (1, 2)
+        )
         offset = Mux(
             jal,
             self._immediate(rv32i.JUMP),
             Mux(branch, self._immediate(rv32i.BRANCH), word[12:].shift_left(12)),
         )
-        displacement = Mux(effect.stores, *map(self._immediate, [rv32i.STORE, rv32i.LOAD]))
+        displacement = Mux(store, *map(self._immediate, [rv32i.STORE, rv32i.LOAD]))
         relative = named(m, (self.pc + offset)[:32], "relative")
         indexed = named(m, (self.x + displacement)[:32], "indexed")
         computed, taken = self._compute(m, on_registers | branch)
         known = Cat(word & form.fixed_bits == bits for form, bits in rv32i.ENCODINGS.values())
         m.d.comb += [
             effect.legal.eq(known.any()),
-            effect.loads.eq(self._shares_opcode("lw")),
-            effect.stores.eq(self._shares_opcode("sw")),
-            effect.writes.eq(lui | auipc | jal | jalr | on_registers | on_immediate | effect.loads),
+            effect.loads.eq(load),
+            effect.stores.eq(store),
+            effect.writes.eq(lui | auipc | jal | jalr | on_registers | on_immediate | load),
             effect.jumps.eq(jal | jalr | branch & taken),
+            effect.q1.eq(q1),
+            effect.q2.eq(q2),
             effect.calls.eq(system & ~word[20]),
             effect.breaks.eq(system & word[20]),
             effect.address.eq(Mux(jal | branch, relative, Cat(indexed[0] & ~jalr, indexed[1:]))),
-            effect.next_pc.eq(self.pc + Mux(effect.q1, q_size(1), Mux(effect.q2, q_size(2), 4))),
+            effect.next_pc.eq(self.pc + Mux(q1, q_size(1), Mux(q2, q_size(2), 4))),
             effect.result.eq(
                 Mux(
                     on_registers | on_immediate,
@@ -96,10 +102,7 @@ class Execution(wiring.Component):
                     for k, in_register in enumerate(form):
                         m.d.comb += targets[k].eq(registers[k] if in_register else fields[k])
                         unused += [fields[k][5:]] * in_register
-                    m.d.comb += [
-                        effect[f"q{len(form)}"].eq(1),
-                        effect.legal.eq(~Cat(unused).any()),
-                    ]
+                    m.d.comb += effect.legal.eq(~Cat(unused).any())
 
 
 def source_registers(word: Value) -> tuple[Value, Value]:

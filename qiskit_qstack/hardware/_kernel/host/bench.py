@@ -15,6 +15,8 @@ from ..machine import KernelMachine
 from ..memory_model import MemoryModel, OffChipMemory
 from .script import Script
 
+# Not --binary, which Verilator 5.006 cannot combine with --hierarchical.
+_VERILATOR_OPTIONS = "--cc --exe --main --build --timing --hierarchical -Wno-fatal -Wno-lint"
 _SOURCES = ["testbench.v", "kernel.v"]
 
 
@@ -34,7 +36,7 @@ class _Tool(NamedTuple):
 TOOLS = {
     "icarus": _Tool(["iverilog", "-o", "bench"], ["vvp", "-n"], "bench"),
     "verilator": _Tool(
-        ["verilator", "--binary", "-Wno-fatal", "-Wno-lint", "--top-module", "testbench"],
+        ["verilator", *_VERILATOR_OPTIONS.split(), "--top-module", "testbench"],
         [],
         "obj_dir/Vtestbench",
     ),

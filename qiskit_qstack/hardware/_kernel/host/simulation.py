@@ -19,7 +19,7 @@ from ..ports import REPLY_LATENCY
 from .bench import TOOLS, Outcome, is_installed, memory_model, run_bench
 from .script import Action, Script
 
-# In about so many of Icarus's cycles, Verilator compiles the design.
+# Icarus simulates about so many cycles while Verilator compiles the design.
 _VERILATOR_CYCLES = 30_000
 
 
