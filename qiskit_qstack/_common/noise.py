@@ -32,6 +32,8 @@ from qiskit_aer.backends.backend_utils import BASIS_GATES, circuit_optypes
 from qiskit_aer.noise import LocalNoisePass, NoiseModel, ReadoutError, RelaxationNoisePass
 from qiskit_aer.noise.errors.base_quantum_error import BaseQuantumError, QuantumChannelInstruction
 
+from qiskit_qstack._common.device_noise import DeviceNoiseModel
+
 # Operations with their qubits. One that has clbits takes those of the operation that it replaces.
 Replacement: TypeAlias = list[tuple[Any, tuple[int, ...]]]
 
@@ -84,7 +86,13 @@ def measures_or_resets(operation: Any) -> tuple[bool, bool]:
 
 def has_quantum_errors(model: NoiseModel | None) -> bool:
     """Tell whether a model's tables hold errors other than those of readout."""
-    return model is not None and bool(model._default_quantum_errors or model._local_quantum_errors)
+    return model is not None and bool(model._default_quantum_errors or _local_errors(model))
+
+
+def _local_errors(model: NoiseModel) -> Any:
+    """Return the errors by name and then by qubits, without building all of a device's."""
+    unbuilt = model.unbuilt_errors() if isinstance(model, DeviceNoiseModel) else None
+    return model._local_quantum_errors if unbuilt is None else unbuilt
 
 
 class NoiseLookup:
@@ -99,7 +107,7 @@ class NoiseLookup:
     def __init__(self, model: NoiseModel | None) -> None:
         model = NoiseModel() if model is None else model
         self._all_qubit_errors = model._default_quantum_errors
-        self._local_errors = model._local_quantum_errors
+        self._local_errors = _local_errors(model)
         self._all_qubit_readout = model._default_readout_error
         self._local_readouts = model._local_readout_errors
         if None in self._all_qubit_errors:

@@ -65,6 +65,8 @@ PRIVATE_NAMES = {
                 "_default_readout_error",
                 "_local_quantum_errors",
                 "_local_readout_errors",
+                "_noise_instructions",
+                "_noise_qubits",
             ),
             "NoiseModel",
             (),

@@ -14,10 +14,10 @@ from qiskit.result import Result
 from qiskit.transpiler import Target
 from qiskit_aer import AerError, AerJob, AerSimulator
 from qiskit_aer.backends.aerbackend import AerBackend
-from qiskit_aer.noise import NoiseModel
 
 from qiskit_qstack import __version__
 from qiskit_qstack._common.checks import check_choice
+from qiskit_qstack._common.device_noise import device_noise_model
 from qiskit_qstack._common.noise import as_noise_model
 from qiskit_qstack._native import _simulator
 from qiskit_qstack.simulator._backend.binds import (
@@ -350,7 +350,7 @@ def _noise_of(backend: BackendV2) -> Any:
     model = getattr(backend.options, "noise_model", None)
     if model is not None or isinstance(backend, AerBackend):
         return model
-    model = NoiseModel.from_backend(backend)
+    model = device_noise_model(backend)
     return None if model.is_ideal() else model
 
 
