@@ -1,3 +1,4 @@
+from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
@@ -114,6 +115,41 @@ class Executable:
         cancellation: Cancellation,
         link: _Link | None = None,
     ) -> tuple[NDArray[np.uint8], list[list[_Record]]]: ...
+
+# How an `AdjointSweep` may use the machine. With `own_states`, each thread takes whole rows.
+class Resources:
+    def __init__(
+        self,
+        *,
+        simd: str,
+        tuning: Tuning,
+        threads: int,
+        own_states: bool,
+        tile_qubits: int,
+        fusion_threshold: int,
+    ) -> None: ...
+
+# A circuit and some Paulis, in double precision. An operation is its kind, where its constants
+# start, its targets, the masks of its controls and their values, and a rotation's X and Z masks
+# over its targets. A layer lists operations to undo, and the qubits that are 0 afterwards.
+class AdjointSweep:
+    def __init__(
+        self,
+        qubits: int,
+        operations: Sequence[tuple[int, int, Sequence[int], int, int, int, int]],
+        constants: NDArray[np.complex128],
+        layers: Sequence[tuple[Sequence[int], int]],
+        wanted: Sequence[bool],
+        paulis: NDArray[np.uint64],
+    ) -> None: ...
+    # Each Pauli's value, for each row of the rotations' angles.
+    def expectations(
+        self, angles: NDArray[np.float64], resources: Resources
+    ) -> NDArray[np.float64]: ...
+    # For each row, the weighted sum of those, and its derivative by each wanted angle.
+    def differentiate(
+        self, angles: NDArray[np.float64], weights: NDArray[np.float64], resources: Resources
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]: ...
 
 # Runs a classical expression on bits that take a byte each: returns a condition's value, or stores.
 def evaluate(words: NDArray[np.int64], bits: NDArray[np.uint8], is_condition: bool) -> bool: ...

@@ -3,6 +3,8 @@ from ._backend.primitives.estimator import EstimatorV2 as EstimatorV2
 from ._backend.primitives.sampler import SamplerV2 as SamplerV2
 from ._engines.exact.number import ExactNumber as ExactNumber
 from ._engines.exact.state import ExactState as ExactState
+from ._gradients.algorithms import AdjointGradient as AdjointGradient
+from ._gradients.function import value_and_gradient as value_and_gradient
 from ._machine.assembled import AssembledProgram as AssembledProgram
 from ._machine.assembled import assemble as assemble
 from ._machine.boards import Board as Board

@@ -1,9 +1,9 @@
 qstack_add_module(_simulator
   module.cpp
-  run/channels.cpp run/density.cpp run/saves.cpp run/shots.cpp
+  run/adjoint.cpp run/channels.cpp run/density.cpp run/saves.cpp run/shots.cpp
   program/classical.cpp program/program.cpp program/survey.cpp
   state/amplitudes.cpp state/amplitudes_apply.cpp state/amplitudes_observe.cpp
-  state/distributed.cpp state/distributed_observe.cpp state/state.cpp
+  state/amplitudes_paulis.cpp state/distributed.cpp state/distributed_observe.cpp state/state.cpp
   planning/kernel_calls.cpp planning/plan.cpp planning/rank_segments.cpp
   planning/schedule.cpp
   gates/factoring.cpp gates/fusion.cpp gates/gate.cpp

@@ -1,7 +1,7 @@
 // The Python interface of the statevector engine. _simulator.pyi documents it.
 //
 // Each folder includes only those below it:
-//   run/       shots and their branches, density matrices, saves
+//   run/       shots and their branches, density matrices, saves, gradients
 //   program/   instructions, decoded and checked, and their constants
 //   state/     amplitudes in one process or over ranks, and the queue of gates
 //   planning/  which gates run together on which tile or rank
@@ -16,6 +16,7 @@
 #include "common/arrays.hpp"
 #include "simulator/program/survey.hpp"
 #include "simulator/program/weak_gates.hpp"
+#include "simulator/run/adjoint.hpp"
 #include "simulator/run/density.hpp"
 #include "simulator/run/shots.hpp"
 
@@ -335,6 +336,7 @@ NB_MODULE(_simulator, module) {
            "fusion_threshold"_a, "spare_bytes"_a, "density"_a, "cancellation"_a,
            "link"_a = nb::none());
 
+  bind_adjoint(module);
   module.def("evaluate", evaluate, "words"_a, "bits"_a.noconvert(), "is_condition"_a);
   module.def("instruction_starts", instruction_starts, "code"_a);
   module.def("tally", tally, "memory"_a, "list_shots"_a);

@@ -72,6 +72,11 @@ def _cpus_in(second: int, process: int) -> int:
     return available_cpus()
 
 
+def cpu_count() -> int:
+    """Return how many cores this process may use."""
+    return _cpus_in(int(time.monotonic()), os.getpid())
+
+
 def _noise_kind(model: NoiseModel | None) -> str:
     if model is None or model.is_ideal():
         return "ideal"
@@ -108,7 +113,7 @@ def resolve_options(stored: Any, overrides: Mapping[str, Any]) -> RunOptions:
         raise AerError("comm and executor cannot be combined: give one of them")
     if ranks is not None and precision == "exact":
         raise AerError('comm needs precision="double" or "single", got "exact"')
-    cpus = _cpus_in(int(time.monotonic()), os.getpid())
+    cpus = cpu_count()
     own_cpus = cpus if ranks is None else max(1, cpus // ranks.sharing_cores)
     seed = secrets.randbits(31) if ranks is None else ranks.fresh_seed
     threads = _integer("max_parallel_threads", get("max_parallel_threads", 0), 0)

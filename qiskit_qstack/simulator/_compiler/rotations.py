@@ -92,6 +92,16 @@ class BoundTable:
         found = (name for (name, _), rows in self._gates.items() for row in rows if row[0] == start)
         return next(found, None)
 
+    @property
+    def angles(self) -> list[Angle]:
+        """The distinct angles, in the order of their numbers."""
+        return list(self._angles)
+
+    def gates(self) -> list[tuple[int, str, tuple[int, ...]]]:
+        """Return where each gate's entries start, its name, and the numbers of its angles."""
+        groups = self._gates.items()
+        return [(row[0], name, tuple(row[1:])) for (name, _), rows in groups for row in rows]
+
     def parameters(self) -> set[Parameter]:
         """Return the parameters on which the entries depend."""
         symbolic = (angle for angle in self._angles if isinstance(angle, ParameterExpression))
@@ -110,7 +120,7 @@ class BoundTable:
         if plan.others:
             columns = dict(zip(parameters, values.T, strict=True))
             for angle, index in plan.others:
-                angles[:, index] = _evaluate(angle, columns, len(values))
+                angles[:, index] = evaluate_angle(angle, columns, len(values))
         if not np.isfinite(angles).all():
             raise AerError("every angle must be finite, and a binding gives infinity or NaN")
         for name, starts, indices in plan.gates:
@@ -141,7 +151,7 @@ class _Plan(NamedTuple):
     gates: list[tuple[str, NDArray[np.intp], list[NDArray[np.intp]]]]
 
 
-def _evaluate(angle: Angle, columns: dict[Parameter, _Reals], count: int) -> _Reals | float:
+def evaluate_angle(angle: Angle, columns: dict[Parameter, _Reals], count: int) -> _Reals | float:
     """Return an angle's value in each of ``count`` bindings. No binding affects another's."""
     if not isinstance(angle, ParameterExpression):
         return angle

@@ -67,60 +67,6 @@ void norms(const char* cells, Mask mask, double* sums) {
 }
 
 template <class Real>
-void walsh_transform(Vector<Real>* values, unsigned size) {
-  for (unsigned stride = 1; stride < size; stride *= 2) {
-    for (unsigned i = 0; i < size; i = (i + stride + 1) & ~stride) {
-      const Vector<Real> a = values[i], b = values[i + stride];
-      values[i] = a + b, values[i + stride] = a - b;
-    }
-  }
-}
-
-// One signed sum of `values`, by folding them in half until one is left.
-template <class Real>
-Vector<Real> walsh_coefficient(const Vector<Real>* values, unsigned size, unsigned signs) {
-  Vector<Real> folded[1 << (kPauliBlockBits - 1)];
-  for (; size > 1; values = folded) {
-    size /= 2;
-    const Vector<Real> sign = splat<Real>(signs & size ? -1 : 1);
-    for (unsigned i = 0; i < size; ++i) folded[i] = values[i] + sign * values[i + size];
-  }
-  return values[0];
-}
-
-template <class Real>
-void paulis(const char* cells, Mask base, Mask mask, Mask partner, unsigned flip,
-            const PauliSigns* terms, std::size_t count, double* sums) {
-  Vector<Real> products[2][1 << kPauliBlockBits];
-  const LaneFlip<Real> flipped(flip);
-  unsigned size = 0;
-  Mask offset = 0;
-  do {
-    const Cell<Real>& own = cell_at<Real>(cells + (base | offset));
-    const Cell<Real>& other = cell_at<Real>(cells + ((base | offset) ^ partner));
-    const Vector<Real> x = flipped(other.re), y = flipped(other.im);
-    products[0][size] = x * own.re + y * own.im;
-    products[1][size++] = x * own.im - y * own.re;
-  } while ((offset = advance(offset, mask)) != 0);
-
-  // A Walsh-Hadamard transform gives every signed sum at once, for the cost of about eight.
-  constexpr std::size_t kSumsPerTransform = 8;
-  const bool transformed = count > kSumsPerTransform;
-  if (transformed) walsh_transform<Real>(products[0], size);
-  if (transformed && (partner != 0 || flip != 0)) walsh_transform<Real>(products[1], size);
-  for (std::size_t i = 0; i < count; ++i) {
-    const Vector<Real>* const values = products[terms[i].imaginary];
-    Vector<Real> sum = transformed ? values[terms[i].cells]
-                                   : walsh_coefficient<Real>(values, size, terms[i].cells);
-    QSTACK_UNROLL
-    for (unsigned bit = 1; bit < kLanes<Real>; bit *= 2) {
-      sum += splat<Real>(terms[i].lanes & bit ? -1 : 1) * LaneFlip<Real>(bit)(sum);
-    }
-    sums[i] = sum[0];
-  }
-}
-
-template <class Real>
 void interleave(char* out, const char* cells, Mask begin, Mask end, Mask dead, double real,
                 double imaginary) {
   const Vector<Real> a = splat<Real>(real), b = splat<Real>(imaginary);

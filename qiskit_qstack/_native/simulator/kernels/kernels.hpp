@@ -17,7 +17,7 @@ constexpr int kMaxLaneBits = 4;  // Single precision on AVX-512.
 constexpr int kMaxLanes = 1 << kMaxLaneBits;
 constexpr int kMaxUnrolled = 3;     // The widest matrix for the `dense` kernels.
 constexpr int kMaxLooped = 6;       // And for `looped`.
-constexpr int kPauliBlockBits = 7;  // `paulis` reads at most 2^7 cells a call.
+constexpr int kPauliBlockBits = 7;  // The Pauli kernels' blocks have at most 2^7 cells.
 
 // Which parts of a matrix can be nonzero. The last two are for 2x2 matrices: a real diagonal with
 // imaginary entries off it, as in RX, and the reverse.
@@ -83,11 +83,17 @@ struct KernelCall {
   const void* layout;  // A TableWalk or a WideLayout.
 };
 
-// A Pauli operator's Z part within one call of `paulis`.
-struct PauliSigns {
-  std::uint32_t cells;  // Bits of the cell's ordinal that change the sign.
-  std::uint32_t lanes;
-  bool imaginary;  // Which part of the sum is wanted.
+// A Pauli operator. Its masks are of the cells' byte offsets.
+struct PauliTerm {
+  Mask flips, signs;  // The qubits with X or Y, and those with Z or Y.
+  std::uint8_t lane_flips, lane_signs;
+  std::uint8_t ordinal_signs;  // `signs`, for the numbers of the cells visited in a block.
+  bool imaginary;              // Whether the number of Ys is odd.
+  std::uint32_t alike;         // How many terms from this one on have the same flips.
+  // A cell and its partner add the same to an expectation value, so the cells that have the bit
+  // `skipped` are left out. `visited` holds the other bits of the block.
+  Mask skipped, visited;
+  double weight;
 };
 
 // Swaps one tile for another: `tile` goes to `sink`, and is refilled from `source`. Either may be
@@ -119,9 +125,13 @@ struct Kernels {
   void (*transfer)(const Transfer& transfer);
   // Adds each lane's squared magnitudes to `sums`.
   void (*norms)(const char* cells, Mask mask, double* sums);
-  // For each term, the signed sum of conj(partner's amplitude, lanes flipped) * amplitude.
-  void (*paulis)(const char* cells, Mask base, Mask mask, Mask partner, unsigned flip,
-                 const PauliSigns* terms, std::size_t count, double* sums);
+  // These two pair the cells of the block at `start` with their partners under each term's flips.
+  // The first adds conj(cell) * partner, signed by the partner's offset, to a vector of doubles for
+  // each term. The second adds weight * term * partner to the same block of `out`.
+  void (*sum_paulis)(const char* cells, Mask start, Mask block, const PauliTerm* terms,
+                     std::size_t count, double* sums);
+  void (*apply_paulis)(const char* cells, Mask start, Mask block, const PauliTerm* terms,
+                       std::size_t count, char* out);
   // Writes ordinary complex numbers, times a factor. `out` may be `cells`. Cells whose offset has
   // a bit of `dead` become zero.
   void (*interleave)(char* out, const char* cells, Mask begin, Mask end, Mask dead, double real,

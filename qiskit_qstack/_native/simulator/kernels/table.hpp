@@ -4,6 +4,7 @@
 #include "simulator/kernels/data.hpp"
 #include "simulator/kernels/gates.hpp"
 #include "simulator/kernels/pairs.hpp"
+#include "simulator/kernels/paulis.hpp"
 
 namespace qstack::simulator {
 namespace {
@@ -62,7 +63,8 @@ Kernels kernels_of() {
   kernels.wide = wide<Real>;
   kernels.transfer = transfer;
   kernels.norms = norms<Real>;
-  kernels.paulis = paulis<Real>;
+  kernels.sum_paulis = sum_paulis<Real>;
+  kernels.apply_paulis = apply_paulis<Real>;
   kernels.interleave = interleave<Real>;
   kernels.multiply_add_loop = multiply_add_loop<Real>;
   return kernels;

@@ -42,10 +42,16 @@ class Amplitudes {
   // Puts qubits that are 0 into the given state.
   void prepare(const std::vector<int>& qubits, const Complex* values);
 
+  // Makes live a qubit that is no lane. Where it is 1 lies a weighted sum of Paulis, which act on
+  // live qubits, times the state.
+  void append_product(int qubit, const std::vector<Pauli>& paulis, const double* weights);
+
   // None of these normalises.
   void marginals(const std::vector<int>& qubits, double* out) const;
   void density_matrix(const std::vector<int>& qubits, Complex* out) const;
-  std::vector<double> expectations(const std::vector<Pauli>& paulis) const;
+  // Over the amplitudes whose bits `controls` equal `values`. No control is a lane or is flipped.
+  std::vector<double> expectations(const std::vector<Pauli>& paulis, Mask controls = 0,
+                                   Mask values = 0) const;
   // Replaces each uniform 64-bit number by the index that it selects.
   void sample(std::vector<Mask>& draws) const;
   // The amplitudes times `factor` as ordinary complex numbers. `in_place` ends this object's use.
@@ -73,6 +79,9 @@ class Amplitudes {
       task(deposit(part, mask & ~inner), inner, part);
     });
   }
+
+  template <class Visit>
+  void for_each_pauli_block(Mask live, const std::vector<PauliTerm>& terms, Visit&& visit) const;
 
   Workspace& workspace_;
   const Kernels& kernels_;

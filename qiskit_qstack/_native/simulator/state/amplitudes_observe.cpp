@@ -1,4 +1,4 @@
-// What can be read from the amplitudes: probabilities, samples and expectation values.
+// What can be read from the amplitudes: probabilities, density matrices and samples.
 #include <numeric>
 
 #include "simulator/state/amplitudes.hpp"
@@ -67,55 +67,6 @@ void Amplitudes::density_matrix(const std::vector<int>& qubits, Complex* out) co
     });
   });
   for (std::size_t i = 0; i < parts.size(); ++i) out[i & (entries - 1)] += parts[i];
-}
-
-std::vector<double> Amplitudes::expectations(const std::vector<Pauli>& paulis) const {
-  std::vector<double> values(paulis.size());
-  std::vector<std::size_t> order(paulis.size());
-  std::iota(order.begin(), order.end(), 0);
-  std::sort(order.begin(), order.end(), [&](auto a, auto b) { return paulis[a].x < paulis[b].x; });
-
-  // Terms that flip the same qubits share one sweep.
-  constexpr std::size_t kMostTermsPerSweep = 4096;
-  const Mask lanes = workspace_.lanes();
-  std::vector<PauliSigns> signs;
-  for (std::size_t first = 0, count; first < order.size(); first += count) {
-    const Mask x = paulis[order[first]].x;
-    for (count = 1; count < std::min(kMostTermsPerSweep, order.size() - first); ++count) {
-      if (paulis[order[first + count]].x != x) break;
-    }
-    if (x & ~live_) continue;
-    const auto term = [&](std::size_t i) { return paulis[order[first + i]]; };
-    // A cell and its partner contribute equally, so only one of each pair is visited.
-    const Mask halved = x & ~lanes ? bit(bit_length(x) - 1) : 0, visited = live_ & ~halved;
-    const Mask block = first_bits(visited & ~lanes, kPauliBlockBits);
-    signs.clear();
-    for (std::size_t i = 0; i < count; ++i) {
-      signs.push_back({static_cast<std::uint32_t>(extract(term(i).z, block)),
-                       static_cast<std::uint32_t>(term(i).z & lanes),
-                       count_bits(x & term(i).z) % 2 == 1});
-    }
-    const int outer_bits = parts_bits(visited);
-    std::vector<double> parts(count << outer_bits);
-    for_each_part(visited, outer_bits, [&](Mask outer, Mask inner, std::size_t part) {
-      std::vector<double> sums(count);
-      for_each_subset(inner & ~block & ~lanes, [&](Mask index) {
-        index |= outer;
-        kernels_.paulis(buffer_.data(), cell_offset(index, kernels_), cell_offset(block, kernels_),
-                        cell_offset(x, kernels_), x & lanes, signs.data(), count, sums.data());
-        for (std::size_t i = 0; i < count; ++i) {
-          parts[part * count + i] += (1 - 2 * __builtin_parityll(index & term(i).z)) * sums[i];
-        }
-      });
-    });
-    for (std::size_t i = 0; i < count; ++i) {
-      double sum = 0;
-      for (std::size_t part = 0; part < bit(outer_bits); ++part) sum += parts[part * count + i];
-      const int ys = count_bits(x & term(i).z) % 4;  // Each Y brings a factor of i.
-      values[order[first + i]] = sum * (halved ? 2 : 1) * (ys == 1 || ys == 2 ? -1 : 1);
-    }
-  }
-  return values;
 }
 
 void Amplitudes::sample(std::vector<Mask>& draws) const {
