@@ -24,6 +24,7 @@ class Names(NamedTuple):
 PRIVATE_NAMES = {
     "qiskit": (
         Names("circuit", ("_append",), "QuantumCircuit"),
+        Names("circuit", ("_qpy_replay",), "ParameterExpression"),
         Names("circuit.tools", ("pi_check",)),
         Names("dagcircuit", ("_node_id",), "DAGOpNode"),
         Names("primitives", ("_submit", "_future", "_function"), "PrimitiveJob", (print,)),

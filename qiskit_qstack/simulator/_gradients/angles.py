@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from qiskit.circuit import Parameter, ParameterExpression
 
-from qiskit_qstack.simulator._compiler.rotations import Angle, evaluate_angle
+from qiskit_qstack.simulator._compiler.rotations import Angle
+from qiskit_qstack.simulator._gradients.formulas import evaluate
 
 _Reals = NDArray[np.float64]
 
@@ -35,7 +36,7 @@ class _Functions:
         columns = dict(zip(self._columns, values.T, strict=True)) if self._others else {}
         for place, expression in self._others.items():
             try:
-                results[:, place] = evaluate_angle(expression, columns, len(values))
+                results[:, place] = evaluate(expression, columns, len(values))
             except ArithmeticError:
                 results[:, place] = np.nan
         if not np.isfinite(results).all():

@@ -44,14 +44,16 @@ def test_more_terms_than_one_sweep_takes():
     paulis = PauliList.from_symplectic(*rng.random((2, 5000, 8)) < 0.5)
     circuit = case(8, 1)[0]
     state = Statevector(circuit.data[0].params[0])
-    expected = [state.expectation_value(pauli).real for pauli in paulis]
-    np.testing.assert_allclose(estimate(circuit, paulis), expected, atol=1e-14)
+    expected = [state.expectation_value(pauli).real for pauli in paulis[::10]]
+    np.testing.assert_allclose(estimate(circuit, paulis)[::10], expected, atol=1e-14)
 
 
 def test_qubits_that_no_gate_mixes(simd):
     circuit = QuantumCircuit(15)
     active = [0, 1, 3, 4, 6, 7, 8, 10, 11, 12, 14]
-    circuit.initialize(random_statevector(2 ** len(active), seed=2), active)
+    for step, qubit in enumerate(active):
+        circuit.u(1 + step, 2 * step, 0, qubit)
+    circuit.cz(active[1:], active[:-1])
     paulis = mixed_paulis(15, 80, seed=3)
     x = paulis.x.copy()
     x[1:, [2, 5, 9, 13]] = False

@@ -127,7 +127,8 @@ struct Kernels {
   void (*norms)(const char* cells, Mask mask, double* sums);
   // These two pair the cells of the block at `start` with their partners under each term's flips.
   // The first adds conj(cell) * partner, signed by the partner's offset, to a vector of doubles for
-  // each term. The second adds weight * term * partner to the same block of `out`.
+  // each term. The second adds weight * term * partner to the same block of `out`, which has no
+  // gaps.
   void (*sum_paulis)(const char* cells, Mask start, Mask block, const PauliTerm* terms,
                      std::size_t count, double* sums);
   void (*apply_paulis)(const char* cells, Mask start, Mask block, const PauliTerm* terms,

@@ -10,9 +10,10 @@ namespace qstack::simulator {
 namespace {
 
 constexpr unsigned kPauliBlockCells = 1 << kPauliBlockBits;
-// Terms that flip the same qubits differ only in their signs. From this many they share their
-// products, and from the second number a Walsh-Hadamard transform, which gives all signs at once.
-constexpr unsigned kFewestSharingProducts = 4, kFewestSharingTransform = 7;
+constexpr Mask kQuad = 3 * kCellBytes;  // The offsets within four neighbouring cells.
+// Terms that flip the same qubits differ only in their signs. A Walsh-Hadamard transform gives all
+// the signed sums at once, in about the time of this many.
+constexpr unsigned kFewestSharingTransform = 6;
 
 template <class Real>
 QSTACK_INLINE Real sign_of(Mask bits) {
@@ -64,29 +65,65 @@ Vector<Real> walsh_coefficient(const Vector<Real>* values, unsigned size, unsign
   return values[0];
 }
 
-// One term's sum over a block of at least four visited cells.
-template <class Real, bool kFlipsLanes, bool kImaginary>
-Vector<Real> sum_one(const char* own, const char* partner, Mask block, const PauliTerm& term) {
-  const LaneFlip<Real> flipped(term.lane_flips);
-  const Mask rest = term.visited & (term.visited - 1), outer = rest & (rest - 1);
-  const Mask steps[4] = {0, term.visited ^ rest, rest ^ outer, term.visited ^ outer};
-  const Mask flips = term.flips & block, signs = term.signs;
-  const Mask inner_flips = flips & steps[3], outer_flips = flips & ~steps[3];
-  Vector<Real> sums[4] = {};
-  Mask offset = 0;
-  do {
-    const Vector<Real> sign = splat(sign_of<Real>(offset & signs));
+// Whether a term runs on its own, through `QuadWalk`. That needs a block without gaps.
+QSTACK_INLINE bool runs_alone(const PauliTerm& term, Mask block) {
+  return term.alike < kFewestSharingTransform && (block & (block + kCellBytes)) == 0 &&
+         (term.visited & kQuad) == kQuad && term.visited != kQuad;
+}
+
+// Visits a block four neighbouring cells at a time. Each step takes two such quads, of which the
+// first has the sign +, so that the loop spends no vector instruction on signs.
+struct QuadWalk {
+  QSTACK_INLINE QuadWalk(const PauliTerm& term, Mask block)
+      : flips(term.flips & block), signs(term.signs) {
+    const Mask quads = term.visited & ~kQuad, candidates = quads & signs ? quads & signs : quads;
+    pivot = candidates & -candidates, rest = quads ^ pivot;
+  }
+
+  // Which instance of a kernel suits a term: its flips within a quad, plus 4 if it is imaginary.
+  static int variant(const PauliTerm& term) {
+    return term.flips / kCellBytes % 4 + 4 * term.imaginary;
+  }
+
+  // The sign of the cell with this number in a step, from 0 to 7.
+  template <class Real>
+  QSTACK_INLINE Real sign(int number) const {
+    return sign_of<Real>(signs & (number % 4 * kCellBytes | (number < 4 ? 0 : pivot)));
+  }
+
+  // Calls `visit(number, cell of own, cell of partner)`. `kFlips` are the flips within a quad.
+  template <class Real, int kFlips, class Visit>
+  QSTACK_INLINE void run(const char* own, const char* partner, Visit&& visit) const {
+    Mask offset = 0;
+    do {
+      Mask quad = offset | (-Mask(__builtin_parityll(offset & signs)) & pivot);
+      QSTACK_UNROLL
+      for (int first = 0; first < 8; first += 4, quad ^= pivot) {
+        Cell<Real>* a = &cell_at<Real>(own + (quad ^ (flips & ~kQuad)));
+        const Cell<Real>* b = &cell_at<Real>(partner + quad);
+        asm("" : "+r"(a), "+r"(b));  // Or GCC computes each cell's address on its own.
+        QSTACK_UNROLL
+        for (int i = 0; i < 4; ++i) visit(first + i, a[i ^ kFlips], b[i]);
+      }
+    } while ((offset = advance(offset, rest)) != 0);
+  }
+
+  Mask flips, signs, pivot, rest;
+};
+
+template <class Real, int kVariant, bool kImaginary = (kVariant >= 4)>
+Vector<Real> sum_one(const char* own, const char* partner, const QuadWalk walk) {
+  Vector<Real> sums[8] = {};
+  walk.run<Real, kVariant % 4>(own, partner, [&](int i, const Cell<Real>& a, const Cell<Real>& b) {
+    sums[i] += a.re * (kImaginary ? b.im : b.re);
+    sums[i] += kImaginary ? -a.im * b.re : a.im * b.im;
+  });
+  QSTACK_UNROLL
+  for (int step = 4; step != 0; step /= 2) {
     QSTACK_UNROLL
-    for (int i = 0; i < 4; ++i) {
-      const Cell<Real>& a = cell_at<Real>(own + (steps[i] ^ inner_flips) + (offset ^ outer_flips));
-      const Cell<Real>& b = cell_at<Real>(partner + steps[i] + offset);
-      const Vector<Real> x = kFlipsLanes ? flipped(a.re) : a.re;
-      const Vector<Real> y = kFlipsLanes ? flipped(a.im) : a.im;
-      sums[i] += sign * (kImaginary ? x * b.im - y * b.re : x * b.re + y * b.im);
-    }
-  } while ((offset = advance(offset, outer)) != 0);
-  const Real first = sign_of<Real>(steps[1] & signs), second = sign_of<Real>(steps[2] & signs);
-  return sums[0] + first * sums[1] + second * (sums[2] + first * sums[3]);
+    for (int i = 0; i < step; ++i) sums[i] += walk.sign<Real>(step) * sums[i + step];
+  }
+  return sums[0];
 }
 
 // The sums of all the terms that flip the same qubits as the first.
@@ -119,90 +156,111 @@ void sum_alike(const char* own, const char* partner, Mask block, Mask partner_st
   }
 }
 
+// Shuffles take as long as the products. So terms that flip the same lanes, which the caller puts
+// together, share a copy of the block with those lanes flipped.
+template <class Real>
+void copy_flipped(char* to, const char* from, Mask block, unsigned lane_flips) {
+  const LaneFlip<Real> flipped(lane_flips);
+  for (Mask offset = 0; offset <= block; offset += kCellBytes) {
+    cell_at<Real>(to + offset).re = flipped(cell_at<Real>(from + offset).re);
+    cell_at<Real>(to + offset).im = flipped(cell_at<Real>(from + offset).im);
+  }
+}
+
 template <class Real>
 void sum_paulis(const char* cells, Mask start, Mask block, const PauliTerm* terms,
                 std::size_t count, double* sums) {
-  constexpr decltype(&sum_one<Real, false, false>) kVariants[2][2] = {
-      {sum_one<Real, false, false>, sum_one<Real, false, true>},
-      {sum_one<Real, true, false>, sum_one<Real, true, true>}};
+  static constexpr decltype(&sum_one<Real, 0>) kVariants[] = {
+      sum_one<Real, 0>, sum_one<Real, 1>, sum_one<Real, 2>, sum_one<Real, 3>,
+      sum_one<Real, 4>, sum_one<Real, 5>, sum_one<Real, 6>, sum_one<Real, 7>};
+  Cell<Real> copy[kPauliBlockCells];
+  unsigned copied_flips = 0;
   for (std::size_t i = 0; i < count;) {
     const PauliTerm& term = terms[i];
     const Mask partner = start ^ (term.flips & ~block);
-    const bool has_four_cells = (term.visited & (term.visited - 1)) != 0;
     if (partner & term.skipped) {
       i += term.alike;
-    } else if (term.alike >= kFewestSharingProducts || !has_four_cells) {
+    } else if (!runs_alone(term, block)) {
       sum_alike<Real>(cells + start, cells + partner, block, partner, &term,
                       sums + i * kLanes<Real>);
       i += term.alike;
     } else {
-      const Vector<Real> sum = kVariants[term.lane_flips != 0][term.imaginary](
-          cells + start, cells + partner, block, term);
+      char* const flipped = reinterpret_cast<char*>(copy);
+      if (term.lane_flips != 0 && term.lane_flips != copied_flips) {
+        copy_flipped<Real>(flipped, cells + start, block, copied_flips = term.lane_flips);
+      }
+      const Vector<Real> sum = kVariants[QuadWalk::variant(term)](
+          term.lane_flips != 0 ? flipped : cells + start, cells + partner, {term, block});
       add_lanes<Real>(sums + i++ * kLanes<Real>, sign_of<Real>(partner & term.signs) * sum);
     }
   }
 }
 
-// Adds to each cell of `out` its partner times `factor(offset, ordinal)`, which is a cell. The
-// template's flags tell which of that cell's parts count.
-template <class Real, bool kReal, bool kImaginary, class Factor>
-QSTACK_INLINE void add_products(char* out, const char* partner, Mask block, const PauliTerm& term,
-                                Factor&& factor) {
-  const LaneFlip<Real> flipped(term.lane_flips);
-  const Mask flips = term.flips & block;
-  Mask offset = 0;
-  unsigned ordinal = 0;
-  do {
-    const Cell<Real> c = factor(offset, ordinal++);
-    const Cell<Real>& source = cell_at<Real>(partner + offset);
-    const Vector<Real> x = flipped(source.re), y = flipped(source.im);
-    Cell<Real>& target = cell_at<Real>(out + (offset ^ flips));
-    Vector<Real> re = target.re, im = target.im;
-    if constexpr (kReal) re += c.re * x, im += c.re * y;
-    if constexpr (kImaginary) re -= c.im * y, im += c.im * x;
-    target.re = re, target.im = im;
-  } while ((offset = advance(offset, block)) != 0);
+// A term's weight on each lane of the partners at `start`.
+template <class Real>
+QSTACK_INLINE Vector<Real> lane_weights(const PauliTerm& term, Mask start) {
+  return Real(term.weight) * sign_of<Real>(start & term.signs) * lane_signs<Real>(term.lane_signs);
+}
+
+// These two add to a block whose lanes are flipped as the terms flip them.
+template <class Real, int kVariant, bool kImaginary = (kVariant >= 4)>
+void apply_one(char* out, const char* partner, const QuadWalk walk, Vector<Real> weight) {
+  Vector<Real> weights[8];
+  QSTACK_UNROLL
+  for (int i = 0; i < 8; ++i) weights[i] = walk.sign<Real>(i) * weight;
+  walk.run<Real, kVariant % 4>(out, partner, [&](int i, Cell<Real>& a, const Cell<Real>& b) {
+    a.re += weights[i] * (kImaginary ? -b.im : b.re);
+    a.im += weights[i] * (kImaginary ? b.re : b.im);
+  });
+}
+
+template <class Real>
+void apply_alike(char* out, const char* partner, Mask block, Mask partner_start,
+                 const PauliTerm* terms) {
+  const unsigned size = block / kCellBytes + 1;
+  Vector<Real> factors[2][kPauliBlockCells];
+  for (unsigned i = 0; i < size; ++i) factors[0][i] = factors[1][i] = Vector<Real>{};
+  bool has_part[2] = {};
+  for (const PauliTerm* term = terms; term != terms + terms->alike; ++term) {
+    factors[term->imaginary][term->ordinal_signs] += lane_weights<Real>(*term, partner_start);
+    has_part[term->imaginary] = true;
+  }
+  for (int part = 0; part < 2; ++part) {
+    if (has_part[part]) walsh_transform<Real>(factors[part], size);
+  }
+  const Mask flips = terms->flips & block;
+  for (unsigned i = 0; i < size; ++i) {
+    Cell<Real>& a = cell_at<Real>(out + (i * kCellBytes ^ flips));
+    const Cell<Real>& b = cell_at<Real>(partner + i * kCellBytes);
+    const Vector<Real> x = b.re, y = b.im, re = factors[0][i], im = factors[1][i];
+    a.re = a.re + re * x - im * y, a.im = a.im + re * y + im * x;
+  }
 }
 
 template <class Real>
 void apply_paulis(const char* cells, Mask start, Mask block, const PauliTerm* terms,
                   std::size_t count, char* out) {
-  const unsigned size = 1 << __builtin_popcountll(block);
+  static constexpr decltype(&apply_one<Real, 0>) kVariants[] = {
+      apply_one<Real, 0>, apply_one<Real, 1>, apply_one<Real, 2>, apply_one<Real, 3>,
+      apply_one<Real, 4>, apply_one<Real, 5>, apply_one<Real, 6>, apply_one<Real, 7>};
+  out += start;
+  unsigned out_flips = 0;
   for (std::size_t i = 0; i < count;) {
-    const PauliTerm& first = terms[i];
-    const Mask partner = start ^ (first.flips & ~block);
-    const auto weight = [&](const PauliTerm& term) {
-      const Vector<Real> signs = LaneFlip<Real>(term.lane_flips)(lane_signs<Real>(term.lane_signs));
-      return Real(term.weight) * sign_of<Real>(partner & term.signs) * signs;
-    };
-    if (first.alike < kFewestSharingProducts) {
-      const Vector<Real> weights[2] = {weight(first), -weight(first)};
-      const auto factor = [&weights, signs = first.signs](Mask offset, unsigned) {
-        const Vector<Real> value = weights[__builtin_parityll(offset & signs)];
-        return Cell<Real>{value, value};
-      };
-      if (first.imaginary) {
-        add_products<Real, false, true>(out + start, cells + partner, block, first, factor);
-      } else {
-        add_products<Real, true, false>(out + start, cells + partner, block, first, factor);
-      }
+    const PauliTerm& term = terms[i];
+    const Mask partner = start ^ (term.flips & ~block);
+    if (term.lane_flips != out_flips)
+      copy_flipped<Real>(out, out, block, term.lane_flips ^ out_flips);
+    out_flips = term.lane_flips;
+    if (runs_alone(term, block)) {
+      kVariants[QuadWalk::variant(term)](out, cells + partner, {term, block},
+                                         lane_weights<Real>(term, partner));
       ++i;
-      continue;
+    } else {
+      apply_alike<Real>(out, cells + partner, block, partner, &term);
+      i += term.alike;
     }
-    Vector<Real> factors[2][kPauliBlockCells];
-    for (unsigned at = 0; at < size; ++at) factors[0][at] = factors[1][at] = Vector<Real>{};
-    bool has_part[2] = {};
-    for (const std::size_t end = i + first.alike; i < end; ++i) {
-      factors[terms[i].imaginary][terms[i].ordinal_signs] += weight(terms[i]);
-      has_part[terms[i].imaginary] = true;
-    }
-    for (int part = 0; part < 2; ++part) {
-      if (has_part[part]) walsh_transform<Real>(factors[part], size);
-    }
-    add_products<Real, true, true>(out + start, cells + partner, block, first, [&](Mask, auto at) {
-      return Cell<Real>{factors[0][at], factors[1][at]};
-    });
   }
+  if (out_flips != 0) copy_flipped<Real>(out, out, block, out_flips);
 }
 
 }  // namespace

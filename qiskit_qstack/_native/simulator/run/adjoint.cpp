@@ -401,6 +401,8 @@ nb::tuple differentiate(const AdjointSweep& sweep, InputArray<double, 2> angles,
 }  // namespace
 
 void bind_adjoint(nb::module_& module) {
+  // torch keeps its functions' modules past the end of Python, and with them the cached sweeps.
+  nb::set_leak_warnings(false);
   nb::class_<Resources>(module, "Resources")
       .def(nb::init<std::string, Tuning, unsigned, bool, int, int>(), nb::kw_only(), "simd"_a,
            "tuning"_a, "threads"_a, "own_states"_a, "tile_qubits"_a, "fusion_threshold"_a);

@@ -42,8 +42,8 @@ class Amplitudes {
   // Puts qubits that are 0 into the given state.
   void prepare(const std::vector<int>& qubits, const Complex* values);
 
-  // Makes live a qubit that is no lane. Where it is 1 lies a weighted sum of Paulis, which act on
-  // live qubits, times the state.
+  // Makes live the qubit just above the live ones, which have no gap. Where it is 1 lies a weighted
+  // sum of Paulis, which act on live qubits, times the state.
   void append_product(int qubit, const std::vector<Pauli>& paulis, const double* weights);
 
   // None of these normalises.
@@ -80,8 +80,15 @@ class Amplitudes {
     });
   }
 
+  // The qubits that select a cell of a block, a block of a tile, and a tile. The highest of the
+  // last are those of the parts.
+  struct PauliSplit {
+    Mask block, blocks, tiles, parts;
+  };
+  PauliSplit pauli_split(Mask live) const;
   template <class Visit>
-  void for_each_pauli_block(Mask live, const std::vector<PauliTerm>& terms, Visit&& visit) const;
+  void for_each_pauli_block(const PauliSplit& split, const std::vector<PauliTerm>& terms,
+                            Visit&& visit) const;
 
   Workspace& workspace_;
   const Kernels& kernels_;
