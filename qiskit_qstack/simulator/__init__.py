@@ -1,6 +1,6 @@
-"""A vectorised statevector simulator that stands in for ``AerSimulator``.
+"""A simulator that stands in for ``AerSimulator``, with a method for each kind of circuit.
 
-It follows Takefumi Miyoshi, "Development of a quantum computer simulation system on FPGAs": a
+Its core follows Takefumi Miyoshi, "Development of a quantum computer simulation system on FPGAs": a
 circuit becomes a program of matrix instructions over a table of complex constants, and the kernels
 are fed from caches.
 """

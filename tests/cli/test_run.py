@@ -99,6 +99,17 @@ def test_a_files_gate_may_have_any_name_that_qiskit_treats_specially(name):
     assert report("run", "-", "-d", "line:3", stdin=text)["counts"] == {"11": 1024}
 
 
+def test_the_simulation_method_is_chosen_or_given():
+    wide = HEADER + "qreg q[90];\nx q;"
+    found = report("run", "-", "--shots", 5, stdin=wide)
+    assert (found["method"], found["counts"]) == ("stabilizer", {"1" * 90: 5})
+    both = "--method", "sparse", "-d", "line:6", "--routing-method", "isaaq_layered"
+    found = report("run", "-", "--shots", 5, *both, stdin=TOFFOLI)
+    assert (found["method"], found["counts"]) == ("sparse", {"11101": 5})
+    assert "Clifford" in mistake("run", "-", "--method", "stabilizer", stdin=TOFFOLI)
+    assert "is for simulating" in mistake("run", "-", *both[:2], "--assembly", stdin=TOFFOLI)
+
+
 def test_a_lack_of_memory_is_reported_once():
     text = HEADER + "qreg q[50];\nrx(1) q;\nrzz(1) q[0], q[1];\nt q;"
     assert (

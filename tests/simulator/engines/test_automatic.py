@@ -191,6 +191,25 @@ def test_each_part_keeps_its_saves_and_has_its_own_engine():
     assert result.data() == pytest.approx({"dense": expected, "chain": 1})
 
 
+def test_expectation_values_are_multiplied_over_the_parts():
+    blocks = [random_pair(7, 40, seed, ["u", "cx"]) for seed in range(6)]
+    circuit = side_by_side([block for block, _ in blocks])
+    rng, weights, labels, means = np.random.default_rng(1), [0.5, -2, 3], [], []
+    for acted_on in [0, 5], [0, 2, 3], []:
+        letters = np.full((7, 6), "I")
+        letters[:2, acted_on] = rng.choice(list("XYZ"), (2, len(acted_on)))
+        labels.append("".join(letters.ravel()[::-1]))
+        factors = (Pauli("".join(letters[::-1, number])) for number in range(6))
+        pairs = zip(blocks, factors, strict=True)
+        means.append(np.prod([state.expectation_value(one).real for (_, state), one in pairs]))
+    values = EstimatorV2().run([(circuit, labels)]).result()[0].data.evs
+    assert values == pytest.approx(means, abs=1e-12)
+    circuit.save_expectation_value(SparsePauliOp(labels, weights), circuit.qubits)
+    result = run(measured(circuit))
+    assert len(metadata(result)["parts"]) == 6
+    assert result.data()["expectation_value"] == pytest.approx(np.dot(means, weights), abs=1e-12)
+
+
 def test_a_circuit_that_nothing_holds_is_refused_with_what_was_tried():
     threads = threading.active_count()
     circuit = measured(quantum_volume(40, seed=1))

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from qiskit_qstack.simulator._engines.automatic.estimate import Estimate
 from qiskit_qstack.simulator._engines.automatic.parts import Chooser, PartsEngine
+from qiskit_qstack.simulator._engines.automatic.products import ProductsEngine
 from qiskit_qstack.simulator._engines.automatic.race import Limits, race
 from qiskit_qstack.simulator._engines.budget import Budget, OverBudgetError, stage
 from qiskit_qstack.simulator._engines.memory import (
@@ -87,10 +88,7 @@ class AutomaticEngine:
         for at, (row, seed) in enumerate(zip(values, seeds, strict=True)):
             with stage(budget.cancellation, at, len(values)):
                 found.append(self._attempt("stabilizer", row, seed, budget.limited_to(most_work)))
-        parts = None
-        if None in found and (no_room or self._estimate.is_worth_splitting):
-            with suppress(UnsuitableError):
-                parts = PartsEngine(self._workload, self._choose)
+        parts = self._split(no_room) if None in found else None
         if parts is None and (no_room or self._estimate.is_worth_trials):
             allowance = (lambda _: math.inf) if no_room else self._estimate.allowance
             limits = Limits(budget, allowance, self._estimate.setup)
@@ -119,6 +117,15 @@ class AutomaticEngine:
             # The first two checks read no files, which a short run on 400 qubits would notice.
             if workload.options.max_memory_mb < 0 or could_ever_fit(workload, required):
                 return spare_bytes(workload, required)
+        return None
+
+    def _split(self, no_room: bool) -> Engine | None:
+        if no_room or self._estimate.is_worth_a_look:
+            with suppress(UnsuitableError):
+                return ProductsEngine(self._workload, self._choose)
+        if no_room or self._estimate.is_worth_splitting:
+            with suppress(UnsuitableError):
+                return PartsEngine(self._workload, self._choose)
         return None
 
     def _on_kernels(

@@ -91,6 +91,12 @@ class PartsEngine:
         return [described(outcome, engine, reason, qubits=qubits) for outcome in outcomes]
 
 
+def qubit_groups(workload: Workload) -> list[set[int]]:
+    """Return the circuit's own numbers of the qubits that would run together."""
+    active = workload.active_qubits
+    return [{active[qubit] for qubit in one.qubits} for one in _packed(workload.executable.parts())]
+
+
 def _summary(outcome: Outcome) -> dict[str, Any]:
     own = outcome.metadata or {}
     return {"qubits": own["qubits"], "method": own["method"], "reason": own["engine_reason"]}
