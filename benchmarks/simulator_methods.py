@@ -191,11 +191,10 @@ def density(arguments: argparse.Namespace) -> None:
     options = {"method": "density_matrix", "noise_model": model}
     runs = [timed_run(AerSimulator, circuit, fusion_enable=on, **options) for on in (True, False)]
     expected = runs[0][1].data()["density_matrix"].data
-    for method in "density_matrix", "automatic":
-        ours, result = timed_run(QStackSimulator, circuit, method=method, noise_model=model)
-        error = np.abs(result.data()["density_matrix"].data - expected).max()
-        note = f"{method_of(result)}; differs from Aer's by {error:.0e}"
-        print_row(f"{width} noisy qubits, {method}", ours, min(run[0] for run in runs), note)
+    ours, result = timed_run(QStackSimulator, circuit, noise_model=model)
+    error = np.abs(result.data()["density_matrix"].data - expected).max()
+    note = f"{method_of(result)}; differs from Aer's by {error:.0e}"
+    print_row(f"{width} noisy qubits", ours, min(run[0] for run in runs), note)
 
 
 def choosing(arguments: argparse.Namespace) -> None:

@@ -1,5 +1,6 @@
 """A program with the options of its run, and the facts about them that engines choose by."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +16,8 @@ from qiskit_qstack.simulator._engines.protocol import SimulationError
 
 # Up to here a density matrix takes 16 MiB, and is used even where Aer would not use one.
 SMALL_DENSITY_QUBITS = 10
+# A product in a branch's saved density matrix, in gates on an entry of one. Measured on 12 qubits.
+_SUMMED_ENTRY_COST = 10
 
 
 class Workload:
@@ -78,7 +81,21 @@ class Workload:
         )
         # Without errors to sample, only the shape of a list or a state would differ.
         is_plain = self.is_static and all(slot.is_sum for slot in program.saves)
-        self.wants_mixed_state = mixed or (is_wanted and not is_plain)
+        self.wants_mixed_state = mixed or (is_wanted and not is_plain) or self._sums_slowly()
+
+    def _sums_slowly(self) -> bool:
+        """Tell whether summing the shots' saved density matrices is slower than evolving one."""
+        executable, options = self.executable, self.options
+        saved = [
+            one.num_qubits for one in self.program.saves if one.kind is SaveKind.DENSITY_MATRIX
+        ]
+        if not saved or self.is_static or options.method != "automatic":
+            return False
+        _, _, errors, resets = executable.survey(self.program.constants)
+        branches = 1 + int(options.shots * -math.expm1(-errors - resets))
+        summing = _SUMMED_ENTRY_COST * branches * sum(1 << width for width in saved)
+        evolving = executable.instruction_count << self.num_qubits
+        return executable.has_density_form and summing > evolving
 
     @cached_property
     def listing(self) -> Listing:

@@ -102,6 +102,14 @@ def test_small_or_dense_circuits_stay_on_the_kernels():
     assert "not a Clifford" in dense["engine_reason"]
 
 
+@pytest.mark.parametrize(("saved", "method"), [(11, "density_matrix"), (1, "statevector")])
+def test_a_large_saved_density_matrix_is_evolved_and_not_summed(saved, method):
+    circuit = chain(ANGLE, width=11)
+    circuit.append(depolarizing_error(0.1, 1), [10])
+    circuit.save_density_matrix(range(11 - saved, 11))
+    assert metadata(run(circuit))["method"] == method
+
+
 def test_save_state_is_a_statevector_wherever_that_fits():
     for width, label, kind in (21, "statevector", Statevector), (70, "stabilizer", StabilizerState):
         circuit = chain(width=width)
