@@ -2,6 +2,7 @@
 
     python benchmarks/simulator.py large --qubits 20 24
     python benchmarks/simulator.py --peers qsim large --qubits 26
+    python benchmarks/simulator.py --peers qsim deep
     python benchmarks/simulator.py qasmbench QASMBench/medium
     python benchmarks/simulator.py overheads
     python benchmarks/simulator.py kernels
@@ -49,16 +50,19 @@ def compare(circuit, settings: dict, names) -> dict:
     return row
 
 
-def large(arguments, results):
+def families(arguments, results):
+    """The parts `large` and `deep`. Each time is the best of its rounds, which take turns."""
     for family in arguments.families:
-        make = circuits.FAMILIES[family]
+        make = (circuits.FAMILIES | circuits.DEEP_FAMILIES)[family]
         peers.check_translation(make(min([10, *arguments.qubits])), arguments.peers)
         for qubits in arguments.qubits:
             size = min(qubits, arguments.tuning_qubits)
             key = f"{family} {size}"
             yield from tune(key, make(size), arguments.peers, results)
-            row = compare(make(qubits), results["settings"][key], arguments.peers)
-            yield "large", f"{family} {qubits}", {"family": family, **row}
+            circuit, settings = make(qubits), results["settings"][key]
+            rows = [compare(circuit, settings, arguments.peers) for _ in range(arguments.rounds)]
+            best = {column: min(row[column] for row in rows) for column in rows[0]}
+            yield arguments.part, f"{family} {qubits}", {"family": family, **best}
 
 
 def qasmbench(arguments, results):
@@ -114,9 +118,14 @@ def make_parser() -> argparse.ArgumentParser:
         part.set_defaults(measure=measure)
         return part.add_argument
 
-    option = add_part("large", large)
-    option("--families", nargs="+", choices=circuits.FAMILIES, default=list(circuits.FAMILIES))
-    option("--qubits", nargs="*", type=int, default=[20, 24])
+    for name, known, sizes, rounds in (
+        ("large", circuits.FAMILIES, [20, 24], 1),
+        ("deep", circuits.DEEP_FAMILIES, [24], 3),
+    ):
+        option = add_part(name, families)
+        option("--families", nargs="+", choices=known, default=list(known))
+        option("--qubits", nargs="*", type=int, default=sizes)
+        option("--rounds", type=int, choices=range(1, 10), default=rounds)
     add_part("qasmbench", qasmbench)("folder", type=Path)
     option = add_part("overheads", small)
     option("--groups", nargs="+", choices=OVERHEAD_GROUPS, default=OVERHEAD_GROUPS)
@@ -152,6 +161,7 @@ def run_quickly(parser: argparse.ArgumentParser, names: list[str]) -> None:
             print("Skipping the plot: matplotlib is not installed.")
         for part in (
             ["large", "--qubits", "6"],
+            ["deep", "--qubits", "6", "--rounds", "1"],
             ["qasmbench", folder],
             ["overheads"],
             ["kernels"],
@@ -171,7 +181,7 @@ def main() -> None:
     if arguments.quick == (arguments.part is not None):
         parser.error("give either one part or --quick")
     for name in arguments.peers:
-        if not peers.is_installed(name) and arguments.part in (None, "large", "qasmbench"):
+        if not peers.is_installed(name) and arguments.part in (None, "large", "deep", "qasmbench"):
             print(f"Skipping {name}: it is not installed. `make benchmark-peers` installs it.")
     arguments.peers = [name for name in arguments.peers if peers.is_installed(name)]
     if arguments.quick:

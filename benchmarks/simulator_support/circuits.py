@@ -51,7 +51,45 @@ def adder(qubits: int) -> QuantumCircuit:
     return circuit
 
 
+def square(qubits: int) -> QuantumCircuit:
+    """Quantum volume with as many layers as qubits."""
+    return quantum_volume(qubits, depth=qubits, seed=qubits)
+
+
+def grid(qubits: int, cycles: int = 30) -> QuantumCircuit:
+    """In each cycle a random gate on every qubit, and CZ on one of four sets of a grid's edges.
+
+    The grid has four rows, so 24 qubits make 4x6.
+    """
+    rng, circuit = np.random.default_rng(qubits), QuantumCircuit(qubits)
+    columns = -(-qubits // 4)
+    across = [(q, q + 1, q % columns) for q in range(qubits - 1) if (q + 1) % columns]
+    down = [(q, q + columns, q // columns) for q in range(qubits - columns)]
+    for cycle in range(cycles):
+        for qubit in range(qubits):
+            circuit.u(*rng.uniform(0, 2 * np.pi, 3), qubit)
+        for first, second, place in (across, down)[cycle // 2 % 2]:
+            if place % 2 == cycle % 2:
+                circuit.cz(first, second)
+    return circuit
+
+
+def heisenberg(qubits: int, steps: int = 12) -> QuantumCircuit:
+    """Trotter steps of a Heisenberg chain in a random field along Z, from the Néel state."""
+    rng, circuit = np.random.default_rng(qubits), QuantumCircuit(qubits)
+    fields = rng.uniform(-0.3, 0.3, qubits)
+    circuit.x(range(0, qubits, 2))
+    for _ in range(steps):
+        for first in (*range(0, qubits - 1, 2), *range(1, qubits - 1, 2)):
+            for rotate in circuit.rxx, circuit.ryy, circuit.rzz:
+                rotate(0.3, first, first + 1)
+        for qubit, field in enumerate(fields):
+            circuit.rz(field, qubit)
+    return circuit
+
+
 FAMILIES = {"paper": paper, "qft": qft, "volume": volume, "random": random, "adder": adder}
+DEEP_FAMILIES = {"square": square, "grid": grid, "heisenberg": heisenberg}
 
 
 def qasmbench(folder: Path) -> dict[str, QuantumCircuit]:

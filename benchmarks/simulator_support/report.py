@@ -35,6 +35,24 @@ def speedups(results: dict) -> dict[str, dict[str, float]]:
     }
 
 
+def _deep_table(rows: dict) -> None:
+    """Each peer beside our time in its precision, with the ratio."""
+    names = [peer for peer in PEERS if all(peer in row for row in rows.values())]
+    header, lines, means = ["Circuit", "Gates"], [[name, rows[name]["gates"]] for name in rows], []
+    for precision in "single", "double":
+        header.append(f"Ours, {precision}")
+        means.append("")
+        for line, row in zip(lines, rows.values(), strict=True):
+            line.append(_milliseconds(row[precision]))
+        for peer in (peer for peer in names if PEERS[peer][1] == precision):
+            ratios = [row[peer] / row[precision] for row in rows.values()]
+            header.append(NAMES[peer])
+            means.append(f"{geometric_mean(ratios):.1f}×")
+            for line, row, ratio in zip(lines, rows.values(), ratios, strict=True):
+                line.append(f"{_milliseconds(row[peer])} ({ratio:.1f}×)")
+    _table(header, [*lines, ["Geometric mean", "", *means]])
+
+
 def print_tables(results: dict) -> None:
     if "large" in results:
         means = speedups(results)
@@ -53,6 +71,8 @@ def print_tables(results: dict) -> None:
                 for name, row in results["large"].items()
             ],
         )
+    if "deep" in results:
+        _deep_table(results["deep"])
     if "overheads" in results:
         _table(
             ["Case", "Ours", "Aer, statevector", "Aer, automatic"],

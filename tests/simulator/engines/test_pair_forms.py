@@ -111,6 +111,17 @@ def test_controls_on_lanes_and_cells(simd, kind):
     assert np.linalg.norm(final_state(circuit, fusion_enable=False) - state.data) < 1e-14
 
 
+def test_factored_gates_beside_blocks_of_three(simd):
+    rng, circuit = np.random.default_rng(4), QuantumCircuit(QUBITS)
+    for kind in rng.choice([*KEEPING_PARITY, *FACTORED], 300):
+        qubits = ((rng.integers(QUBITS) + rng.permutation(3)) % QUBITS).tolist()
+        circuit.unitary((KEEPING_PARITY | FACTORED)[kind](rng), qubits[:2])
+        if rng.random() < 0.1:
+            circuit.ccx(*qubits)
+    error = final_state(circuit, blocking_qubits=7) - Statevector(circuit).data
+    assert np.linalg.norm(error) < 5e-14
+
+
 def test_a_weak_rotation_between_factored_gates_survives(simd):
     there, rng = QuantumCircuit(QUBITS), np.random.default_rng(3)
     for _ in range(40):

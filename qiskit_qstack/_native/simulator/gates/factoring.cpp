@@ -257,8 +257,8 @@ bool is_plain_matrix(const Gate& gate) {
          gate.pair_form == kNoPairForm && !gate.has_weak_entry;
 }
 
-// For each gate, whether it is on two qubits whose next gates can take a factor. A real matrix can
-// if it passes one on: otherwise it would become complex and twice as slow.
+}  // namespace
+
 std::vector<bool> find_factorable(const std::vector<Gate>& gates) {
   std::vector<bool> factorable(gates.size());
   Mask taking = 0;
@@ -267,12 +267,11 @@ std::vector<bool> find_factorable(const std::vector<Gate>& gates) {
     const bool plain = is_plain_matrix(gate);
     factorable[index] = plain && gate.width == 2 && !(gate.target_mask & ~taking);
     taking &= ~gate.qubits();
+    // A real matrix would become complex and twice as slow, unless it passes a factor on.
     if (factorable[index] || (plain && gate.form == kComplex)) taking |= gate.target_mask;
   }
   return factorable;
 }
-
-}  // namespace
 
 void factor_pairs(std::vector<Gate>& gates, Arena& arena) {
   const std::vector<bool> factorable = find_factorable(gates);

@@ -7,8 +7,12 @@
 
 namespace qstack::simulator {
 
-// Writes each dense two-qubit unitary as (A ⊗ B) G, where G has a `PairForm`, if the next gates on
-// both its qubits can take A and B at no cost. Gates with weak entries are left alone.
+// For each gate, whether it is a dense matrix on two qubits whose next gates can take one-qubit
+// factors at no cost. No gate with a weak entry gives or takes one.
+std::vector<bool> find_factorable(const std::vector<Gate>& gates);
+
+// Writes each of those that is a complex unitary as (A ⊗ B) G, where G has a `PairForm`, and moves
+// A and B on.
 void factor_pairs(std::vector<Gate>& gates, Arena& arena);
 
 }  // namespace qstack::simulator

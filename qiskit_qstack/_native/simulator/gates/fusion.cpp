@@ -3,6 +3,8 @@
 
 #include <array>
 
+#include "simulator/gates/factoring.hpp"
+
 namespace qstack::simulator {
 namespace {
 
@@ -87,6 +89,9 @@ class BlockFuser {
     }
   }
 
+  // Makes a block compete with what its gates would cost once factored.
+  void expect_factoring() { factorable_ = find_factorable(gates_); }
+
   std::vector<Gate> run(int narrowest_seed, Complex& phase) {
     fused_.reserve(gates_.size());
     for (int seed = 0; seed < static_cast<int>(gates_.size()); ++seed) {
@@ -105,6 +110,14 @@ class BlockFuser {
   static constexpr int kNone = -1;
   static constexpr int kLongestBlock = 32;    // In gates. It bounds the time spent on each seed.
   using Heads = std::array<int, kMaxQubits>;  // Each wire's first gate that is still to come.
+
+  double cost_alone(int index) const {
+    const double cost = costs_.of(gates_[index]);
+    if (factorable_.empty() || !factorable_[index]) return cost;
+    Gate factored = gates_[index];
+    factored.pair_form = kMagic;
+    return std::min(cost, costs_.of(factored));
+  }
 
   void advance_past(int index, Heads& heads) const {
     int link = first_link_[index];
@@ -141,12 +154,12 @@ class BlockFuser {
 
     Product product;
     product.append(gates_[seed]);
-    double separate = costs_.of(gates_[seed]), best_saving = 0;
+    double separate = cost_alone(seed), best_saving = 0;
     scratch_.clear();
     Replacement* best = nullptr;
     for (int length = 1; member != kNone && length < kLongestBlock; ++length) {
       product.append(gates_[member]);
-      separate += costs_.of(gates_[member]);
+      separate += cost_alone(member);
       advance_past(member, heads);
       auto* const candidate = scratch_.allocate<Replacement>(1);
       new (candidate) Replacement(product.gate(), costs_, scratch_);
@@ -172,6 +185,7 @@ class BlockFuser {
   Arena scratch_;
   // links_[first_link_[g] + i] is the gate that follows gate g on its i-th wire.
   std::vector<int> first_link_, links_;
+  std::vector<bool> factorable_;
   Heads heads_;
   std::vector<Gate> fused_;
 };
@@ -202,14 +216,19 @@ void multiply_into(Complex* table, const Gate& shape, const Gate& factor) {
 
 }  // namespace
 
-Complex fuse_blocks(std::vector<Gate>& gates, int max_width, const CostModel& costs, Arena& arena) {
+Complex fuse_blocks(std::vector<Gate>& gates, int max_width, bool factors, const CostModel& costs,
+                    Arena& arena) {
   Complex phase = 1;
   // Blocks that begin with a two-qubit gate go first: CX RZ CX should become a diagonal before
   // a neighbouring H can make it dense.
   gates = BlockFuser(gates, 2, costs, arena).run(2, phase);
   for (int width = 2; width <= max_width; ++width) {
-    gates = BlockFuser(gates, width, costs, arena).run(1, phase);
+    BlockFuser fuser(gates, width, costs, arena);
+    if (factors && width > 2) fuser.expect_factoring();
+    gates = fuser.run(1, phase);
   }
+  // Last, because factors that moved would hide what a block of three is, such as a Toffoli gate.
+  if (factors) factor_pairs(gates, arena);
   return phase;
 }
 

@@ -7,8 +7,10 @@
 
 namespace qstack::simulator {
 
-// Fuses neighbours into matrices of at most `max_width` (2 or 3) qubits. Returns a global phase.
-Complex fuse_blocks(std::vector<Gate>& gates, int max_width, const CostModel& costs, Arena& arena);
+// Fuses neighbours into matrices of at most `max_width` (2 or 3) qubits. With `factors`, it ends
+// with `factor_pairs`. Returns a global phase.
+Complex fuse_blocks(std::vector<Gate>& gates, int max_width, bool factors, const CostModel& costs,
+                    Arena& arena);
 
 // Merges diagonal gates, past whatever they commute with, into tables of at most `max_width`
 // qubits.

@@ -1,5 +1,4 @@
 // Runs planned passes over the amplitudes.
-#include "simulator/gates/factoring.hpp"
 #include "simulator/gates/fusion.hpp"
 #include "simulator/state/amplitudes.hpp"
 
@@ -103,8 +102,8 @@ Complex Amplitudes::apply(std::vector<Gate>& gates) {
       std::min(workspace_.fusion_width, size >= workspace_.tuning->triples_from_qubits ? 3 : 2);
   Complex phase = 1;
   if (width >= 2 && size > workspace_.fusion_threshold && gates.size() > 1) {
-    phase = fuse_blocks(gates, width, workspace_.costs, workspace_.matrices);
-    if (size >= workspace_.tuning->factors_from_qubits) factor_pairs(gates, workspace_.matrices);
+    const bool factors = size >= workspace_.tuning->factors_from_qubits;
+    phase = fuse_blocks(gates, width, factors, workspace_.costs, workspace_.matrices);
   }
 
   const Mask final_live = live_afterwards();  // A fused matrix mixes all its qubits.
