@@ -151,7 +151,7 @@ def cells(options):
 
 
 def clock(options):
-    """An ECP5 has too few multipliers for all eight dot products. Registers replace the rest."""
+    """An ECP5 has too few multipliers for all eight dot products. Registers replace some."""
     machine = KernelMachine(options.qubits, precision=options.precision, burst=options.burst)
     width = len(machine.host.data) // 2
     # Flattening would merge the multipliers' own operand registers.
