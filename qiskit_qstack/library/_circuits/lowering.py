@@ -1,6 +1,7 @@
 """Turns steps into a Qiskit circuit, with each AND and its uncomputation in the chosen form."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Literal
 
 from qiskit.circuit import (
@@ -77,10 +78,12 @@ def lower(
     qubit_at = list(circuit.qubits).__getitem__
     append = circuit._append  # Qiskit's documented fast path, without broadcasting or checks.
 
+    parities = _Parities(x_outcomes)
+
     def expand(kind: str | IfOdd, positions: tuple[int, ...]) -> list[CircuitInstruction]:
         qubits = tuple(map(qubit_at, positions))
         if isinstance(kind, IfOdd):
-            return [_if_odd(kind.gate, qubits, [x_outcomes[qubit] for qubit in kind.measured])]
+            return [parities.if_odd(kind, qubits)]
         if kind == "measure_x":
             return _measure_x(qubits, x_outcomes[positions[0]])
         if gates := _DECOMPOSITIONS.get((uncompute, kind)):
@@ -130,17 +133,32 @@ def _measure_x(qubits: tuple[Qubit, ...], outcome: Clbit) -> list[CircuitInstruc
     ]
 
 
-def _if_odd(gate: str, qubits: tuple[Qubit, ...], outcomes: Sequence[Clbit]) -> CircuitInstruction:
-    repair = QuantumCircuit([*qubits, *outcomes], name="repair")
-    repair._append(CircuitInstruction(_GATES[gate], qubits))
-    return CircuitInstruction(IfElseOp(_parity(outcomes), repair), qubits, outcomes)
+class _Parities:
+    """Conditions on the parity of measured qubits, given the bit that holds each one's outcome."""
 
+    def __init__(self, outcomes: Mapping[int, Clbit]) -> None:
+        self._outcomes = outcomes
+        self._trees: dict[tuple[int, ...], expr.Expr] = {
+            (qubit,): expr.lift(bit) for qubit, bit in outcomes.items()
+        }
 
-def _parity(bits: Sequence[Clbit]) -> expr.Expr:
-    """Return a balanced tree, as those who read expressions recurse."""
-    if len(bits) == 1:
-        return expr.lift(bits[0])
-    half = len(bits) // 2
-    return expr.Binary(
-        expr.Binary.Op.BIT_XOR, _parity(bits[:half]), _parity(bits[half:]), types.Bool()
-    )
+    def if_odd(self, step: IfOdd, qubits: tuple[Qubit, ...]) -> CircuitInstruction:
+        """Return the step's conditional gate."""
+        bits = [self._outcomes[qubit] for qubit in step.measured]
+        repair = QuantumCircuit([*qubits, *bits], name="repair")
+        repair._append(CircuitInstruction(_GATES[step.gate], qubits))
+        condition = self._tree(tuple(sorted(step.measured)))
+        return CircuitInstruction(IfElseOp(condition, repair), qubits, bits)
+
+    def _tree(self, measured: tuple[int, ...]) -> expr.Expr:
+        """Return a shallow tree, as those who read expressions recurse.
+
+        It forks at the highest bit in which the qubits' numbers differ. Unlike halving each list,
+        that cuts all conditions at the same places, so they share most of their subtrees.
+        """
+        if measured not in self._trees:
+            shift = (measured[0] ^ measured[-1]).bit_length() - 1
+            cut = bisect_left(measured, measured[-1] >> shift << shift)
+            low, high = self._tree(measured[:cut]), self._tree(measured[cut:])
+            self._trees[measured] = expr.Binary(expr.Binary.Op.BIT_XOR, low, high, types.Bool())
+        return self._trees[measured]

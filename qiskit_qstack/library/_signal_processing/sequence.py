@@ -29,22 +29,35 @@ from qiskit_qstack.library._signal_processing.phase_angles import PhaseAngles
 
 
 class HalfStep:
-    """The reflection, PREPARE and SELECT under a flag: an inverse step that leaves PREPARE on."""
+    """The reflection, PREPARE and SELECT under flags: an inverse step that leaves PREPARE on.
 
-    def __init__(self, encoding: BlockEncoding) -> None:
+    The product of several flags is held in a further work qubit, the last.
+    """
+
+    def __init__(self, encoding: BlockEncoding, num_flags: int) -> None:
         self._encoding = encoding
-        self.registers = {"flag": 1, **Walk(encoding).registers}
+        self.registers = {"flag": num_flags, **Walk(encoding).registers}
+        self.registers["work"] += num_flags > 1
 
     def tally(self, num_controls: int) -> MeasurableTally:
         """Count the non-Clifford steps."""
-        reflection = reflection_tally(num_controls + 1, self.registers["index"])
-        select = self._encoding.select_tally(num_controls + 1)
-        return self._encoding.prepare_tally() + select + reflection
+        product = conjunction_tally(num_controls + self.registers["flag"])
+        reflection = reflection_tally(1, self.registers["index"])
+        return (
+            self._encoding.prepare_tally() + self._encoding.select_tally(1) + reflection + product
+        )
 
     def steps(self, controls: Qubits, *registers: Qubits) -> list[Step]:
         """Lay the construction on the flag, index, target and work qubits."""
-        flag, index, target, work = registers
-        flag = (*controls, *flag)
+        flags, index, target, work = registers
+        flags = (*controls, *flags)
+        if len(flags) > 1:
+            *work, product = work
+            inner = self._under([product], index, target, work)
+            return conjugated([conjunction(flags, product)], inner)
+        return self._under(flags, index, target, work)
+
+    def _under(self, flag: Qubits, index: Qubits, target: Qubits, work: Qubits) -> list[Step]:
         return [
             *reflect(flag, index, work),
             *self._encoding.prepare_steps(index, target, work),
@@ -73,7 +86,7 @@ class SignalProcessing:
     ) -> None:
         self.degree = len(angles.turns) // 2
         self._arguments = encoding, angles, is_turned, phase
-        self._half = HalfStep(encoding)
+        self._encoding = encoding
         self._shared = shared
         self._phase = phase + (self.degree % 4 * math.pi / 2 if is_turned else 0)
         # The phase gates of neighbouring rotations merge. The first acts on zero, and is left out.
@@ -85,7 +98,7 @@ class SignalProcessing:
         if is_turned:
             self._layers[-1].pop()
         self._layers[-1].append("x")  # P is on the signal's one.
-        sizes = self._half.registers
+        sizes = Walk(encoding).registers
         self.registers = {
             "index": sizes["index"],
             "target": sizes["target"],
@@ -99,30 +112,29 @@ class SignalProcessing:
 
     def tally(self, num_controls: int) -> MeasurableTally:
         """Count the non-Clifford steps."""
-        pair = self._half.tally(0).with_inverse()
+        pair = HalfStep(self._encoding, num_controls + 1).tally(0).with_inverse()
         rotations = sum(not isinstance(gate, str) for layer in self._layers for gate in layer)
         if not num_controls:
             return pair * self.degree + Tally(rotations=rotations)
-        pair += conjunction_tally(num_controls + 1) * 2
         repair = Tally(rotations=9) + conjunction_tally(num_controls)
         return pair * self.degree + Tally(rotations=rotations) + repair
 
     def steps(self, controls: Qubits, *registers: Qubits) -> list[Step]:
         """Lay the construction on the index, target, signal and work qubits."""
-        index, target, (signal,), (*work, spare) = registers
-        flag = spare if controls else signal
+        index, target, (signal,), work = registers
+        flags, spare = (*controls, signal), work[-1]
+        construction = HalfStep(self._encoding, len(flags))
+        work = work[: construction.registers["work"]]
         if self._shared is None:
-            half = self._half.steps((), [flag], index, target, work)
+            half = construction.steps((), flags, index, target, work)
         else:
-            gate = CountedGate("half_walk", self._half, self._shared, None)
-            half = [(gate, (flag, *index, *target, *work))]
+            gate = CountedGate("half_walk", construction, self._shared, None)
+            half = [(gate, (*flags, *index, *target, *work))]
         if 2 * self.degree * len(half) > MAX_REPEATED_STEPS:
             raise ValueError(
                 f"a flat circuit must have at most {MAX_REPEATED_STEPS:,} gates, got "
                 f"{2 * self.degree:,} steps of {len(half):,}; counts() needs no circuit"
             )
-        if controls:
-            half = conjugated([conjunction((*controls, signal), flag)], half)
         walks = [conjugated([("x", (signal,))], half), inverted(half)]
 
         steps: list[Step] = []
