@@ -1,6 +1,7 @@
 """The physical cost of a circuit."""
 
 from qiskit.circuit import Gate, QuantumCircuit
+from qiskit.quantum_info import SparseObservable, SparsePauliOp
 
 from qiskit_qstack.surgery._estimate.report import Estimate
 from qiskit_qstack.surgery._estimate.workload import Workload, check_options, waiting_share
@@ -42,6 +43,11 @@ def estimate(
         (7000000000, 27, True)
     """
     machine, error_budget = check_options(machine, error_budget, synthesis)
+    if isinstance(circuit, SparsePauliOp | SparseObservable):
+        raise TypeError(
+            f"circuit must be a QuantumCircuit or a Gate, got a {type(circuit).__name__}; "
+            "for the cost of a Hamiltonian's energy, call estimate_energy"
+        )
     if isinstance(circuit, Gate):  # `as_circuit` would build its definition, and so unroll a power.
         circuit = QuantumCircuit(circuit.num_qubits).compose(circuit, copy=False)
     circuit = as_circuit(circuit)

@@ -155,6 +155,11 @@ def estimate_energy(
     precision = check_positive("precision", precision)
     check_choice("progress", progress, (False, True))
     limit = math.inf if max_qubits is None else check_int("max_qubits", max_qubits, 1)
+    if isinstance(hamiltonian, QuantumCircuit):
+        raise TypeError(
+            "hamiltonian must be a sum of terms, such as a SparsePauliOp, got a QuantumCircuit; "
+            "for the cost of a circuit, call estimate"
+        )
     terms = list(hamiltonian) if hasattr(hamiltonian, "__next__") else hamiltonian
 
     def walk_at(level: int) -> QubitizationWalkGate:
@@ -244,13 +249,13 @@ def _vary_factories(
     scarce = [1 << power for power in range(balanced.bit_length() - 1) if is_first]
     costs = [*map(workload.estimate, scarce), *workload.doubled_factories(balanced)]
     yield from costs
-    if (over := next((cost for cost in costs if cost.physical_qubits > limit), None)) is not None:
-        # The limit may fall between two of those.
-        fitting = [
-            n for n in range(1, over.factories) if workload.qubits(n, over.distance) <= limit
-        ]
-        if fitting and fitting[-1] not in {cost.factories for cost in costs}:
-            yield workload.estimate(fitting[-1])
+    # The limit may fall between two of those. Fewer factories can take more qubits, as their longer
+    # run may need a larger distance.
+    fitting = max((cost.factories for cost in costs if cost.physical_qubits <= limit), default=0)
+    if (over := next((cost for cost in costs if cost.factories > fitting), None)) is not None:
+        between = range(over.factories - 1, fitting, -1)
+        if most := next((n for n in between if workload.qubits(n, over.distance) <= limit), 0):
+            yield workload.estimate(most)
 
 
 def _choose(found: list[EnergyEstimate], max_qubits: int | None) -> EnergyEstimate:

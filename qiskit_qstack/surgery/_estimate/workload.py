@@ -15,7 +15,7 @@ import numpy as np
 from qiskit_qstack._common.checks import check_real
 from qiskit_qstack.surgery._estimate.report import Estimate
 from qiskit_qstack.surgery._limits import DISTANCES, MAX_BEATS, MAX_INSTRUCTIONS, MAX_PORTS
-from qiskit_qstack.surgery._machine.distillation import design_factory, patch_qubits
+from qiskit_qstack.surgery._machine.distillation import FactoryDesign, design_factory, patch_qubits
 from qiskit_qstack.surgery._machine.floorplan import (
     Floorplan,
     Source,
@@ -34,6 +34,7 @@ from qiskit_qstack.surgery._scheduling.totals import CAUSES, corridor_beats, spl
 _MIN_BUDGET = 1e-15
 _MIN_WAITING_SHARE = 0.05  # Of the time. Each doubling of the factories takes another schedule.
 _BUFFER = Source().buffer  # Patches in which each factory's finished states wait.
+_NO_FACTORY = FactoryDesign(qubits=1, cycles=1, error=0)  # Stands in where none is built.
 
 
 def check_options(
@@ -97,11 +98,14 @@ class Workload:
             if any(g.name == "measure" or g.paulis for g in gates)
         ) * (repetitions.total() > 1)
         self._magic_states = sum(int(each.is_magic.sum()) * times for each, times in self._blocks)
-        self._factory = machine.factory or design_factory(
-            error_budget / 3 / max(1, self._magic_states),
-            machine.error_rate,
-            machine.logical_error_rate,
-        )
+        self._most_factories = min(MAX_PORTS, self._magic_states)
+        self._factory = _NO_FACTORY
+        if self._magic_states:
+            self._factory = machine.factory or design_factory(
+                error_budget / 3 / self._magic_states,
+                machine.error_rate,
+                machine.logical_error_rate,
+            )
         self._magic_error = self._magic_states * self._factory.error
         self._logical_budget = error_budget - self._pricing.error - self._magic_error
         if self._logical_budget <= 0:
@@ -119,9 +123,9 @@ class Workload:
         """
         if not self._magic_states:
             return 0
-        distance = self._least_distance(MAX_PORTS)
+        distance = self._least_distance(self._most_factories)
         return min(
-            range(1, MAX_PORTS + 1),
+            range(1, self._most_factories + 1),
             key=lambda n: self.qubits(n, distance) * self._least_beats(n, distance),
         )
 
@@ -132,8 +136,8 @@ class Workload:
         """
         cost = self.estimate(first)
         yield cost
-        while cost.factories < MAX_PORTS and waiting_share(cost) > _MIN_WAITING_SHARE:
-            before, cost = cost, self.estimate(min(2 * cost.factories, MAX_PORTS))
+        while cost.factories < self._most_factories and waiting_share(cost) > _MIN_WAITING_SHARE:
+            before, cost = cost, self.estimate(min(2 * cost.factories, self._most_factories))
             yield cost
             if cost.seconds > before.seconds * (1 - _MIN_WAITING_SHARE):
                 return
@@ -241,7 +245,8 @@ class Workload:
             if trace is None:
                 raise ValueError(
                     f"each distinct block of the circuit must take at most {MAX_BEATS:,} beats, "
-                    "got more; use more factories, or write what repeats as a for_loop"
+                    "got more; use more factories or a shorter reaction_time, or write what "
+                    "repeats as a for_loop"
                 )
             patches = trace.patches
             beats = [a + b * times for a, b in zip(beats, split_beats(engine, trace), strict=True)]

@@ -6,7 +6,7 @@ from qiskit_qstack.surgery._reading.flat_gates import AND, DIAGONAL_OPERANDS, Fl
 def mark_ands(gates: list[FlatGate]) -> None:
     """Rename each such ``ccx`` to `AND`, in place.
 
-    Its target must be at zero: untouched, reset, or flipped back after such a measurement. The
+    Its target must be at zero: untouched, reset, or flipped back after a measurement. The
     target's next measurement must decide on a CZ between the two controls.
     """
     if not {"ccx", "cz"} <= {gate.name for gate in gates}:
@@ -14,7 +14,7 @@ def mark_ands(gates: list[FlatGate]) -> None:
     used: set[int] = set()  # Qubits that may not be at zero.
     computed: dict[int, int] = {}  # By target: the position of a Toffoli that found it at zero.
     undone: dict[int, int] = {}  # The same positions, by the measurement of that target.
-    just_measured: dict[int, int] = {}  # By target: that measurement, until its next gate.
+    just_measured: dict[int, int] = {}  # By qubit: a measurement, until its next gate.
     for position, gate in enumerate(gates):
         name, qubits, target = gate.name, gate.qubits, gate.qubits[-1]
         if name == "cz":
@@ -34,4 +34,6 @@ def mark_ands(gates: list[FlatGate]) -> None:
             computed.pop(target, None)
         elif (name == "measure" or gate.paulis == "X") and target in computed:
             undone[position] = computed.pop(target)
+            just_measured[target] = position
+        elif name == "measure":
             just_measured[target] = position

@@ -5,6 +5,7 @@ order, so a circuit that repeats itself gives the same few blocks again and agai
 one after the other, which can only overstate the time.
 """
 
+import math
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ from qiskit.circuit import (
     BoxOp,
     CircuitInstruction,
     ControlledGate,
+    ControlModifier,
     ForLoopOp,
     IfElseOp,
     InverseModifier,
@@ -104,15 +106,8 @@ class _Tree:
         if isinstance(operation, CountedGate) and not has_steps:
             counts = operation.counts(uncompute="measurement")
             return _Node(1 + _LARGE_GATE * (counts.t_gates // 2 + counts.rotations))
-        if isinstance(operation, AnnotatedOperation) and operation.modifiers:
-            *others, last = operation.modifiers
-            if isinstance(last, PowerModifier) and float(last.power).is_integer():
-                others += [InverseModifier()] * (last.power < 0)
-                base = (
-                    AnnotatedOperation(operation.base_op, others) if others else operation.base_op
-                )
-                return self._power(base, abs(int(last.power)))
-            return _Node(self._node(operation.base_op).size)
+        if isinstance(operation, AnnotatedOperation):
+            return self._annotated(operation)
         if isinstance(operation, ForLoopOp):
             values, parameter, body = operation.params
             if isinstance(values, Sequence) and parameter not in body.parameters:
@@ -124,6 +119,21 @@ class _Tree:
             return _Node(_LARGE_GATE * operation.num_qubits)
         definition = getattr(operation, "definition", None)
         return _Node(1) if definition is None else _sequence(self.items(definition))
+
+    def _annotated(self, operation: AnnotatedOperation) -> _Node:
+        """Read a modified operation. Whole powers commute with controls and inverses."""
+        base: Any = operation
+        modifiers: list[Any] = []
+        while isinstance(base, AnnotatedOperation):
+            base, modifiers = base.base_op, [*base.modifiers, *modifiers]
+        powers = [each.power for each in modifiers if isinstance(each, PowerModifier)]
+        if powers and all(float(power).is_integer() for power in powers):
+            times = math.prod(map(int, powers))
+            others = [InverseModifier()] * (times < 0)
+            others += [each for each in modifiers if not isinstance(each, PowerModifier)]
+            return self._power(AnnotatedOperation(base, others) if others else base, abs(times))
+        is_controlled = any(isinstance(each, ControlModifier) for each in modifiers)
+        return _Node(self._node(base).size * (_LARGE_GATE if is_controlled else 1))
 
     def _power(self, base: Any, times: int) -> _Node:
         placed = Placed(CircuitInstruction(base), tuple(range(base.num_qubits)), {})

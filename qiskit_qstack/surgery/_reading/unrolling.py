@@ -71,6 +71,8 @@ def as_circuit(circuit: QuantumCircuit | Gate) -> QuantumCircuit:
         return circuit
     if isinstance(circuit, PauliProductMeasurement):
         return QuantumCircuit(circuit.num_qubits, 1).compose(circuit)
+    if isinstance(circuit, AnnotatedOperation):
+        return QuantumCircuit(circuit.num_qubits, circuit.num_clbits).compose(circuit)
     if not isinstance(circuit, Gate):
         raise TypeError(f"circuit must be a QuantumCircuit or a Gate, got {circuit!r:.80}")
     definition = circuit.definition
@@ -275,7 +277,7 @@ class _Reader:
                 single = (
                     base.control(annotated=False)
                     if isinstance(base, Gate)
-                    else AnnotatedOperation(base, ControlModifier())
+                    else AnnotatedOperation(base, ControlModifier(1))
                 )
                 on = (product, *qubits[count:])
                 self.read([Placed(CircuitInstruction(single), on, {})], conditions, owner)

@@ -174,3 +174,26 @@ def test_a_qubit_limit_picks_the_fastest_point_within_it():
 def test_refused_energies(options):
     with pytest.raises((TypeError, ValueError), match=f"^{next(iter(options))} must"):
         estimate_energy(heisenberg_hamiltonian(2), **options)
+
+
+def test_no_more_factories_are_built_than_states_are_needed():
+    circuit = QuantumCircuit(30)
+    circuit.t([0, 1])
+    assert estimate(circuit).factories == 2
+
+
+def test_clifford_gates_run_on_a_machine_that_cannot_distil():
+    machine = Machine(error_rate=0.05, threshold=0.1)
+    circuit = QuantumCircuit(2)
+    circuit.cx(0, 1)
+    assert 0 < estimate(circuit, machine).failure_probability <= 1e-3
+    circuit.t(0)
+    with pytest.raises(ValueError, match="must distil"):
+        estimate(circuit, machine)
+
+
+def test_each_estimate_points_to_the_other():
+    with pytest.raises(TypeError, match="call estimate_energy"):
+        estimate(SparsePauliOp("XX"))
+    with pytest.raises(TypeError, match=r"call estimate$"):
+        estimate_energy(QuantumCircuit(2))

@@ -2,6 +2,8 @@ from collections import Counter
 
 import pytest
 from qiskit import QuantumCircuit
+from qiskit.circuit import AnnotatedOperation, ControlModifier, InverseModifier, PowerModifier
+from qiskit.circuit.library import CXGate
 
 from qiskit_qstack.library import DistSelectGate, QubitizedEvolutionGate, heisenberg_hamiltonian
 from qiskit_qstack.surgery import count_resources, estimate
@@ -91,9 +93,27 @@ def test_billions_of_gates(monkeypatch):
     assert estimate(select.power(10**9 + 1)).magic_states == once * (10**9 + 1)
 
 
-def test_an_evolution_schedules_its_walk_once(monkeypatch):
+@pytest.mark.parametrize(
+    "modifiers",
+    [
+        [PowerModifier(10**9), ControlModifier(1)],
+        [ControlModifier(1), PowerModifier(-(10**9))],
+        [PowerModifier(10**4), InverseModifier(), ControlModifier(1), PowerModifier(10**5)],
+    ],
+)
+def test_a_power_is_found_among_other_modifiers(modifiers):
+    inner = AnnotatedOperation(CXGate(), modifiers[:1])
+    for operation in (
+        AnnotatedOperation(CXGate(), modifiers),
+        AnnotatedOperation(inner, modifiers[1:]),
+    ):
+        assert estimate(operation).magic_states == 7 * 10**9
+
+
+@pytest.mark.parametrize("controls", [0, 1])
+def test_an_evolution_schedules_its_walk_once(controls, monkeypatch):
     monkeypatch.setattr(repetitions, "_MAX_WHOLE", 200)
-    gate = QubitizedEvolutionGate(heisenberg_hamiltonian(4), 0.5, error=1e-3)
+    gate = QubitizedEvolutionGate(heisenberg_hamiltonian(4), 0.5, error=1e-3).control(controls)
     blocks = repetitions.read_blocks(QuantumCircuit(gate.num_qubits).compose(gate))
     assert max(times for _, times in blocks) > 4
     measurements = sum(times * sum(g.name == "measure" for g in gates) for gates, times in blocks)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
+from qiskit.circuit import AnnotatedOperation, ControlModifier, InverseModifier
 from qiskit.circuit import library as gates
 from qiskit.quantum_info import Pauli, Statevector, random_statevector, state_fidelity
 
@@ -43,6 +44,8 @@ def run(flat, state, seed):
         gates.MCPhaseGate(0.3, 3),
         gates.RYGate(0.4).control(2, ctrl_state=1, annotated=True),
         gates.SwapGate().control(3, annotated=False),
+        gates.TGate().power(3, annotated=True).control(3, annotated=True),
+        AnnotatedOperation(gates.SXGate(), [InverseModifier(), ControlModifier(3, 5)]),
         gates.CUGate(0.1, 0.2, 0.3, 0.4).control(2, annotated=False),
         gates.PauliProductRotationGate(Pauli("XYIZ"), 0.3),
         gates.PauliProductRotationGate(Pauli("-YYX"), np.pi / 4),
@@ -104,3 +107,16 @@ def test_a_toffoli_that_is_undone_by_measurement_takes_four(is_dirty, repaired, 
             circuit.cz(*repaired)
             circuit.x(2)
     assert count_resources(circuit).magic_states == magic_states
+
+
+def test_a_qubit_that_is_measured_and_flipped_back_serves_an_and():
+    circuit = QuantumCircuit(3, 1)
+    for is_computed in (False, True, True):  # As in a block that starts between the two halves.
+        if is_computed:
+            circuit.ccx(0, 1, 2)
+        circuit.h(2)
+        circuit.measure(2, 0)
+        with circuit.if_test((0, 1)):
+            circuit.cz(0, 1)
+            circuit.x(2)
+    assert count_resources(circuit).magic_states == 8
