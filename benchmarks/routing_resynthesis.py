@@ -4,7 +4,7 @@
     python benchmarks/routing_resynthesis.py --quick
 
 DATA holds pauli_sums/, with the UCCSD and HamLib files of iqubit-org/phoenix as JSON. Every output
-is checked: it must keep to the device, and act as its circuit does.
+must keep to the device and, unless its error is printed as unknown, act as its circuit does.
 """
 
 import argparse
@@ -31,6 +31,8 @@ MAX_STATEVECTOR_QUBITS = 20
 SUPERPOSED_QUBITS = 3
 # Qiskit's own passes round angles of up to 1e-4, before routing and after it.
 MAX_ERROR = 2e-3
+# Too wide for a statevector, and too entangled on the way for a matrix product state.
+UNSIMULATED = {"bose_hubbard_14"}
 
 Case = tuple[str, QuantumCircuit, CouplingMap]
 
@@ -127,13 +129,14 @@ def compare(case: Case, arguments: argparse.Namespace) -> tuple[float, float, fl
         lambda: isaaq_pass_manager(level, options=options, **keywords), circuit, repeats
     )
     pairs = {tuple(ours.find_bit(q).index for q in s.qubits) for s in ours if len(s.qubits) == 2}
-    error = error_of(ours, circuit, arguments.seed)
-    if not (pairs <= set(device.get_edges()) and error < MAX_ERROR):
+    error = None if name in UNSIMULATED else error_of(ours, circuit, arguments.seed)
+    if not (pairs <= set(device.get_edges()) and (error is None or error < MAX_ERROR)):
         raise SystemExit(f"{name}: the output is off the device or wrong, with error {error}")
+    shown = "unknown" if error is None else f"{error:.0e}"
     a, b = summarize_routing(ours), summarize_routing(theirs)
     print(
         f"{name:16} {a.two_qubit_gates:6} {b.two_qubit_gates:6} {a.two_qubit_depth:6} "
-        f"{b.two_qubit_depth:6} {our_time:6.2f} {their_time:6.2f} {error:8.0e}  {chosen or '-'}",
+        f"{b.two_qubit_depth:6} {our_time:6.2f} {their_time:6.2f} {shown:>8}  {chosen or '-'}",
         flush=True,
     )
     gates, depth = a.two_qubit_gates / b.two_qubit_gates, a.two_qubit_depth / b.two_qubit_depth
