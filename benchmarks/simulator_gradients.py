@@ -4,8 +4,9 @@
     python benchmarks/simulator_gradients.py gradient terms --threads 1
     python benchmarks/simulator_gradients.py --quick
 
-Every side computes in double precision, and its answer is checked against ours. `--quick` runs
-tiny inputs without Lightning; its times mean nothing.
+Every side computes in double precision, and its answer is checked against ours. On one thread the
+times are CPU times, which other programs disturb less. `--quick` runs tiny inputs without
+Lightning; its times mean nothing.
 """
 
 import argparse
@@ -18,10 +19,19 @@ from qiskit.quantum_info import PauliList, SparsePauliOp
 from qiskit_aer.primitives import EstimatorV2 as AerEstimator
 from qiskit_algorithms import VQE, gradients
 from qiskit_algorithms.optimizers import L_BFGS_B
-from simulator_support import timing
-from simulator_support.timing import best_seconds
 
 from qiskit_qstack.simulator import AdjointGradient, EstimatorV2, value_and_gradient
+
+
+def timed(call, threads: int, repeats: int):
+    """The shortest time of some calls, and their result."""
+    clock = time.process_time if threads == 1 else time.perf_counter
+    times = []
+    for _ in range(repeats):
+        start = clock()
+        result = call()
+        times.append(clock() - start)
+    return min(times), result
 
 
 def random_terms(qubits: int, count: int) -> SparsePauliOp:
@@ -82,16 +92,14 @@ def gradient(threads: int, quick: bool) -> None:
         def ours(observable=observable):
             return value_and_gradient(circuit, observable, values, max_parallel_threads=threads)[1]
 
-        seconds = best_seconds(ours)
-        value = best_seconds(
-            estimating(estimator(EstimatorV2, threads), circuit, observable, values)
-        )
+        seconds, found = timed(ours, threads, 3)
+        one_value = estimating(estimator(EstimatorV2, threads), circuit, observable, values)
+        value, _ = timed(one_value, threads, 3)
         line = f"gradient, {qubits} qubits, {len(observable)} {name} terms: {seconds * 1e3:.1f} ms"
         line += f", {seconds / value:.1f} values of {value * 1e3:.1f} ms"
         if not quick:
-            theirs = lightning(circuit, observable, values)
-            np.testing.assert_allclose(theirs(), ours(), atol=1e-10)
-            peer = best_seconds(theirs, budget=3)
+            peer, expected = timed(lightning(circuit, observable, values), threads, 2)
+            np.testing.assert_allclose(found, expected, atol=1e-10)
             line += f"; Lightning {peer * 1e3:.0f} ms, {peer / seconds:.1f} times as long"
         print(line, flush=True)
 
@@ -102,8 +110,8 @@ def terms(threads: int, quick: bool) -> None:
     pub = circuit, random_terms(qubits, count), values
     ours = estimating(estimator(EstimatorV2, threads), *pub)
     theirs = estimating(estimator(AerEstimator, threads, method="statevector"), *pub)
-    np.testing.assert_allclose(theirs(), ours(), atol=1e-10)
-    seconds, peer = best_seconds(ours, budget=2), best_seconds(theirs, budget=8)
+    (seconds, found), (peer, expected) = timed(ours, threads, 2), timed(theirs, threads, 2)
+    np.testing.assert_allclose(found, expected, atol=1e-10)
     print(
         f"estimator, {qubits} qubits, {count} random terms: {seconds * 1e3:.0f} ms; "
         f"Aer {peer * 1e3:.0f} ms, {peer / seconds:.1f} times as long",
@@ -112,16 +120,14 @@ def terms(threads: int, quick: bool) -> None:
 
 
 def vqe(threads: int, quick: bool) -> None:
-    qubits, iterations = (2, 2) if quick else (12, 30)
+    qubits, iterations = (2, 2) if quick else (12, 20)
     circuit, values = ansatz(qubits)
     hamiltonian = ising_ring(qubits)
 
     def solve(primitive, method, iterations=iterations):
         optimizer = L_BFGS_B(maxiter=iterations)
         solver = VQE(primitive, circuit, optimizer, gradient=method, initial_point=values)
-        start = time.perf_counter()
-        energy = solver.compute_minimum_eigenvalue(hamiltonian).eigenvalue
-        return time.perf_counter() - start, energy
+        return timed(lambda: solver.compute_minimum_eigenvalue(hamiltonian).eigenvalue, threads, 1)
 
     # Aer may spend its threads on the bindings of one call, or on one state.
     candidates = {}
@@ -142,7 +148,7 @@ def vqe(threads: int, quick: bool) -> None:
     peer, peer_energy = solve(*candidates[best])
     primitive = estimator(EstimatorV2, threads)
     method = AdjointGradient(max_parallel_threads=threads)
-    seconds, energy = min(solve(primitive, method) for _ in range(1 if quick else 3))
+    seconds, energy = solve(primitive, method)
     np.testing.assert_allclose(energy, peer_energy, rtol=1e-3)
     print(
         f"VQE, {qubits} qubits, {iterations} iterations: {seconds:.3f} s to {energy:.5f}; Aer with "
@@ -161,7 +167,6 @@ def main() -> None:
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"PART must be one of {', '.join(PARTS)}, got {unknown.pop()!r}")
-    timing.single_calls = arguments.quick
     for name in arguments.parts or PARTS:
         PARTS[name](arguments.threads, arguments.quick)
 

@@ -61,3 +61,19 @@ def test_qubits_that_no_gate_mixes(simd):
     state = Statevector(circuit)
     expected = [state.expectation_value(pauli).real for pauli in paulis]
     np.testing.assert_allclose(estimate(circuit, paulis), expected, atol=1e-14)
+
+
+def test_a_state_with_several_tiles_in_each_part():
+    angles = np.linspace(0.1, 0.5, 23)
+    circuit = QuantumCircuit(23)
+    for qubit, angle in enumerate(angles):
+        circuit.ry(angle, qubit)
+    circuit.cx(range(22), range(1, 23))
+    chain = QuantumCircuit(23)
+    chain.cx(range(22), range(1, 23))
+    # Before the chain the state is a product, in which each X is a sine and each Z a cosine.
+    x = np.eye(23, dtype=bool)[[0, 9, 14, 15, 22]]
+    z = ~x & (np.random.default_rng(0).random(x.shape) < 0.5)
+    expected = np.where(x, np.sin(angles), np.where(z, np.cos(angles), 1)).prod(axis=1)
+    paulis = PauliList.from_symplectic(z, x).evolve(chain, frame="s")
+    np.testing.assert_allclose(estimate(circuit, paulis), expected, atol=1e-13)
