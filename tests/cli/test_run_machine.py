@@ -77,7 +77,11 @@ def test_an_estimate_needs_no_state_and_no_parameters(qubits):
         (FLIP.replace("qubits 3", "qubits 90") + ".save", [], "Insufficient memory"),
         (FLIP, ["-d", "tokyo"], "this is assembly"),
         (FLIP, ["--board", "aws_f1"], "--board needs --estimate"),
-        (FLIP, ["--estimate", "--board", "zybo"], "'on_chip', 'aws_f1', 'alveo_u50', got 'zybo'"),
+        (
+            FLIP,
+            ["--estimate", "--board", "zybo"],
+            "'on_chip', 'aws_f1', 'alveo_u50', 'rtl', got 'zybo'",
+        ),
         (FLIP, ["--estimate", "--board", "aws_f1,8"], "expected a change"),
         (FLIP, ["--estimate", "--board", "aws_f1,cores=8"], "got 'cores'"),
         (FLIP, ["--estimate", "--board", "aws_f1,kernels=many"], "kernels must be an integer"),
