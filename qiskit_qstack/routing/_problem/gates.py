@@ -104,11 +104,16 @@ def is_standard(operation: Operation) -> bool:
     return getattr(operation, "base_class", object) is _STANDARD_CLASSES.get(operation.name)
 
 
+def is_unbound(gate: Gate) -> bool:
+    """Whether a gate has free parameters. ``is_parameterized`` misses a controlled gate's."""
+    return any(isinstance(value, ParameterExpression) and value.parameters for value in gate.params)
+
+
 def matrix_of(operation: Operation) -> NDArray[np.complex128] | None:
     """Return the matrix of an operation other than a standard gate, if it is known."""
     if isinstance(operation, UnitaryGate):
         return np.asarray(operation.to_matrix())
-    if not isinstance(operation, Gate) or operation.is_parameterized():
+    if not isinstance(operation, Gate) or is_unbound(operation):
         return None
     try:
         # The definition is what will run; `to_matrix` may be an ideal that it only approximates.

@@ -20,7 +20,13 @@ from qiskit.circuit.library import UnitaryGate
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import Target
 
-from qiskit_qstack.routing._problem.gates import Decomposition, Placed, is_standard, matrix_of
+from qiskit_qstack.routing._problem.gates import (
+    Decomposition,
+    Placed,
+    is_standard,
+    is_unbound,
+    matrix_of,
+)
 from qiskit_qstack.routing._problem.program import Program
 from qiskit_qstack.routing._problem.route import Route
 from qiskit_qstack.routing._stages.basis import has_rotation_gate
@@ -190,7 +196,7 @@ class WeakBlockGuard:
 
     def _matrix(self, gate: Operation) -> Matrices | None:
         """Return the matrix of a gate that may be rewritten."""
-        if not isinstance(gate, Gate) or gate.num_qubits not in (1, 2) or gate.is_parameterized():
+        if not isinstance(gate, Gate) or gate.num_qubits not in (1, 2) or is_unbound(gate):
             return None
         standard = is_standard(gate)
         if (gate.label is not None or not standard) and gate.name in self._target:

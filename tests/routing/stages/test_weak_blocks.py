@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
+from qiskit.circuit import Parameter
 from qiskit.circuit.library import RZZGate, XXPlusYYGate
 from qiskit.quantum_info import Operator, random_unitary
 from qiskit.synthesis import synth_qft_full
@@ -163,3 +164,12 @@ def test_weak_rotation_inside_a_merged_block():
         circuit.rz(1e-4, pair[0])
         circuit.cx(*pair[::-1])
     assert error(route(circuit, LINE, level=2, basis_gates=CZ_BASIS), circuit) < 1e-9
+
+
+@both_methods
+@pytest.mark.parametrize("basis", [CZ_BASIS, ["rzz", "cz", "rx", "rz"]])
+def test_unbound_controlled_gates(method, basis):
+    angle = Parameter("angle")
+    circuit = trotter(angle, gates=("cp", "cry", "crz"), steps=1, field=1e-3)
+    routed = route(circuit, LINE, method, 2, basis_gates=basis)
+    assert error(routed.assign_parameters([0.7]), circuit.assign_parameters([0.7])) < 1e-9
