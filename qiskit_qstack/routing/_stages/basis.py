@@ -19,6 +19,12 @@ def takes_any_matrix(target: Target | None) -> bool:
     return _is_universal(frozenset(target.operation_names))
 
 
+def lacks_cx(target: Target | None) -> bool:
+    """Whether a universal basis has no gate equivalent to CX, so that counts of CX mislead."""
+    names = getattr(target, "operation_names", ())
+    return takes_any_matrix(target) and {"cx", "cy", "cz", "ecr"}.isdisjoint(names)
+
+
 def has_rotation_gate(target: Target | None) -> bool:
     """Whether a two-qubit gate with an angle, such as RZZ, is native."""
     operations = () if target is None else map(target.operation_from_name, target.operation_names)

@@ -28,7 +28,7 @@ from qiskit.transpiler.preset_passmanagers.plugin import PassManagerStagePluginM
 
 from qiskit_qstack.routing._problem.device import Device
 from qiskit_qstack.routing._problem.program import Program, has_exits
-from qiskit_qstack.routing._stages.basis import takes_any_matrix
+from qiskit_qstack.routing._stages.basis import lacks_cx, takes_any_matrix
 from qiskit_qstack.routing._stages.candidates import Routed, copy_properties
 from qiskit_qstack.routing._stages.perfect_layout import may_have_missed
 from qiskit_qstack.routing._stages.planner import Planner
@@ -98,7 +98,9 @@ class Fallback:
         device, settings = planner.device, planner.settings
         own = estimate(ours.dag, device)
         with_vf2 = self._places and (fits or may_have_missed(program, device))
-        if not with_vf2 and own.gates >= _MIN_GATES_FOR_ONE_TRIAL and math.isfinite(own.loss):
+        may_estimate = not lacks_cx(device.target)
+        is_long = own.gates >= _MIN_GATES_FOR_ONE_TRIAL
+        if may_estimate and is_long and not with_vf2 and math.isfinite(own.loss):
             # One trial ignores errors. Its gates could move to better qubits, but be no fewer.
             trial = estimate(self._one_trial(given, device.coupling_map), device)
             gates, depth, noisy_gates = _CLEAR_OF_ONE_TRIAL
@@ -116,7 +118,7 @@ class Fallback:
             )
         theirs = _run(stages, given)
         margins = _CLEAR_OF_ROUGH_ESTIMATE if device.has_directed_errors else _CLEAR_OF_ESTIMATE
-        if own.within(estimate(theirs.dag, device), *margins):
+        if may_estimate and own.within(estimate(theirs.dag, device), *margins):
             return None
         if settings.exact and takes_any_matrix(device.target):
             protected = protect_routed(theirs.dag, program, device.target, settings.level)

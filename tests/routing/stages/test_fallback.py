@@ -113,3 +113,15 @@ def test_estimate_foresees_the_optimised_counts():
     score = estimate(circuit_to_dag(circuit), Device(line, None, False, Restrictions()))
     summary = summarize_routing(done)
     assert score == (summary.two_qubit_gates, summary.two_qubit_depth, 0) == (10, 8, 0)
+
+
+@pytest.mark.parametrize("seed", [8, 30, 52])
+def test_basis_without_cx(seed):
+    gates = ["iswap", "dcx", "h", "s", "cx", "cz"]
+    circuit = random_gates(np.random.default_rng(seed), 8, 25, gates)
+    device = {"coupling_map": CouplingMap.from_ring(8), "basis_gates": ["iswap", "u"]}
+    ours = summarize_routing(isaaq_pass_manager(2, **device, seed_transpiler=seed).run(circuit))
+    default = transpile(circuit, **device, optimization_level=2, seed_transpiler=seed)
+    theirs = summarize_routing(default)
+    assert ours.two_qubit_gates <= 1.02 * theirs.two_qubit_gates
+    assert ours.two_qubit_depth <= 1.10 * theirs.two_qubit_depth
