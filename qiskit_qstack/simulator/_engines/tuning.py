@@ -52,7 +52,7 @@ class Tuning:
     threads_from_qubits: int = 16  # Several threads work on one state.
     tables_from_qubits: int = 13  # Diagonal gates are merged into tables.
     triples_from_qubits: int = 19  # Gates are fused onto three qubits.
-    factors_from_qubits: int = 18  # Two-qubit gates hand one-qubit factors to the next gates.
+    factors_from_qubits: int = 17  # Two-qubit gates hand one-qubit factors to the next gates.
     greedy_tiles_from_qubits: int = 18  # Tiles are searched for, not taken as the gates come.
     refined_tiles_from_qubits: int = 23  # That search is followed by a local one.
     segment_search_from_qubits: int = 16  # In each rank: several plans of exchanges are compared.
