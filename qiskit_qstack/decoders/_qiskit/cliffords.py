@@ -54,7 +54,8 @@ class CliffordWriter:
         if standard and operation.name in _STIM_NAMES:
             return [f"{_STIM_NAMES[operation.name]} {' '.join(map(str, qubits))}"]
         where = f"the gate {operation.name!r} at qubits {qubits}"
-        if operation.is_parameterized():
+        # A controlled gate's is_parameterized() misses the parameters of its base.
+        if any(getattr(value, "parameters", None) for value in operation.params):
             raise ValueError(f"{where} has unbound parameters")
         if not standard:
             return _on_qubits(_synthesise(_as_clifford(operation, where)), qubits)

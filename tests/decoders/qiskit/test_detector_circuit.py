@@ -270,6 +270,7 @@ def _loop(circuit):
         (lambda c: c.rx(1e-6, 0), "'rx' .* is not a Clifford gate"),
         (lambda c: c.unitary(RXGate(1e-3), 0), "not a Clifford gate, though it is close"),
         (lambda c: c.rz(Parameter("a"), 0), "unbound parameters"),
+        (lambda c: (c.add_register(QuantumRegister(1)), c.cp(Parameter("a"), 0, 1)), "unbound"),
         (lambda c: c.add_register(ClassicalRegister(1)), "D1 reads clbit 1, which no measurement"),
         (lambda c: (c.h(0), c.measure(0, 0)), "non-deterministic"),
         (_conditional_h, "multiply to x, y or z on each qubit, got 'h'"),
