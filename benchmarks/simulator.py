@@ -1,4 +1,4 @@
-"""Measures QStackSimulator beside Aer, Qulacs and qsim, on two threads.
+"""Measures QStackSimulator beside Aer, Qulacs and qsim, on OMP_NUM_THREADS threads, or two.
 
     python benchmarks/simulator.py large --qubits 20 24
     python benchmarks/simulator.py --peers qsim large --qubits 26

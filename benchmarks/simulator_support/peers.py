@@ -4,6 +4,7 @@ Translating the circuit is not timed. The call allocates the state, fuses, simul
 samples of all qubits. With `state=True` it returns the amplitudes, to check the translation.
 """
 
+import os
 from collections.abc import Callable
 from importlib.util import find_spec
 
@@ -14,7 +15,7 @@ from qiskit_aer import AerSimulator
 
 from qiskit_qstack.simulator import QStackSimulator
 
-THREADS = 2
+THREADS = int(os.environ.get("OMP_NUM_THREADS", "2"))  # So that Qulacs has as many as the others.
 SHOTS = 1024
 
 
