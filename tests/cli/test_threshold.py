@@ -84,7 +84,7 @@ def test_mistakes_are_caught_before_sampling(options, message):
 
 
 def test_a_decoders_warning_is_one_line_and_no_worker_repeats_it(capfd):
-    options = "--noise code_capacity -d 2 -p 0.01,0.02 --max-shots 10 --workers 1"
+    options = "--noise code_capacity -d 2 -p 0.01,0.02 --max-shots 10 --workers 1 --decoder greedy"
     result = qstack("threshold", *options.split())
     assert result.exit_code == 0
     assert result.stderr.count("Warning: ") == 1

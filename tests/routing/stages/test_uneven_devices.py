@@ -65,7 +65,7 @@ def ghz(size):
 
 
 @both_methods
-@pytest.mark.parametrize("names", itertools.permutations(["cx", "cz", "ecr"]))
+@pytest.mark.parametrize("names", list(itertools.permutations(["cx", "cz", "ecr"])))
 def test_line_of_three_one_way_gates(method, names):
     target = target_of(4, [(name, (q, q + 1)) for q, name in enumerate(names)])
     circuit = QuantumCircuit(3)
