@@ -152,7 +152,8 @@ def _candidates(errors: WholeErrors, among: Bits) -> list[tuple[int, list[int]]]
     counts = np.diff(at.indptr)
     # The members of a group of four or more cancel. One of two has an error that flips no more.
     cancel = xor_columns(at, hashes[distinct]) == np.where(counts % 2, keys, 0)
-    passes = np.where(counts == 2, np.isin(keys, hashes[distinct]), cancel & (counts > 2))
+    is_edge = np.isin(keys, hashes[distinct], kind="sort")  # NumPy 2.0's table overflows on hashes.
+    passes = np.where(counts == 2, is_edge, cancel & (counts > 2))
     passes &= errors.detectors @ (errors.probabilities > 0.5).astype(np.int32) == 0
     detectors = np.flatnonzero(among & passes & (counts <= _MAX_GROUP))
     rows = errors.detectors[:, possible].tocsr()[detectors]
