@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import CancelledError, Future
-from contextlib import closing, nullcontext, suppress
+from contextlib import closing, nullcontext
 from functools import partial
 from typing import Any, NoReturn, Protocol
 
@@ -57,11 +57,17 @@ class PubRunner:
         """Compile a circuit for rows of values. ``append`` adds instructions at its end."""
         compile_one = partial(program_for, self._backend, options=self.options, append=append)
         parameters = tuple(circuit.parameters)
-        with suppress(NeedsValuesError):
+
+        def binds() -> dict[Any, Any]:
+            return dict(zip(parameters, values.T, strict=True))
+
+        try:
             program = compile_one(circuit)
-            if program.parameters == parameters:
-                return [Task(program, values)]
-        return make_tasks(circuit, dict(zip(parameters, values.T, strict=True)), compile_one)
+        except NeedsValuesError:
+            return make_tasks(circuit, binds(), compile_one)
+        if program.parameters == parameters:
+            return [Task(program, values)]
+        return make_tasks(circuit, binds(), lambda _: program)
 
     def outcomes(self, simulation: Simulation, values: NDArray[np.float64]) -> Iterator[Outcome]:
         """Run once for each row of values, with the job's next seeds."""
