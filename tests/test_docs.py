@@ -1,4 +1,4 @@
-"""The examples of the README, the docs and the tutorials run, and their links lead somewhere."""
+"""The manual's examples print what it shows, its notebooks run, and its links lead somewhere."""
 
 import re
 import runpy
@@ -9,23 +9,50 @@ import nbclient
 import nbformat
 import pytest
 
+from docs.examples import find_examples, run_examples
+
 ROOT = Path(__file__).parent.parent
-PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
+NOTEBOOKS = sorted((ROOT / "tutorials").glob("*.ipynb"))
 
 
 def by_name(paths):
-    return [pytest.param(path, id=path.name) for path in paths]
+    return [pytest.param(path, id=str(path.relative_to(ROOT))) for path in paths]
 
 
-@pytest.mark.parametrize("page", by_name(p for p in PAGES if EXAMPLE.search(p.read_text("utf-8"))))
-def test_examples_run(page, tmp_path, monkeypatch):
+def disagreements(page):
+    return [
+        f"line {example.line} shows\n{example.shown}but prints\n{printed}"
+        for example, printed in run_examples(page)
+        if not example.agrees_with(printed)
+    ]
+
+
+@pytest.mark.parametrize(
+    "page", by_name(page for page in PAGES if any(find_examples(page.read_text("utf-8"))))
+)
+def test_examples_print_what_is_shown(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     matplotlib.use("agg")
-    text, namespace = page.read_text("utf-8"), {"__name__": "__main__"}
-    for example in EXAMPLE.finditer(text):
-        padding = "\n" * text.count("\n", 0, example.start(1))  # Tracebacks give the page's lines.
-        exec(compile(padding + example[1], str(page), "exec"), namespace)
+    wrong = disagreements(page)
+    assert not wrong, "\n".join(wrong)
+
+
+@pytest.mark.parametrize(
+    ("text", "count"),
+    [
+        ("```python\nprint('a', 1)\n```\n\n```text\na 1\n```\n", 0),
+        ("```python\nprint('a', 1)\n```\n\n```text\na 2\n```\n", 1),
+        ("```python\nprint('a', 1)\n```\n", 1),
+        ("```python\nprint('a', 1)\n```\n\n<!-- numbers vary -->\n```text\na 2.5\n```\n", 0),
+        ("```python\nprint('a', 1)\n```\n\n<!-- numbers vary -->\n```text\nb 1\n```\n", 1),
+        ("```console\n$ echo a\na\n$ echo b \\\n  c\nb c\n$ qstack -h\nUsage: ...\n```\n", 0),
+        ("```console\n$ echo a\nb\n$ qstack --version\n```\n", 2),
+    ],
+)
+def test_a_wrong_output_is_noticed(text, count, tmp_path):
+    (tmp_path / "page.md").write_text(text)
+    assert len(disagreements(tmp_path / "page.md")) == count
 
 
 @pytest.mark.parametrize("page", by_name(PAGES))
@@ -35,12 +62,22 @@ def test_links_lead_to_files(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-@pytest.mark.parametrize("path", by_name(sorted((ROOT / "tutorials").glob("*.ipynb"))))
-def test_tutorials_run(path, tmp_path):
+def kinds_of_output(notebook):
+    return [
+        {kind for output in cell.outputs for kind in output.get("data", [output.get("name")])}
+        - {"stderr"}
+        for cell in notebook.cells
+        if cell.cell_type == "code"
+    ]
+
+
+@pytest.mark.parametrize("path", by_name(NOTEBOOKS))
+def test_tutorials_run_and_store_their_outputs(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)
+    stored = kinds_of_output(notebook)
     client = nbclient.NotebookClient(notebook, resources={"metadata": {"path": str(tmp_path)}})
-    executed = client.execute()
-    assert any(cell.get("outputs") for cell in executed.cells)
+    assert any(stored)
+    assert kinds_of_output(client.execute()) == stored
 
 
 def test_the_demo_adds_correctly(capsys):
