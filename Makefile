@@ -2,18 +2,25 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(CURDIR)/$(VENV)/bin
 NATIVE := qiskit_qstack/_native
-BUILD = build/$(if $(COMPONENTS),$(subst $() ,-,$(strip $(COMPONENTS))),all)
+BUILD := build/all
 CPP_FILES = $(shell find $(NATIVE) -name '*.cpp' -o -name '*.hpp')
-PY_FOLDERS := qiskit_qstack tests benchmarks tutorials .ci
+PY_FOLDERS := qiskit_qstack tests benchmarks tutorials docs .ci
 # Links the checkout into an environment. `make native` builds the extension modules in place.
 EDITABLE := --no-build-isolation -C wheel.cmake=false -C editable.mode=inplace --editable .
 
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test test-lowest lint format setup native compiler sanitize fuzz benchmark-peers check-install clean
+.PHONY: demo docs test test-lowest lint format setup native compiler sanitize fuzz benchmark-peers check-install clean
 
-demo: setup
+# The demo needs no extra and no development tool, and only these extension modules.
+demo:
+	@$(MAKE) --no-print-directory native COMPONENTS='common exact layered resynthesis routing simulator'
 	@$(BIN)/python tutorials/demo.py
+
+docs: setup
+	$(BIN)/python -m sphinx --quiet --fresh-env --fail-on-warning \
+	  --conf-dir docs --doctree-dir build/doctrees . build/docs
+	@echo "The site is build/docs/index.html"
 
 test: setup lint
 	$(BIN)/pytest -q -n auto --dist worksteal
@@ -43,7 +50,7 @@ format: $(VENV)/.installed
 	$(BIN)/ruff format $(PY_FOLDERS)
 	@$(BIN)/clang-format -i $(CPP_FILES)
 
-setup: native
+setup: $(VENV)/.installed native
 
 compiler:
 	@command -v $(firstword $(CXX)) >/dev/null || { \
@@ -51,23 +58,30 @@ compiler:
 	  echo "Install one (Debian: apt install g++; macOS: xcode-select --install), or set CXX."; \
 	  exit 1; } >&2
 
-$(VENV)/.installed: pyproject.toml | compiler
+$(VENV)/.linked: pyproject.toml | compiler
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
 	  f"qiskit-qstack needs Python 3.11 or later, not {sys.version.split()[0]}: set PYTHON.")'
-	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet 'pip>=25.1'
-	$(BIN)/python -m pip install --quiet --group dev
-	$(BIN)/python -m pip install --quiet $(EDITABLE)
-	touch $@
+	@echo "Installing the build tools into $(VENV)"
+	@test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	@$(BIN)/python -m pip install --quiet 'pip>=25.1'
+	@$(BIN)/python -m pip install --quiet --group build
+	@echo "Installing Qiskit and the other dependencies"
+	@$(BIN)/python -m pip install --quiet $(EDITABLE)
+	@touch $@
+
+$(VENV)/.installed: $(VENV)/.linked
+	@echo "Installing the extras and the development tools"
+	@$(BIN)/python -m pip install --quiet --group dev
+	@touch $@
 
 # Builds the extension modules in place, incrementally: `make native COMPONENTS=routing` for one.
-native: $(VENV)/.installed | compiler
+native: $(VENV)/.linked | compiler
 	@test -f $(BUILD)/build.ninja || \
 	  cmake -S $(NATIVE) -B $(BUILD) -G Ninja --log-level=WARNING \
 	    -DCMAKE_BUILD_TYPE=Release -DPython_EXECUTABLE=$(BIN)/python \
-	    -DCMAKE_INSTALL_PREFIX=$(CURDIR) -DCMAKE_INSTALL_MESSAGE=NEVER \
-	    -DQSTACK_COMPONENTS='$(subst $() ,;,$(strip $(COMPONENTS)))'
-	@cmake --build $(BUILD) --target install
+	    -DCMAKE_INSTALL_PREFIX=$(CURDIR) -DCMAKE_INSTALL_MESSAGE=NEVER
+	@NINJA_STATUS='[%f/%t, %w] ' \
+	  cmake --build $(BUILD) --target $(or $(addsuffix /install,$(COMPONENTS)),install)
 
 # `make sanitize TESTS=tests/routing` chooses the tests.
 sanitize: $(VENV)/.installed | compiler
