@@ -5,7 +5,15 @@
     python benchmarks/routing.py DATA ablation scaling
     python benchmarks/routing.py --quick
 
-DATA holds revlib/ (the circuits of iic-jku/ibm_qx_mapping) and qasmbench/ (pnnl/QASMBench).
+DATA holds revlib/ (the circuits of iic-jku/ibm_qx_mapping) and qasmbench/ (pnnl/QASMBench),
+with its folders medium/ and large/. `routing_sets.py` describes the sets.
+
+Each circuit goes through the whole of `transpile`, once with Qiskit's default and once with
+`isaaq`, at one level and seed. Qiskit then tries further seeds until it has had at least as long as
+`isaaq`, and its fewest gates count as its result in equal time. Times are by the clock, with every
+core free to both. Gates and depth count two-qubit gates. A ratio is ours over the peer's, with one
+added to both where either is zero, and means are geometric. The success probability is the product
+of one minus each operation's error.
 """
 
 import argparse
@@ -23,7 +31,7 @@ from pathlib import Path
 from statistics import geometric_mean
 
 import routing_sets
-from qiskit import QuantumCircuit, qasm2, transpile
+from qiskit import QuantumCircuit, transpile
 from qiskit.transpiler import CouplingMap, Target
 from tqdm import tqdm
 
@@ -49,7 +57,7 @@ class Figures:
     depth: int
     log_success: float  # Leaving out the gates on dead couplers.
     dead_gates: int
-    seconds: float  # Of CPU, on all threads together.
+    seconds: float
 
 
 def operations(circuit: QuantumCircuit, qubits: Sequence[int]) -> Iterator[tuple[str, tuple]]:
@@ -84,11 +92,21 @@ def figures_of(circuit: QuantumCircuit, target: Target, seconds: float = 0) -> F
 
 
 def measure(circuit: QuantumCircuit, target: Target, level: int, seed: int, **methods) -> Figures:
-    began = time.process_time()
+    began = time.perf_counter()
     routed = transpile(
         circuit, target=target, optimization_level=level, seed_transpiler=seed, **methods
     )
-    return figures_of(routed, target, time.process_time() - began)
+    return figures_of(routed, target, time.perf_counter() - began)
+
+
+def best_in_time(
+    circuit: QuantumCircuit, target: Target, level: int, seed: int, first: Figures, seconds: float
+) -> Figures:
+    """Add further seeds to Qiskit's `first` run until the time is spent, and keep the best."""
+    runs = [first]
+    while sum(run.seconds for run in runs) < seconds:
+        runs.append(measure(circuit, target, level, seed + len(runs)))
+    return min(runs, key=lambda run: run.gates)
 
 
 def ratios(ours: list[Figures], theirs: list[Figures], field: str) -> list[float]:
@@ -102,7 +120,8 @@ def summary(ours: list[Figures], theirs: list[Figures]) -> str:
     return (
         f"gates {geometric_mean(gates):.3f} (worst {max(gates):.3f}), "
         f"depth {geometric_mean(depth):.3f} (worst {max(depth):.2f}), "
-        f"time {geometric_mean(seconds):.2f} (total {total:.1f} s / {peer_total:.1f} s)"
+        f"time {geometric_mean(seconds):.2f} (worst {max(seconds):.1f}, "
+        f"total {total:.1f} s / {peer_total:.1f} s)"
     )
 
 
@@ -115,12 +134,16 @@ def loses(ours: Figures, theirs: Figures) -> bool:
     return ours.gates > 1.02 * theirs.gates or ours.depth > 1.10 * theirs.depth
 
 
+def sample(name: str, data: Path, seed: int, stride: int, max_size: float) -> list:
+    cases = list(routing_sets.cases(name, data, seed))[::stride]
+    return [case for case in cases if case[0].size() <= max_size]
+
+
 def load(name: str, arguments: argparse.Namespace, stride: int = 1) -> list:
     if arguments.quick:
         return routing_sets.quick_cases(name, arguments.seed)
-    cases = list(routing_sets.cases(name, arguments.data, arguments.seed))
-    cases = cases[:: stride * arguments.stride]
-    cases = [case for case in cases if case[0].size() <= arguments.max_size]
+    stride *= arguments.stride
+    cases = sample(name, arguments.data, arguments.seed, stride, arguments.max_size)
     if not cases:
         print(f"{name}: skipped, as no circuit has at most {arguments.max_size:g} gates")
     return cases
@@ -130,23 +153,32 @@ def compare(name: str, arguments: argparse.Namespace) -> None:
     if not (cases := load(name, arguments)):
         return
     for level in arguments.levels:
-        compare_at(level, name, cases, arguments)
+        compare_at(level, name, cases, arguments.seed, arguments.details)
 
 
-def compare_at(level: int, name: str, cases: list, arguments: argparse.Namespace) -> None:
+def compare_at(
+    level: int, name: str, cases: list, seed: int, details: bool = False
+) -> tuple[float, float]:
+    """Print one set's figures. Return the ratios of gates in equal time, and of one run's time."""
     for methods in ({}, ISAAQ):  # Imports and first-call costs stay out of the times.
         measure(routing_sets.random_cnots(5, 24, 0), cases[0][1], level, 0, **methods)
-    qiskit, best = [], []
+    qiskit, best, repeated = [], [], []
     for circuit, target in tqdm(cases, desc=name, leave=False, disable=None):
-        qiskit.append(measure(circuit, target, level, arguments.seed))
-        best.append(measure(circuit, target, level, arguments.seed, **ISAAQ))
-        if arguments.details:
+        qiskit.append(measure(circuit, target, level, seed))
+        best.append(measure(circuit, target, level, seed, **ISAAQ))
+        repeated.append(best_in_time(circuit, target, level, seed, qiskit[-1], best[-1].seconds))
+        if details:
             cells = [
                 f"{run.gates:7} {run.depth:6} {run.log_success:8.2f} {run.seconds:6.3f}"
                 for run in (qiskit[-1], best[-1])
             ]
             tqdm.write(f"{circuit.name:32}" + " |".join(cells))
+    in_equal_time = ratios(best, repeated, "gates")
     print(f"{name}: {len(cases)} circuits at level {level}\n  {summary(best, qiskit)}")
+    print(
+        f"  gates in equal time {geometric_mean(in_equal_time):.3f} (worst "
+        f"{max(in_equal_time):.3f}, {cases[in_equal_time.index(max(in_equal_time))][0].name})"
+    )
     for (circuit, _), ours, theirs in zip(cases, best, qiskit, strict=True):
         if loses(ours, theirs):
             print(f"  loses on {circuit.name}: {ours} against {theirs}")
@@ -162,24 +194,19 @@ def compare_at(level: int, name: str, cases: list, arguments: argparse.Namespace
         if gains:
             mean, worst = math.exp(sum(gains) / len(gains)), math.exp(min(gains))
             print(f"  success over Qiskit's, where that is not 0: {mean:.2f} (worst {worst:.2f})")
+    return geometric_mean(in_equal_time), geometric_mean(ratios(best, qiskit, "seconds"))
 
 
 def route_with_tket(circuit: QuantumCircuit, target: Target, seed: int) -> Figures:
     """TKET's default placement and routing, and then the same level-3 optimization as the rest."""
     from pytket.architecture import Architecture
     from pytket.passes import DecomposeSwapsToCXs, DefaultMappingPass
-    from pytket.qasm import circuit_from_qasm_str
 
     device = Architecture(list(target.build_coupling_map()))
-    theirs = circuit_from_qasm_str(qasm2.dumps(circuit))
+    theirs = routing_sets.to_tket(circuit)
     DefaultMappingPass(device).apply(theirs)
     DecomposeSwapsToCXs(device).apply(theirs)
-    routed = QuantumCircuit(target.num_qubits)
-    for command in theirs.get_commands():
-        angles = [math.pi * angle for angle in command.op.params]
-        getattr(routed, command.op.type.name.lower())(
-            *angles, *(q.index[0] for q in command.qubits)
-        )
+    routed = routing_sets.from_tket(theirs, target.num_qubits)
     layout = list(range(target.num_qubits))
     return measure(routed, target, 3, seed, initial_layout=layout, routing_method="none")
 

@@ -1,4 +1,13 @@
-"""The circuits and devices of the routing benchmark."""
+"""The circuits and devices of the routing benchmarks.
+
+qx5, tokyo  RevLib on those two IBM devices, undirected.
+qasmbench   The medium and large circuits of QASMBench that FakeTorino can hold.
+qaoa        3-regular and scale-free graphs of 30 to 100 nodes, 1 to 3 layers, on FakeTorino.
+families    Quantum volume, QFT, Heisenberg, Pauli evolution, two ansätze and random gates, on a
+            grid, a ring and a heavy-hex lattice.
+wide        Quantum volume and random gates on 24 to 100 qubits, on sparse maps.
+fitting     Circuits that need no SWAP, or one.
+"""
 
 import random
 from collections.abc import Iterator
@@ -6,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import rustworkx
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, qasm2
 from qiskit.circuit import library
 from qiskit.circuit.random import random_circuit
 from qiskit.providers.fake_provider import GenericBackendV2
@@ -27,6 +36,21 @@ def target_of(device: str | CouplingMap) -> Target:
     if isinstance(device, str):
         device = find_device(device).target.build_coupling_map()
     return Target.from_configuration(BASIS, coupling_map=device)
+
+
+def to_tket(circuit: QuantumCircuit):
+    from pytket.qasm import circuit_from_qasm_str
+
+    return circuit_from_qasm_str(qasm2.dumps(circuit))
+
+
+def from_tket(circuit, width: int) -> QuantumCircuit:
+    """Copy the gates. A permutation of the qubits that TKET keeps implicit costs it nothing."""
+    copy = QuantumCircuit(width)
+    for command in circuit.get_commands():
+        angles = [np.pi * angle for angle in command.op.params]
+        getattr(copy, command.op.type.name.lower())(*angles, *(q.index[0] for q in command.qubits))
+    return copy
 
 
 def read(paths: list[Path]) -> list[QuantumCircuit]:

@@ -1,37 +1,36 @@
 """Measures gradients beside PennyLane Lightning, and large observables and VQE beside Aer.
 
     python benchmarks/simulator_gradients.py                  # All three parts.
-    python benchmarks/simulator_gradients.py gradient terms --threads 1
+    python benchmarks/simulator_gradients.py terms vqe --threads 1
     python benchmarks/simulator_gradients.py --quick
 
-Every side computes in double precision, and its answer is checked against ours. On one thread the
-times are CPU times, which other programs disturb less. `--quick` runs tiny inputs without
-Lightning; its times mean nothing.
+Every side computes in double precision, and its answer is checked against ours. Lightning's adjoint
+method uses one thread for one observable, so `gradient` gives us one too. It is called on the
+device with a tape that is already built, while our time includes compiling the circuit. `--quick`
+runs tiny inputs without Lightning; its times mean nothing.
 """
 
 import argparse
-import time
+from functools import partial
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.circuit import ParameterVector
 from qiskit.circuit.library import efficient_su2
 from qiskit.quantum_info import PauliList, SparsePauliOp
 from qiskit_aer.primitives import EstimatorV2 as AerEstimator
 from qiskit_algorithms import VQE, gradients
 from qiskit_algorithms.optimizers import L_BFGS_B
+from simulator_support import timing
 
 from qiskit_qstack.simulator import AdjointGradient, EstimatorV2, value_and_gradient
 
 
-def timed(call, threads: int, repeats: int):
-    """The shortest time of some calls, and their result."""
-    clock = time.process_time if threads == 1 else time.perf_counter
-    times = []
-    for _ in range(repeats):
-        start = clock()
-        result = call()
-        times.append(clock() - start)
-    return min(times), result
+def timed(call, most: int = 20):
+    """The median time of some calls, and their result."""
+    results = []
+    seconds = timing.median_seconds(lambda: results.append(call()), budget=2, most=most)
+    return seconds, results[-1]
 
 
 def random_terms(qubits: int, count: int) -> SparsePauliOp:
@@ -47,10 +46,37 @@ def ising_ring(qubits: int) -> SparsePauliOp:
     return SparsePauliOp.from_sparse_list(terms, qubits)
 
 
-def ansatz(qubits: int):
+def ansatz(qubits: int, reps: int = 2):
     # The reverse gradient of qiskit-algorithms needs the qubits to be in a register.
-    circuit = QuantumCircuit(qubits).compose(efficient_su2(qubits, reps=2))
+    circuit = QuantumCircuit(qubits).compose(efficient_su2(qubits, reps=reps))
     return circuit, np.random.default_rng(1).uniform(-np.pi, np.pi, circuit.num_parameters)
+
+
+def qaoa(qubits: int, layers: int):
+    """On a ring with chords, and with an angle of its own for each gate."""
+    edges = [(qubit, (qubit + step) % qubits) for step in (1, 3) for qubit in range(qubits)]
+    circuit, angles = QuantumCircuit(qubits), iter(ParameterVector("a", 3 * qubits * layers))
+    circuit.h(range(qubits))
+    for _ in range(layers):
+        for edge in edges:
+            circuit.rzz(next(angles), *edge)
+        for qubit in range(qubits):
+            circuit.rx(next(angles), qubit)
+    cost = SparsePauliOp.from_sparse_list([("ZZ", edge, 1) for edge in edges], qubits)
+    return circuit, np.random.default_rng(1).uniform(-1, 1, circuit.num_parameters), cost
+
+
+def gradient_cases(quick: bool) -> dict:
+    """By name, a circuit, its values and an observable."""
+    large, small = (5, 4) if quick else (20, 12)
+    return {
+        f"2 layers, {large} qubits": (*ansatz(large), ising_ring(large)),
+        f"random terms, {large} qubits": (*ansatz(large), random_terms(large, 2 * large)),
+        f"10 layers, {large} qubits": (*ansatz(large, 10), ising_ring(large)),
+        f"QAOA, {large} qubits": qaoa(large, 4),
+        f"10 layers, {small} qubits": (*ansatz(small, 10), ising_ring(small)),
+        f"QAOA, {small} qubits": qaoa(small, 4),
+    }
 
 
 def estimator(kind, threads: int, **options):
@@ -65,7 +91,8 @@ def lightning(circuit, observable, values):
     """Its adjoint method, called on the device, which leaves out the time of a QNode."""
     import pennylane as qml
 
-    gates = {"ry": qml.RY, "rz": qml.RZ, "cx": qml.CNOT}
+    gates = {"h": qml.H, "rx": qml.RX, "ry": qml.RY, "rz": qml.RZ, "rzz": qml.IsingZZ}
+    gates["cx"] = qml.CNOT
     operations = [
         gates[item.name](*item.params, wires=[circuit.find_bit(bit).index for bit in item.qubits])
         for item in circuit.assign_parameters(values).data
@@ -83,25 +110,23 @@ def lightning(circuit, observable, values):
     return lambda: np.array(device.execute_and_compute_derivatives([tape], config)[1][0])[order]
 
 
-def gradient(threads: int, quick: bool) -> None:
-    qubits = 4 if quick else 20
-    circuit, values = ansatz(qubits)
-    observables = {"Ising": ising_ring(qubits), "random": random_terms(qubits, 2 * qubits)}
-    for name, observable in observables.items():
-
-        def ours(observable=observable):
-            return value_and_gradient(circuit, observable, values, max_parallel_threads=threads)[1]
-
-        seconds, found = timed(ours, threads, 3)
-        one_value = estimating(estimator(EstimatorV2, threads), circuit, observable, values)
-        value, _ = timed(one_value, threads, 3)
-        line = f"gradient, {qubits} qubits, {len(observable)} {name} terms: {seconds * 1e3:.1f} ms"
+def gradient(_threads: int, quick: bool) -> dict[str, float]:
+    """Print each case's times, and return Lightning's over ours, or one value's if quick."""
+    ratios = {}
+    for name, (circuit, values, observable) in gradient_cases(quick).items():
+        ours = partial(value_and_gradient, circuit, observable, values, max_parallel_threads=1)
+        seconds, (_, found) = timed(ours)
+        value, _ = timed(estimating(estimator(EstimatorV2, 1), circuit, observable, values), 3)
+        line = f"gradient, {name}, {len(values)} parameters: {seconds * 1e3:.1f} ms"
         line += f", {seconds / value:.1f} values of {value * 1e3:.1f} ms"
+        ratios[name] = value / seconds
         if not quick:
-            peer, expected = timed(lightning(circuit, observable, values), threads, 2)
+            peer, expected = timed(lightning(circuit, observable, values))
             np.testing.assert_allclose(found, expected, atol=1e-10)
+            ratios[name] = peer / seconds
             line += f"; Lightning {peer * 1e3:.0f} ms, {peer / seconds:.1f} times as long"
         print(line, flush=True)
+    return ratios
 
 
 def terms(threads: int, quick: bool) -> None:
@@ -110,7 +135,7 @@ def terms(threads: int, quick: bool) -> None:
     pub = circuit, random_terms(qubits, count), values
     ours = estimating(estimator(EstimatorV2, threads), *pub)
     theirs = estimating(estimator(AerEstimator, threads, method="statevector"), *pub)
-    (seconds, found), (peer, expected) = timed(ours, threads, 2), timed(theirs, threads, 2)
+    (seconds, found), (peer, expected) = timed(ours, 1), timed(theirs, 1)
     np.testing.assert_allclose(found, expected, atol=1e-10)
     print(
         f"estimator, {qubits} qubits, {count} random terms: {seconds * 1e3:.0f} ms; "
@@ -127,7 +152,7 @@ def vqe(threads: int, quick: bool) -> None:
     def solve(primitive, method, iterations=iterations):
         optimizer = L_BFGS_B(maxiter=iterations)
         solver = VQE(primitive, circuit, optimizer, gradient=method, initial_point=values)
-        return timed(lambda: solver.compute_minimum_eigenvalue(hamiltonian).eigenvalue, threads, 1)
+        return timed(lambda: solver.compute_minimum_eigenvalue(hamiltonian).eigenvalue, 1)
 
     # Aer may spend its threads on the bindings of one call, or on one state.
     candidates = {}
@@ -167,6 +192,7 @@ def main() -> None:
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"PART must be one of {', '.join(PARTS)}, got {unknown.pop()!r}")
+    timing.single_calls = arguments.quick
     for name in arguments.parts or PARTS:
         PARTS[name](arguments.threads, arguments.quick)
 

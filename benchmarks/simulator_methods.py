@@ -1,4 +1,4 @@
-"""Measures the automatic method beside Aer and qblaze, in CPU time on one thread, at 1,024 shots.
+"""Measures the automatic method beside Aer and qblaze, on one thread and at 1,024 shots.
 
     python benchmarks/simulator_methods.py QASMBench/large
     python benchmarks/simulator_methods.py QASMBench/large --rows qasmbench sparse
@@ -14,7 +14,6 @@ import math
 import multiprocessing
 import os
 import signal
-import time
 from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
@@ -28,29 +27,27 @@ from qiskit import QuantumCircuit, qasm2
 from qiskit.quantum_info import random_unitary
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, amplitude_damping_error, depolarizing_error
-from simulator_support import circuits
+from simulator_support import circuits, timing
 
 from qiskit_qstack.decoders import MemoryExperiment
 from qiskit_qstack.library import DistSelectGate, heisenberg_hamiltonian
 from qiskit_qstack.simulator import QStackSimulator, compile_program
 
 SHOTS = 1024
-REPEAT_SECONDS = 0.5  # A call is repeated while it has taken less than this in all.
+CUTOFF_SECONDS = 10  # Of CPU time, after which Aer is stopped.
+REPEAT_SECONDS = 0.3  # A call is repeated while it has taken less than this in all.
 
 
-def best_time(call: Callable, most: int = 30) -> tuple[float, object]:
-    """Return the least CPU time of some calls, and what the last returned."""
-    times: list[float] = []
-    while sum(times) < REPEAT_SECONDS and len(times) < most:
-        start = time.process_time()
-        result = call()
-        times.append(time.process_time() - start)
-    return min(times), result
+def timed(call: Callable, most: int = 9) -> tuple[float, object]:
+    """Return the median time of some calls, and what the last returned."""
+    results = []
+    seconds = timing.median_seconds(lambda: results.append(call()), REPEAT_SECONDS, most)
+    return seconds, results[-1]
 
 
-def timed_run(kind: type, circuit: QuantumCircuit, shots: int = SHOTS, **options):
+def timed_run(kind: type, circuit: QuantumCircuit, shots: int = SHOTS, most: int = 9, **options):
     simulator = kind(max_parallel_threads=1, seed_simulator=1, **options)
-    return best_time(lambda: simulator.run(circuit, shots=shots).result())
+    return timed(lambda: simulator.run(circuit, shots=shots).result(), most)
 
 
 def print_row(name: str, ours: float, peer: float | None, note: str = "") -> None:
@@ -80,23 +77,31 @@ def aer_time(path: Path, method: str, cutoff: float, answer) -> None:
         answer.send(seconds)
 
 
-def qasmbench(arguments: argparse.Namespace) -> None:
-    """Against the faster of Aer's automatic and matrix_product_state methods."""
-    context, ratios = multiprocessing.get_context("forkserver"), []
-    context.set_forkserver_preload(["__main__"])
-    for path in sorted(arguments.folder.rglob("*.qasm")):
+def file_speedups(folder: Path, cutoff: float) -> dict[str, float]:
+    """Print every file's times, and return Aer's over ours for those that both finish."""
+    context, ratios = multiprocessing.get_context("forkserver"), {}
+    context.set_forkserver_preload(["qiskit_aer", "qiskit_qstack.simulator._backend.backend"])
+    for path in sorted(folder.rglob("*.qasm")):
         ours, result = timed_run(QStackSimulator, load(path))
         best = math.inf
-        for method in ("matrix_product_state", "automatic") if result.success else ():
+        for method in ("matrix_product_state", "automatic"):
             answers, answer = context.Pipe(duplex=False)
-            cutoff = min(arguments.cutoff, best + 2 * REPEAT_SECONDS)
-            process = context.Process(target=aer_time, args=(path, method, cutoff, answer))
+            limit = min(cutoff, best + 2 * REPEAT_SECONDS)
+            process = context.Process(target=aer_time, args=(path, method, limit, answer))
             process.start()
             process.join()
+            if process.exitcode not in (0, -signal.SIGPROF):
+                raise RuntimeError(f"Aer's process failed on {path} with status {process.exitcode}")
             best = min(best, answers.recv()) if answers.poll() else best
-        ratios += [best / ours] if best < math.inf else []
+        if result.success and best < math.inf:
+            ratios[path.stem] = best / ours
         print_row(path.stem, ours, best if best < math.inf else None, method_of(result))
-    if ratios:
+    return ratios
+
+
+def qasmbench(arguments: argparse.Namespace) -> None:
+    """Against the faster of Aer's automatic and matrix_product_state methods."""
+    if ratios := file_speedups(arguments.folder, arguments.cutoff).values():
         print(f"geometric mean {geometric_mean(ratios):.1f}x, least {min(ratios):.1f}x")
 
 
@@ -105,7 +110,10 @@ def surface(arguments: argparse.Namespace) -> None:
     for distance, few in [(3, 4)] if arguments.quick else [(5, 256), (11, 16)]:
         experiment = MemoryExperiment("rotated", distance, p=0.003)
         code = experiment.to_qiskit()
-        ours, result = timed_run(QStackSimulator, code.circuit, noise_model=code.noise_model)
+        # Only a first run compiles the errors.
+        ours, result = timed_run(
+            QStackSimulator, code.circuit, most=1, noise_model=code.noise_model
+        )
         on_aer = partial(timed_run, AerSimulator, method="stabilizer", noise_model=code.noise_model)
         first, second = (on_aer(code.circuit, shots)[0] for shots in (few, 2 * few))
         rate = code.detection_events(result)[0].mean()
@@ -140,7 +148,7 @@ def qblaze_time(circuit: QuantumCircuit) -> float | None:
         simulator.flush()
 
     run_circuit(Recorder(), circuit)
-    return best_time(replay)[0]
+    return timed(replay)[0]
 
 
 def select_circuit(side: int, parallelism: int) -> QuantumCircuit:
@@ -159,7 +167,7 @@ def sparse(arguments: argparse.Namespace) -> None:
         cases |= {path.stem: load(path) for path in arguments.folder.rglob(f"{name}.qasm")}
     simulator = QStackSimulator(max_parallel_threads=1, shots=SHOTS, seed_simulator=1)
     for name, circuit in cases.items():
-        ours, result = best_time(partial(simulator.run_program, compile_program(circuit)))
+        ours, result = timed(partial(simulator.run_program, compile_program(circuit)))
         print_row(name, ours, None if arguments.quick else qblaze_time(circuit), method_of(result))
 
 
@@ -172,7 +180,8 @@ def brickwork(arguments: argparse.Namespace) -> None:
             circuit.unitary(random_unitary(4, seed=rng), [qubit, qubit + 1])
     circuit.measure_all()
     ours, result = timed_run(QStackSimulator, circuit)
-    peer, _ = timed_run(AerSimulator, circuit, method="matrix_product_state")
+    on_aer = partial(timed_run, AerSimulator, circuit, method="matrix_product_state")
+    peer = min(on_aer(mps_lapack=lapack)[0] for lapack in (False, True))
     bond = result.results[0].metadata["matrix_product_state_largest_bond"]
     print_row(f"brickwork, 40 qubits, bond {bond}", ours, peer, method_of(result))
 
@@ -215,15 +224,15 @@ ROWS = {row.__name__: row for row in (qasmbench, surface, sparse, brickwork, den
 
 
 def main() -> None:
-    global REPEAT_SECONDS
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", nargs="?", type=Path, help="QASMBench's large circuits")
     parser.add_argument("--rows", nargs="+", choices=ROWS, default=list(ROWS))
-    parser.add_argument("--cutoff", type=float, default=15, help="Aer's seconds for one file")
+    parser.add_argument(
+        "--cutoff", type=float, default=CUTOFF_SECONDS, help="Aer's seconds for one file"
+    )
     parser.add_argument("--quick", action="store_true")
     arguments = parser.parse_args()
-    if arguments.quick:
-        REPEAT_SECONDS = 1e-9
+    timing.single_calls = arguments.quick
     print(f"{'':34} {'ours, s':>9} {'peer, s':>9}   ratio")
     for name in arguments.rows:
         if name != "qasmbench" or arguments.folder:

@@ -1,6 +1,7 @@
 """Small circuits, sweeps, noise and dynamic circuits beside Aer, from `run` to the result."""
 
 from collections.abc import Iterator
+from copy import deepcopy
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
@@ -10,7 +11,7 @@ from qiskit_aer import AerSimulator, noise
 from qiskit_qstack.simulator import QStackSimulator
 from simulator_support.circuits import paper, volume
 from simulator_support.peers import THREADS
-from simulator_support.timing import best_seconds
+from simulator_support.timing import median_seconds
 
 
 def noise_model(kind: str) -> noise.NoiseModel:
@@ -76,15 +77,18 @@ def cases(
             yield f"dynamic, {qubits} qubits", dynamic(qubits), {}, branching
 
 
-def _seconds(backend, circuit: QuantumCircuit, most_runs: int = 50, **options) -> float:
+def _seconds(backend, circuit: QuantumCircuit, most_runs: int = 15, **options) -> float:
     options.setdefault("max_parallel_threads", THREADS)
+    # Each run has its own noise model, as we would reuse the compiled errors of one that we know.
+    model = options.pop("noise_model", None)
+    fresh = [{} if model is None else {"noise_model": deepcopy(model)} for _ in range(most_runs)]
 
     def call():
-        result = backend.run(circuit, shots=1000, **options).result()
+        result = backend.run(circuit, shots=1000, **options, **fresh.pop()).result()
         if not result.success:
             raise RuntimeError(result.status)
 
-    return best_seconds(call, budget=0.3, most=most_runs)
+    return median_seconds(call, budget=0.3, most=most_runs)
 
 
 def compare(group: str, quick: bool = False) -> Iterator[dict]:

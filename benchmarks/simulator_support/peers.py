@@ -29,7 +29,8 @@ def _on_backend(backend, circuit: QuantumCircuit, state: bool) -> Callable:
 
 
 def qstack(circuit: QuantumCircuit, state: bool = False, **settings) -> Callable:
-    return _on_backend(QStackSimulator(max_parallel_threads=THREADS, **settings), circuit, state)
+    backend = QStackSimulator(method="statevector", max_parallel_threads=THREADS, **settings)
+    return _on_backend(backend, circuit, state)
 
 
 def aer(circuit: QuantumCircuit, state: bool = False, **settings) -> Callable:
