@@ -68,7 +68,11 @@ def _parse_pinned(text: str | None) -> dict[int, int] | None:
     help="Start circuit qubits on device qubits, such as 0=5,3=6.",
 )
 @click.option(
-    "--seed", type=click.IntRange(0, 2**63 - 1), default=0, help="The transpiler's seed (0)."
+    "--seed",
+    type=click.IntRange(0, 2**63 - 1),
+    default=0,
+    show_default=True,
+    help="The transpiler's seed.",
 )
 @click.option(
     "-o",
@@ -80,12 +84,14 @@ def _parse_pinned(text: str | None) -> dict[int, int] | None:
     "--format",
     "file_format",
     type=click.Choice(CIRCUIT_FORMATS),
-    help="The output's, if not its suffix.",
+    help="The output's format. By default a suffix of that name decides. Otherwise it is qasm2, "
+    "or qasm3 for a circuit that needs it.",
 )
 @click.option(
     "--compare/--no-compare",
     default=True,
-    help="Also run Qiskit's default router, which is free to use any qubits (on).",
+    show_default=True,
+    help="Also run Qiskit's default router, which is free to use any qubits.",
 )
 @index_option
 @json_option
@@ -105,7 +111,14 @@ def command(
 ) -> None:
     """Route a circuit onto a device with ISAAQ.
 
-    FILE is OpenQASM 2, OpenQASM 3 or QPY, or - for standard input.
+    FILE is OpenQASM 2, OpenQASM 3 or QPY, or - for standard input. The method isaaq is our own
+    search, and isaaq_layered is the ISAAQ paper's.
+
+    The table gives two-qubit gates, their depth and the time, beside those of Qiskit's default.
+    Gates in a branch or a loop count once, and add nothing to the depth.
+
+    Below it are the device qubits on which the input's qubits start and end. A QPY output holds
+    this layout, but OpenQASM cannot.
     """
     if output == "-" and as_json:
         raise UserError("--json and --output - both need standard output: choose one")

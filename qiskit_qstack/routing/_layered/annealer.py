@@ -19,6 +19,8 @@ class PermutationAnnealer(dimod.Sampler):
 
     Flipping one bit of a one-hot encoding always breaks a constraint, which makes ordinary
     annealing slow here. This sampler moves between permutations, and never feels the penalty.
+    A move takes two wires and draws, for all layers at once, where they trade places. The sampler
+    is ours, not the paper's.
     """
 
     @property
@@ -40,7 +42,7 @@ class PermutationAnnealer(dimod.Sampler):
         seed: int | None = None,
         **unknown: Any,
     ) -> dimod.SampleSet:
-        """Sample a model from ``PlacementModel.to_bqm``.
+        """Sample a model from :meth:`PlacementModel.to_bqm`.
 
         The model may have been scaled, copied or given other linear terms. The energies returned
         are those that the annealer itself computed.

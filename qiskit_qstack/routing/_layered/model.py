@@ -17,6 +17,9 @@ from qiskit_qstack.routing._problem.codes import CX_PER_SWAP
 class PlacementModel:
     """The problem that the router gives a sampler: where each wire is in each layer.
 
+    A wire is one of the circuit's qubits. The variable ``(layer, wire, qubit)`` is 1 if that wire
+    is on that device qubit. A CNOT at a distance d > 1 costs 4(d − 1) adjacent ones.
+
     Args:
         layers: For each layer, the pairs of wires that its CNOTs join.
         swap_cost_model: The device and its estimate of SWAP counts. There is a wire for each qubit.
@@ -48,7 +51,10 @@ class PlacementModel:
         )
 
     def to_bqm(self, penalty: float) -> dimod.BinaryQuadraticModel:
-        """Return equations 5, 10 and 16, over variables labelled (layer, wire, qubit)."""
+        """Return the QUBO: the CNOTs' cost, the estimated SWAPs, and a one-hot ``penalty``.
+
+        These are the paper's equations 10, 16 and 5.
+        """
         return to_bqm(self._objective, check_real("penalty", penalty))
 
     def decode(self, sample: Mapping[tuple[int, int, int], int]) -> Ints:

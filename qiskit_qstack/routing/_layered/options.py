@@ -20,20 +20,7 @@ ChunkOrder = Literal["independent", "sequential", "binary_tree"]
 
 @dataclass(frozen=True, kw_only=True)
 class LayeredOptions:
-    """Settings of the layered method.
-
-    Attributes:
-        sampler: The dimod sampler that places each chunk. ``None`` is ``PermutationAnnealer``.
-        sampler_options: Keywords for the sampler's ``sample``, such as ``num_reads``.
-        executor: Runs the chunks that do not depend on each other.
-        chunk_order: Which neighbours a chunk is fitted to.
-        layer_size: The most two-qubit gates in a layer.
-        max_variables: The most binary variables in a chunk, which holds at least one layer.
-        relays: Whether CNOTs that share a qubit may share a path.
-        swap_cost_model: Estimates SWAP counts, and records the real ones for its ``refit``.
-        refit_rounds: How often to refit equation 20 to this circuit's SWAPs and route it again.
-            The best route is kept, and the coefficients of ``swap_cost_model`` do not change.
-    """
+    """Settings of the layered method. ``IsaaqOptions`` inherits and describes them."""
 
     sampler: dimod.Sampler | None = None
     sampler_options: Mapping[str, Any] = field(default_factory=dict)

@@ -23,7 +23,7 @@ _SPARE_QUBITS = 2
 # Another gate costs 6(d − 1) at a distance, where a CNOT costs 4(d − 1).
 _OTHER_GATE_WEIGHT = 1.5
 # One circuit shows few of the possible moves, so its refit holds each coefficient to equation 20
-# with the weight of this many observations. docs/routing-layered.md compares it with 0.
+# with the weight of this many observations. benchmarks/routing_layered.py compares it with 0.
 _REFIT_ANCHOR = 5.0
 
 

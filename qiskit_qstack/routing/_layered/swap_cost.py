@@ -23,11 +23,13 @@ _MAX_FILE_BYTES = 256 * 2**20
 class SwapCostModel:
     """Estimates the SWAPs that a permutation σ needs as the sum of ``coefficients[μ, σ(μ)]``.
 
-    The coefficients start from the paper's equation 20. Given to ``IsaaqOptions``, the model
-    records the SWAPs that the router really used between layers, and ``refit`` learns from them.
+    The coefficients start from the paper's equation 20. Given to :class:`IsaaqOptions`, the model
+    records the SWAPs that the router really used between layers, and :meth:`refit` learns from
+    them. Recording needs the transpiler to run in your process, though an ``executor`` is fine.
 
     Args:
-        coupling_map: A connected ``CouplingMap``, or its edges. Directions are ignored.
+        coupling_map: A connected ``CouplingMap`` of up to 2,048 qubits, or its edges. Directions
+            are ignored.
 
     Examples:
         >>> model = SwapCostModel([(0, 1), (1, 2)])
@@ -75,9 +77,10 @@ class SwapCostModel:
         """Fit the coefficients to everything recorded, by least squares (equations 17 to 19).
 
         Args:
-            anchor: At 0 the fit is the paper's, of minimum norm: a move that was never recorded
-                then looks free. Above 0, each coefficient is held to its starting value with the
-                weight of this many observations.
+            anchor: At 0 the fit is the paper's, of minimum norm. A move that was never recorded
+                then looks free, so routes are poor for a few rounds of routing and refitting.
+                Above 0, each coefficient is held to its starting value with the weight of this
+                many observations. 5 is safe from the first round.
         """
         anchor = check_real("anchor", anchor)
         if not self._observations:
@@ -86,7 +89,11 @@ class SwapCostModel:
         self._fitted = fitted_coefficients(self._observations, start, anchor)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the device, the coefficients and the observations as JSON."""
+        """Write the device, the coefficients and the observations as JSON, of up to 256 MiB.
+
+        The keys are ``format``, ``version`` (1), ``edges``, the N×N ``coefficients``, and
+        ``observations``, each of which is ``[permutation, swaps, times seen]``.
+        """
         document = {
             "format": _FORMAT,
             "version": _VERSION,
@@ -102,7 +109,7 @@ class SwapCostModel:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Read a file that ``save`` wrote."""
+        """Read a file that :meth:`save` wrote, or raise ``ValueError``."""
         try:
             with Path(path).open("rb") as file:
                 data = file.read(_MAX_FILE_BYTES + 1)

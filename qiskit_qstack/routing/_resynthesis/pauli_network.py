@@ -3,6 +3,8 @@
 Each stretch is read as Pauli rotations followed by a Clifford circuit. Two-qubit Clifford gates on
 the tree bring one rotation after another onto a single qubit, and at the end make up what is left
 of the Clifford circuit. A stretch with no rotations, such as a network of CX, has only that end.
+See Goubault de Brugière and Martiel, "Faster and shorter synthesis of Hamiltonian simulation
+circuits".
 """
 
 import math

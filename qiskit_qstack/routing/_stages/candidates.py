@@ -14,7 +14,7 @@ from qiskit_qstack.routing._stages.scoring import estimate
 
 # Set in the property set: the name of the resynthesis that was kept, or None for none.
 RESYNTHESIS = "isaaq_resynthesis"
-# By optimization level. Set by hand; docs/routing-resynthesis.md gives what results.
+# By optimization level. Set by hand; docs/benchmarks/routing.md gives what results.
 _RESYNTHESIS_EFFORT = {2: 1.0, 3: 2.0}
 
 # Routes a DAG, given its program and perhaps a layout that suits it, and records the layouts in

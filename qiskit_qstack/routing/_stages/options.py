@@ -20,31 +20,53 @@ _SWITCHES = (
 
 @dataclass(frozen=True, kw_only=True)
 class IsaaqOptions(LayeredOptions):
-    """Settings of both methods.
+    """Settings of both methods, for :func:`isaaq_pass_manager` and the two passes.
 
-    The settings of the layered method (``sampler``, ``sampler_options``, ``executor``,
-    ``chunk_order``, ``layer_size``, ``max_variables``, ``relays``, ``swap_cost_model`` and
-    ``refit_rounds``) are fields too. Given a sampler or a swap-cost model, ``isaaq`` also runs
-    the layered method, searches on from its placement, and keeps the best result. An executor
-    never changes a result; without the layered method it has nothing to run.
+    The fields from ``sampler`` on belong to ``isaaq_layered``. Given a ``sampler`` or a
+    ``swap_cost_model``, ``isaaq`` runs that method too, searches on from its placement, and keeps
+    the best result.
 
     Attributes:
-        effort: Scales the work that the optimization level allows.
+        effort: Scales the work. Optimization levels 0 to 3 give ``isaaq`` 5%, 15%, 50% and 100% of
+            it.
         time_budget: Seconds after which ``isaaq`` stops improving a circuit and finishes it as
-            fast as it can. The result then depends on the machine's speed.
-        threads: The most threads to use; ``None`` is one for each core. It never changes a result.
+            fast as it can. The result then depends on the machine's speed. Reading and writing
+            the circuit, and Qiskit's other stages, come on top.
+        threads: The most threads to use; ``None`` is one for each core. It changes no result,
+            except under a ``time_budget``. At the default effort ``isaaq`` can use up to 16, or
+            four for most of a long circuit.
         progress: A function that gets the fraction done, ``True`` for a bar on standard error,
             ``False`` for nothing, or ``None`` for a bar on long runs in a terminal.
         restore_layout: Whether every qubit ends where it began.
-        qubits: The device qubits to which all work is confined; ``None`` is all of them.
+        qubits: The device qubits to which all work is confined, SWAPs included.
         pinned: For some of the circuit's qubits, by index, the device qubit on which each starts.
         use_error_rates: Whether to avoid a ``Target``'s dead couplers and prefer its good ones.
+            That can take more gates than Qiskit, which uses dead couplers.
         annealing: Whether ``isaaq`` anneals its starting placements.
         merges: Whether ``isaaq`` merges SWAPs into neighbouring gates.
         bridges: Whether ``isaaq`` uses bridges and relays.
-        commutation: Whether ``isaaq`` reorders gates that commute.
+        commutation: Whether ``isaaq`` reorders gates that commute, such as diagonal gates, or CX
+            with a common control or target.
         resynthesis: Whether ``isaaq``, at levels 2 and 3, also tries other exact syntheses of the
-            circuit. The property set names the one that it kept under ``"isaaq_resynthesis"``.
+            circuit. Turn it off where the gates matter, and not only their product.
+        sampler: The dimod sampler that places each chunk; ``None`` is
+            :class:`PermutationAnnealer`. The QUBO's one-hot penalty doubles from 8 to 256 until a
+            sample is feasible, and infeasible ones are repaired. A sampler that takes a ``seed``
+            gets one derived from the transpiler's.
+        sampler_options: Keywords for the sampler's ``sample``, such as ``num_reads``.
+        executor: A ``concurrent.futures.Executor`` for chunks that do not depend on each other. It
+            changes no result. Without one, only the default sampler runs on several threads.
+        chunk_order: Which neighbours a chunk is fitted to. ``"sequential"`` takes the previous
+            chunk, so nothing runs in parallel, and ``"independent"`` takes none.
+            ``"binary_tree"`` places the chunks level by level, each between two placed before.
+        layer_size: The most two-qubit gates in a layer.
+        max_variables: The most binary variables in a chunk. A chunk always holds one layer, which
+            has N² variables on N qubits.
+        relays: Whether CNOTs with a common control or target may share a path.
+        swap_cost_model: A :class:`SwapCostModel`, which gives the first estimate of SWAP counts
+            and records the real ones. ``None`` is the paper's equation 20.
+        refit_rounds: How often to refit that estimate to this circuit and route again. The best
+            route is kept, and the coefficients of ``swap_cost_model`` do not change.
 
     Examples:
         >>> IsaaqOptions(effort=4, restore_layout=True).effort

@@ -24,7 +24,7 @@ from qiskit_qstack.routing._stages.options import IsaaqOptions
 from qiskit_qstack.routing._stages.qubit_support import QubitSupport
 
 # By optimization level: the share of each method's full work, which `IsaaqOptions.effort` scales.
-# Set by hand; docs/routing-benchmarks.md gives the times and gate counts that result.
+# Set by hand; docs/benchmarks/routing.md gives the times and gate counts that result.
 _SEARCH_EFFORT = (0.05, 0.15, 0.5, 1.0)
 _LAYERED_EFFORT = (0.25, 0.5, 1.0, 1.0)
 

@@ -46,8 +46,12 @@ def isaaq_pass_manager(
         backend: The device, unless ``target`` or ``coupling_map`` describes it.
         options: Settings for the two stages.
         layout_method: ``"isaaq"`` by default, or ``"isaaq_layered"`` if that is the other method.
-        routing_method: Likewise.
+        routing_method: The same choice, for the routing stage.
         **keywords: Any other keywords of ``qiskit.transpiler.generate_preset_pass_manager``.
+
+    Raises:
+        ValueError: If ``restore_layout``, ``qubits`` or ``pinned`` would rely on a stage of another
+            method, or if ``pinned`` comes with an ``initial_layout``.
 
     Examples:
         >>> from qiskit import QuantumCircuit

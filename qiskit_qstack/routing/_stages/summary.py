@@ -8,10 +8,10 @@ from qiskit.circuit import CircuitInstruction
 
 @dataclass(frozen=True)
 class RoutingSummary:
-    """What `summarize_routing` returns.
+    """What :func:`summarize_routing` returns.
 
     Attributes:
-        two_qubit_gates: Their number. Each branch and loop body counts once.
+        two_qubit_gates: The number of two-qubit gates. Each branch and loop body counts once.
         two_qubit_depth: Their depth, outside control flow.
         initial_layout: The physical qubit on which each of the input's qubits starts.
         final_layout: The one on which it ends.
