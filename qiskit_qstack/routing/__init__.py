@@ -3,7 +3,7 @@
 Give one of these names to ``transpile`` as both ``layout_method`` and ``routing_method``:
 
 ``"isaaq"``
-    Our own search, with resynthesis at optimization levels 2 and 3. It gives the fewest gates.
+    Our own search, with resynthesis at optimization levels 2 and 3. Start with this one.
 ``"isaaq_layered"``
     The method of the ISAAQ paper, by Naito, Hasegawa, Matsuda and Tanaka, on any dimod sampler.
 

@@ -30,7 +30,7 @@ class PermutationAnnealer(dimod.Sampler):
 
     @property
     def properties(self) -> dict[str, Any]:
-        """Nothing: the sampler has no settings of its own."""
+        """Empty, since the sampler has no settings of its own."""
         return {}
 
     def sample(

@@ -22,9 +22,9 @@ _SWITCHES = (
 class IsaaqOptions(LayeredOptions):
     """Settings of both methods, for :func:`isaaq_pass_manager` and the two passes.
 
-    The fields from ``sampler`` on belong to ``isaaq_layered``. Given a ``sampler`` or a
-    ``swap_cost_model``, ``isaaq`` runs that method too, searches on from its placement, and keeps
-    the best result.
+    In this list, ``sampler`` and the fields below it belong to ``isaaq_layered``. Given a
+    ``sampler`` or a ``swap_cost_model``, ``isaaq`` runs that method too, searches on from its
+    placement, and keeps the best result.
 
     Attributes:
         effort: Scales the work. Optimization levels 0 to 3 give ``isaaq`` 5%, 15%, 50% and 100% of

@@ -143,12 +143,12 @@ class IsaaqLayout(_IsaaqPass):
 
     Args:
         coupling_map: The device. A ``Target`` also supplies error rates and the basis.
-        method: ``"isaaq"`` or ``"isaaq_layered"``.
+        method: ``"isaaq"`` (the default) or ``"isaaq_layered"``.
         options: The method's settings.
-        optimization_level: The effort, from 0 to 3.
+        optimization_level: The effort, from 0 to 3; 2 by default.
         seed: Makes the result repeatable.
-        approximation_degree: That of the later stages. At 1, blocks with small angles are written
-            so that those stages cannot round them.
+        approximation_degree: That of the later stages. At 1, the default, blocks with small angles
+            are written so that those stages cannot round them.
         skip_routing: Only set ``layout``, leaving it to later passes to apply it and to route.
 
     Raises:
@@ -263,12 +263,12 @@ class IsaaqRouting(_IsaaqPass):
 
     Args:
         coupling_map: The device. A ``Target`` also supplies error rates and the basis.
-        method: ``"isaaq"`` or ``"isaaq_layered"``.
+        method: ``"isaaq"`` (the default) or ``"isaaq_layered"``.
         options: The method's settings.
-        optimization_level: The effort, from 0 to 3.
+        optimization_level: The effort, from 0 to 3; 2 by default.
         seed: Makes the result repeatable.
-        approximation_degree: That of the later stages. At 1, blocks with small angles are written
-            so that those stages cannot round them.
+        approximation_degree: That of the later stages. At 1, the default, blocks with small angles
+            are written so that those stages cannot round them.
 
     Raises:
         TranspilerError: When run on a circuit that is not as wide as the device, or that has a
