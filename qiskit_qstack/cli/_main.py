@@ -47,4 +47,9 @@ class _Subcommands(click.Group):
 @click.group(cls=_Subcommands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="qstack")
 def main() -> None:
-    """Route, simulate, build and decode quantum circuits."""
+    """Route, simulate, build and decode quantum circuits.
+
+    Results go to standard output, as a table or, with --json, as JSON. Progress and warnings go to
+    standard error. A mistake gets one message and exit status 2. An output file is written whole
+    or not at all.
+    """

@@ -32,6 +32,14 @@ _ASSEMBLY_SIGN = re.compile(r"^[ \t]*(?:\.[a-z]|[\w.$]+[ \t]*:|[Qq][12]\b)", re.
 def read_circuit(path: StrPath, index: int | None = None) -> QuantumCircuit:
     """Read OpenQASM 2, OpenQASM 3 or QPY. The content decides the format, not the suffix.
 
+    - Gates that Qiskit writes without defining them, such as ``sx`` and ``rzz``, are known.
+    - A gate that the file defines keeps its definition. If Qiskit has a gate of that name, the
+      file's is renamed ``own_NAME``, since Qiskit identifies gates by name.
+    - OpenQASM 3 is read by ``qiskit-qasm3-import``, which lacks subroutines and most classical
+      types. In that language ``1/2`` is 0, so such a division gives a warning.
+    - Physical qubits, such as ``$3``, are read as ordinary ones, so routing may move them.
+    - The limits are 256 MiB a file, 100,000 qubits and bits in all, and 100 included files.
+
     Args:
         path: The file, or ``"-"`` for standard input. Included files are looked for beside it.
         index: Which circuit of a QPY file that holds several.
@@ -94,7 +102,10 @@ def _parse_qpy(data: bytes) -> list[QuantumCircuit]:
 
 
 def write_circuit(circuit: QuantumCircuit, path: StrPath, format: str | None = None) -> None:
-    """Write a circuit, whole or not at all. Only QPY keeps its layout and global phase.
+    """Write a circuit, whole or not at all. Only QPY is exact.
+
+    OpenQASM drops the layout and the global phase. It also writes an angle within about 1e-12 of
+    zero, or of a simple fraction of π, as that value.
 
     Args:
         circuit: The circuit.

@@ -58,8 +58,9 @@ def read_device(path: StrPath) -> Target:
     The target has ``u3`` and ``cx``, in both directions of every edge, and control flow.
 
     Args:
-        path: A file of edges as JSON, as Python prints them, or one to a line. A string may also
-            be ``"-"`` for standard input, or any description that `find_device` takes.
+        path: A file of edges as JSON, as Python prints them, or one to a line. A JSON object
+            holds them as ``"edges"`` or ``"coupling_map"``, and may give ``"num_qubits"``. A
+            string may also be ``"-"`` for standard input, or anything that `find_device` takes.
 
     Raises:
         InputError: If the file or the description is no device.
@@ -75,9 +76,14 @@ def find_device(device: StrPath) -> Device:
     """Return the device that a path or a description gives.
 
     Args:
-        device: ``qx5``, ``tokyo``, ``line:N``, ``ring:N``, ``grid:RxC``, ``heavy-hex:D``, a list
-            of edges as text, a file as for `read_device`, or a fake backend such as
-            ``fake_torino``, which keeps its own gates and error rates.
+        device: One of these, with at most 5,000 qubits:
+
+            - ``qx5`` or ``tokyo``: the graphs of IBM QX5 (16 qubits) and QX20 (20 qubits).
+            - ``line:N``, ``ring:N`` or ``grid:RxC``.
+            - ``heavy-hex:D``: the graph of odd distance D, with (5D² − 2D − 1)/2 qubits.
+            - A file as for `read_device`, or a list of edges as text.
+            - A fake backend such as ``fake_torino``, which keeps its own gates and error rates.
+              It needs ``qiskit-ibm-runtime``.
     """
     name = name_of(device)
     if not isinstance(device, str) or device == "-":

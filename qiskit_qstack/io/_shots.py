@@ -63,7 +63,8 @@ class ShotReader:
     """Reads shots from a file of any length, a batch at a time. Use it in a ``with`` block.
 
     Iterating gives batches of a few million bits, as booleans of shape ``(shots, bits)``. A file
-    that is cut short or has shots of another size raises `InputError`.
+    that is cut short or has shots of another size raises `InputError`. In the format ``hits`` an
+    empty line is a shot with no event, at the end of the file too.
 
     Args:
         path: The file, or ``"-"`` for standard input.

@@ -53,9 +53,31 @@ def read_hamiltonian(path: StrPath, *, sparse: Literal[True]) -> SparseObservabl
 def read_hamiltonian(path: StrPath, *, sparse: bool = False) -> SparsePauliOp | SparseObservable:
     """Read a sum of Pauli strings. The terms keep their order, and repeats are not merged.
 
-    The content decides the form: a table or CSV with one term a line, JSON, a formula, or what
-    Qiskit, PennyLane or OpenFermion print. In a string such as ``ZI`` the last letter is qubit 0.
-    ``Z1`` and ``Z(1)`` name their qubit.
+    In a string such as ``ZI`` the last letter is qubit 0. ``Z1`` and ``Z(1)`` name their qubit,
+    and a lone ``I`` fits any width. Coefficients may be complex. The content decides the form:
+
+    A formula
+        ``0.5 ZI - 0.25 XX``, or what PennyLane, OpenFermion or a ``SparseObservable`` prints.
+
+    JSON, or a printed list or dict
+        What ``to_list`` or ``to_sparse_list`` returns, ``{"ZI": 0.5}``, or an object with
+        ``"paulis"`` and ``"coeffs"``. A complex number is ``"1+2j"``, ``[1, 2]`` or
+        ``{"real": 1, "imag": 2}``. ``"num_qubits"`` sets the width. A wrong ``"num_terms"``, or
+        a key such as ``"constant"``, gives a warning.
+
+    A printed ``SparsePauliOp``
+        NumPy rounds coefficients to 8 decimals, so a printout that shows 3 or more gives a
+        warning. Past 1,000 terms it leaves some out, so a printout with ``...`` is refused.
+
+    A table or CSV, with one term a line
+        - Spaces, tabs, commas, semicolons or bars separate the cells, and ``#`` starts a comment.
+        - If no line has a coefficient, all are 1. Under ``index,pauli`` the numbers are positions.
+        - With more than two columns, a header must name those to read, as in
+          ``pauli,real,imag``. Others are ignored, but one of qubits, signs or phases is refused.
+        - A title above the terms is skipped, and quoted in a warning. One that could be a
+          mistyped term, such as ``XXZ chain``, needs a ``#``.
+        - Any other line that is no term is an error. So is a number with two readings, such as
+          ``1,234`` or ``(1.25)``.
 
     Args:
         path: The file, or ``"-"`` for standard input.
