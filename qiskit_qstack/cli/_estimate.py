@@ -44,7 +44,9 @@ class _MachineOptions:
 @index_option
 @lattice_options
 @click.option(
-    "--precision", default=CHEMICAL_ACCURACY, help="The energy's error, in the Hamiltonian's units."
+    "--precision",
+    default=CHEMICAL_ACCURACY,
+    help="The root-mean-square error of the energy, in the Hamiltonian's units.",
 )
 @click.option(
     "-l", "--parallelism", "levels", type=int, multiple=True, help="An l to try. May be repeated."
@@ -63,7 +65,8 @@ class _MachineOptions:
 @click.option(
     "--error-rate",
     type=float,
-    help=f"Of physical gates.  [default: {_MACHINE.error_rate}, or the lowest in --statistics]",
+    help="The error of a physical gate or measurement.  "
+    f"[default: {_MACHINE.error_rate}, or the lowest in --statistics]",
 )
 @click.option("--cycle-time", default=_MACHINE.cycle_time, help="Seconds for one round of checks.")
 @click.option(
@@ -76,7 +79,10 @@ class _MachineOptions:
     help="Fit logical errors to a CSV file of qstack threshold --resume.",
 )
 @click.option(
-    "--decoder", "decoders", multiple=True, help="Whose statistics; by default all are compared."
+    "--decoder",
+    "decoders",
+    multiple=True,
+    help="A decoder in --statistics. May be repeated; by default all are compared.",
 )
 @json_option
 def command(
@@ -95,9 +101,15 @@ def command(
 ) -> None:
     """Estimate the physical qubits and time of a circuit or an energy.
 
-    FILE is a circuit in OpenQASM or QPY; - is standard input. It is a Hamiltonian, as for qstack
-    select, if it ends in .json, .txt, .csv or .tsv or if --precision is given. For a Hamiltonian
-    or a --lattice, the cost is that of one phase estimation.
+    FILE is a Hamiltonian if it ends in .json, .txt, .csv or .tsv, or if --precision is given. The
+    formats are those of qstack select. Any other FILE is a circuit in OpenQASM or QPY, and - is
+    standard input.
+
+    For a Hamiltonian, the cost is that of one phase estimation. Several parallelisms l and numbers
+    of factories are tried, and the point with the least product of qubits and time is chosen.
+
+    The machine is a plane of rotated surface code with magic-state factories around it. The
+    assumptions are printed below the table.
     """
     image_format = None if plot is None else plot_format(plot)
     machines = _read_machines(_MachineOptions(**options))

@@ -17,7 +17,11 @@ _MAX_TERMS = 1 << 20
 
 lattice_options = option_group(
     [
-        click.option("--lattice", metavar="SHAPE", help="A Heisenberg model, such as 16 or 32x32."),
+        click.option(
+            "--lattice",
+            metavar="SHAPE",
+            help="In place of FILE, a periodic Heisenberg model of a shape such as 16 or 32x32.",
+        ),
         click.option("--open", "is_open", is_flag=True, help="Give the lattice open boundaries."),
     ]
 )

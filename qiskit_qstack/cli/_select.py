@@ -39,9 +39,9 @@ _POSITIVE = click.IntRange(1, MAX_BEATS)
 _PROBABILITY = click.FloatRange(0, 1, max_open=True)
 # Each option's flag, type, default and help.
 _SCHEDULE_OPTIONS: tuple[tuple[str, Any, object, str], ...] = (
-    ("--strategy", click.Choice(STRATEGIES), "lookahead", "How to place and order."),
+    ("--strategy", click.Choice(STRATEGIES), "lookahead", "greedy is the paper's scheduler."),
     ("--max-qubits", click.IntRange(1), None, "Leave out each l that needs more logical qubits."),
-    ("--factories", click.IntRange(0, MAX_PORTS), 0, "On each chip; with 0, T gates are free."),
+    ("--factories", click.IntRange(0, MAX_PORTS), 0, "Factories on each chip; 0 makes T free."),
     ("--factory-period", _POSITIVE, _SOURCE.period, "Beats for an attempt at a magic state."),
     ("--factory-buffer", _POSITIVE, _SOURCE.buffer, "Magic states that a factory can store."),
     ("--factory-failure", _PROBABILITY, _SOURCE.failure, "The chance that an attempt fails."),
@@ -135,9 +135,16 @@ def command(
 ) -> None:
     """Show the cost of DistSELECT at each parallelism.
 
-    FILE holds a coefficient and a Pauli string on each line, as text or CSV, or is JSON, or what
-    Qiskit, PennyLane or OpenFermion print; - is standard input. Give either FILE or --lattice. The
-    options from --strategy to --plot-schedule describe the run of --schedule.
+    FILE is a Hamiltonian of up to 1,048,576 terms, or - for standard input. It may have a
+    coefficient and a Pauli string on each line, as text or CSV. It may also be JSON, or what
+    Qiskit, PennyLane or OpenFermion print.
+
+    The table gives the qubits, gates and depth of the circuit with Toffoli gates. Its T gates are
+    those of the circuit that undoes each AND by measurement.
+
+    The options from --strategy to --plot-schedule describe the run of --schedule. The highest l
+    take longest to schedule, so give -l or --max-qubits for a large model. With --nodes, one link
+    joins each two chips.
     """
     settings = _Settings(**options)
     _check_settings(settings, is_scheduled)

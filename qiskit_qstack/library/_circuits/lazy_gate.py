@@ -99,6 +99,8 @@ class LazyGate(Gate):
     ) -> Self:
         """Return this gate with controls on its decoder, rather than on each of its gates.
 
+        Call it on the gate itself. On a circuit around the gate, Qiskit controls every gate inside.
+
         Args:
             num_ctrl_qubits: How many controls to put before the present qubits.
             label: The label of the new gate.

@@ -33,15 +33,40 @@ class PrepareGate(CountedGate):
     and junk stays entangled with the index until the inverse gate is applied. If that inverse is
     built with ``uncompute="measurement"``, index and junk must keep their values until then.
 
+    For L terms, an index of n bits and μ ``precision_bits``, the methods cost:
+
+    .. list-table::
+       :header-rows: 1
+
+       * - ``method``
+         - Rotations
+         - ANDs or Toffolis
+         - Junk qubits
+       * - ``"uniform"``
+         - 2, or none if L is a power of two
+         - Below 2n
+         - None
+       * - ``"exact"``
+         - Below :math:`2^n`
+         - None
+         - None
+       * - ``"alias"``
+         - At most 2
+         - One `QromGate`, and below 3n + μ more
+         - n + 2μ, and those of a swap look-up
+
+    Alias sampling is from Babbush and others, "Encoding electronic spectra in quantum circuits with
+    linear T complexity".
+
     Args:
         coefficients: A ``SparsePauliOp`` or ``SparseObservable``, a sequence of numbers, or one of
             (term, coefficient) pairs.
-        method: ``"uniform"`` needs equal magnitudes, and takes at most two rotations.
-            ``"exact"`` takes up to one rotation for each value of the index, and no other qubits.
-            ``"alias"`` takes at most two rotations and one `QromGate`, rounds the probabilities
-            and leaves junk. The default is ``"uniform"`` where it applies, and else ``"exact"``.
+        method: ``"uniform"`` needs equal magnitudes. ``"exact"`` takes any, and so does
+            ``"alias"``, which rounds the probabilities. The default is ``"uniform"`` where it
+            applies, and else ``"exact"``.
         precision_bits: For ``"alias"``: each of L probabilities is off by less than
-            ``2**-precision_bits / L``. The default is 10.
+            ``2**-precision_bits / L``, and so an energy by less than ``2**-precision_bits`` times
+            λ. The default is 10.
         qrom_method: For ``"alias"``: the ``method`` of its `QromGate`.
         qrom_parallelism: For ``"alias"``: the ``parallelism`` of its `QromGate`.
         num_index_qubits: The index width; by default the smallest that fits, and at least 1.
@@ -105,7 +130,10 @@ class PrepareGate(CountedGate):
         ctrl_state: int | str | None = None,
         annotated: bool | None = None,
     ) -> Operation:
-        """Control each gate, as Qiskit does. Around a controlled SELECT, PREPARE needs none."""
+        """Control each gate, as Qiskit does. The result has no ``counts()``.
+
+        Around a controlled SELECT, PREPARE needs no control.
+        """
         if annotated or not num_ctrl_qubits:
             return Gate.control(self, num_ctrl_qubits, label, ctrl_state, bool(annotated))
         closed = Gate.control(self, num_ctrl_qubits, annotated=False)

@@ -118,9 +118,11 @@ class QubitizationWalkGate(BlockEncodingGate):
     eigenstates of :math:`W` with the phases :math:`\pm\arccos(E / \lambda)` (Low and Chuang,
     "Hamiltonian simulation by qubitization"). `control` adds at most two ANDs and leaves PREPARE
     alone. `power` keeps that, so the gate can go straight into Qiskit's ``phase_estimation``.
+    With :math:`m` bits, the nearest outcome is within :math:`\pi \lambda / 2^m` of :math:`E`.
 
-    The qubits and the arguments are those of `BlockEncodingGate`. The terms must be Paulis, or
-    Hermitian gates on at most ten qubits, with real coefficients.
+    The qubits and the arguments are those of `BlockEncodingGate`. PREPARE is inside, so the index
+    starts at zero. The terms must be Paulis, or Hermitian gates on at most ten qubits. Their
+    coefficients must be real, to within 1e-12 of the largest.
 
     Examples:
         >>> from qiskit.quantum_info import SparsePauliOp

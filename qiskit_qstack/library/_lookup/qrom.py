@@ -18,6 +18,36 @@ class QromGate(CountedGate):
     The qubits are the index, the target, any junk, and work qubits that must start at zero and
     return to zero. Index and target are little-endian, and unused indices read zero.
 
+    These are the leading terms of the cost, for L words of b bits, an index of n bits and a
+    ``parallelism`` of l:
+
+    .. list-table::
+       :header-rows: 1
+
+       * - ``method``
+         - Toffolis
+         - Toffoli depth
+       * - ``"sawtooth"``
+         - :math:`2L`
+         - :math:`2L`
+       * - ``"parallel"``
+         - :math:`2L`
+         - :math:`2 (2^{n-l} + l)`
+       * - ``"swap"``
+         - :math:`2b \, 2^n`
+         - :math:`2n`
+       * - ``"select_swap"``
+         - :math:`4L / 2^l + 2b \, 2^l`
+         - :math:`4L / 2^l + 2l`
+
+    The swap forms are from Low, Kliuchnikov and Schaeffer, "Trading T-gates for dirty qubits in
+    state preparation and unitary synthesis".
+
+    Under ``to_circuit(uncompute="measurement")`` a swap takes four T gates. The clean-up then
+    measures the words and repairs their signs with about 2√L ANDs, as in Berry and others,
+    "Qubitization of arbitrary basis quantum chemistry leveraging sparsity and low rank
+    factorization". Its conditions are parities of bits, which OpenQASM 2 cannot hold.
+
     Args:
         data: The words, as non-negative integers of any size.
         num_target_qubits: The word size; by default that of the largest word.

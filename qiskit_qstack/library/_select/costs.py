@@ -12,7 +12,18 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class SelectCost:
-    """Figures of the circuit with Toffoli gates; ``t_gates`` is with measured uncomputation."""
+    """What `select_cost` returns: the figures of a circuit whose ANDs are pairs of Toffolis.
+
+    Attributes:
+        parallelism: The gate's l.
+        qubits: Index, target and work qubits, with any controls.
+        gates: All gates.
+        toffolis: The ``ccx`` gates.
+        t_gates: The T gates if ANDs are undone by measurement instead.
+        rotations: The rotations that apply the phases of coefficients.
+        depth: The longest chain of gates.
+        toffoli_depth: The longest chain of ``ccx`` gates.
+    """
 
     parallelism: int
     qubits: int

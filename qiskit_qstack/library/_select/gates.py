@@ -17,19 +17,25 @@ class DistSelectGate(CountedGate):
     The indices are cut into :math:`2^l` blocks that are decoded side by side, as in Suzuki and
     Tokami, "Parallelization and optimization of SELECT operations in fault-tolerant quantum
     computing", section 3.2. Each step of :math:`l` about halves the depth and doubles the work
-    qubits, and adds no AND.
+    qubits, and adds no AND. The paper copies the whole index to each block. This gate decodes the
+    top :math:`l` bits once, and copies only the others.
 
     The qubits are the little-endian index, the target, and work qubits that must start at zero and
-    return to zero. Unused indices act as the identity.
+    return to zero. Term :math:`i` has index :math:`i`: nothing is sorted or merged. Unused indices
+    act as the identity, and identity terms cost nothing.
+
+    One control costs one more AND and no work qubit. Two or more controls bring up to three
+    multi-controlled X gates.
 
     Args:
-        operators: A ``SparsePauliOp`` or ``SparseObservable``, or a sequence of Paulis, labels,
-            gates or circuits of one width, each alone or in a pair with its coefficient. A
-            coefficient's phase is applied, not its magnitude.
+        operators: A ``SparsePauliOp``, ``SparseObservable`` or ``PauliList``, or a sequence of
+            Paulis, labels, gates or circuits of one width. Each may be paired with a coefficient,
+            as in ``(HGate(), 0.5)``. A coefficient's phase is applied; its magnitude belongs to
+            `PrepareGate`. A gate that is given by its matrix is built to within 1e-12.
         parallelism: :math:`l`, from 0 (the sawtooth, or unary iteration) to the index width.
-        num_index_qubits: The index width; by default the smallest that fits, and at least 1.
-        assume_valid_index: A promise that unused indices never occur, which saves a few ANDs.
-            If one does occur, it selects an unspecified term.
+        num_index_qubits: The index width, from 1 to 62. By default, the smallest that fits.
+        assume_valid_index: A promise that unused indices never occur. L terms then take L − 2
+            ANDs. If such an index does occur, it selects an unspecified term.
         uncompute: ``"unitary"`` builds each AND from ``ccx``, ``"relative_phase"`` from ``rccx``.
         label: The label in drawings.
 
@@ -111,7 +117,8 @@ class _BaselineSelectGate(CountedGate):
 class NaiveSelectGate(_BaselineSelectGate):
     """SELECT that compares the whole index for each term: n − 1 ANDs a term on n index qubits.
 
-    The qubits and the arguments are those of `DistSelectGate`.
+    The qubits and the arguments are those of `DistSelectGate`. It is a baseline in Suzuki and
+    Tokami's table 1.
 
     Examples:
         >>> NaiveSelectGate(["X"] * 16).counts().ands
@@ -123,9 +130,11 @@ class NaiveSelectGate(_BaselineSelectGate):
 
 
 class PredecodedSelectGate(_BaselineSelectGate):
-    """SELECT that decodes each half of the index once: about √L work qubits and depth for L terms.
+    """SELECT that decodes each half of the index once, and joins the halves for each term.
 
-    The qubits and the arguments are those of `DistSelectGate`.
+    L terms take about 5√L work qubits, L + 2√L ANDs, and a Toffoli depth of 2√L to 4√L. It is a
+    baseline in Suzuki and Tokami's table 1. The qubits and the arguments are those of
+    `DistSelectGate`.
 
     Examples:
         >>> PredecodedSelectGate(["X"] * 16).counts().ands

@@ -17,9 +17,30 @@ class PauliSelectGate(LazyGate):
     r"""SELECT over Pauli strings, on the little-endian index and the target only.
 
     ``transpile`` builds it as the most parallel `DistSelectGate` that the circuit's idle qubits
-    allow. With too few for the sawtooth it uses multi-controlled gates, and with none, one for each
-    term. That is also the gate's definition. ``HLSConfig(pauli_select=[...])`` picks a method:
-    ``default``, ``dist``, ``sawtooth``, ``predecoded`` or ``naive``.
+    allow, and leaves them at zero. With too few for the sawtooth it uses multi-controlled gates.
+    With none it takes one such gate for each term, which is also the gate's definition.
+
+    ``HLSConfig(pauli_select=[(method, options)])`` picks the construction. A method that does not
+    fit passes the gate on to the next one listed, and in the end to its definition.
+
+    - ``"default"``: as above.
+    - ``"dist"``: DistSELECT only.
+    - ``"sawtooth"``: DistSELECT with l = 0.
+    - ``"predecoded"``: the circuit of `PredecodedSelectGate`.
+    - ``"naive"``: that of `NaiveSelectGate`, or multi-controlled gates if work qubits are lacking.
+
+    The options are:
+
+    - ``parallelism``: exactly this l, for ``"default"`` and ``"dist"``.
+    - ``max_parallelism``: at most this l, for the same two. 0 gives the fewest gates.
+    - ``max_work_qubits``: the most qubits to borrow.
+    - ``uncompute``: ``"unitary"`` or ``"relative_phase"``. The latter is the default if the
+      target has no ``ccx``.
+
+    Note:
+        Qiskit lends the idle qubits of the circuit, not those of the device. It lends none at zero
+        under ``qubits_initially_zero=False``. A gate borrows nothing if it is built after routing,
+        is inside an ``AnnotatedOperation``, or was loaded from QPY.
 
     Args:
         operators: A ``SparsePauliOp`` or ``SparseObservable``, or a sequence of Paulis or labels.

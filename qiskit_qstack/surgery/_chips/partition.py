@@ -111,14 +111,22 @@ def partition(
 ) -> Partition:
     """Assign an operator's qubits and terms to chips, so that few qubits must be teleported.
 
-    A nearest-neighbour lattice of up to three dimensions, numbered row by row, is cut into
-    rectangular blocks. Anything else is annealed, and each chip then holds a share of the qubits
-    and of the terms within a tenth of the mean, rounded outwards.
+    Each chip gets a share of the qubits, and a range of indices with the terms that act mostly on
+    those. This is the third way to split in section 3.3 of Suzuki and Tokami, "Parallelization and
+    optimization of SELECT operations in fault-tolerant quantum computing". The indices change, so
+    build PREPARE from the result's ``operator`` too.
+
+    A nearest-neighbour lattice of up to three dimensions, numbered row by row, is cut into the
+    paper's rectangular blocks, unless one would be over a quarter above the mean size.
+
+    Anything else is bisected and then annealed, which is this package's method. Each chip's share
+    of the qubits and of the terms is then within a tenth of the mean, rounded outwards. No cut
+    helps an operator whose terms join all qubits to all.
 
     Args:
         operator: A ``SparsePauliOp`` or ``SparseObservable``, or a sequence of Paulis or labels.
         nodes: The number of chips, at most 64 and at most the number of qubits.
-        method: ``"general"`` anneals a lattice too.
+        method: ``"general"`` anneals a lattice too, which often beats the blocks.
         seed: Fixes the annealing.
 
     Examples:

@@ -18,7 +18,12 @@ _PAIRS_PER_ROUND_TRIP = 2  # A remote gate takes one Bell pair.
 
 
 class DistributedCircuit(NamedTuple):
-    """A circuit, and the chip of each of its qubits."""
+    """What `Partition.distribute` returns.
+
+    Attributes:
+        circuit: SELECT with its teleportations.
+        nodes: The chip of each of its qubits, as `schedule` takes them.
+    """
 
     circuit: QuantumCircuit
     nodes: list[int]

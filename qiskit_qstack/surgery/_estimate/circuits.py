@@ -20,15 +20,23 @@ def estimate(
 ) -> Estimate:
     """Schedule a circuit as lattice surgery, and return its physical qubits and seconds.
 
-    Blocks that repeat are scheduled once: loops, whole powers, and a gate that is appended again
-    and again. The library's gates undo their ANDs by measurement.
+    Clifford gates, paths and waits are all paid for. `Machine` states the model. The gates of
+    `qiskit_qstack.library` undo their ANDs by measurement here.
+
+    Above about 130,000 instructions the circuit is cut into blocks, and each distinct block is
+    scheduled once. That finds loops, whole powers, a gate that is appended many times, and gates
+    that repeat in a fixed order. The distinct blocks may hold about 16 million instructions.
+
+    Blocks share one placement and run one after the other. Two long loops on separate qubits are
+    therefore charged as if in series.
 
     Args:
         circuit: The circuit, or one gate, as for `count_resources`.
         machine: What it runs on; by default ``Machine()``. Unless that fixes the number of
             factories, it gets as many as keep up on average, or a multiple if that lowers
             the product of qubits and time.
-        error_budget: The largest probability that the run fails.
+        error_budget: The largest probability that the run fails. Rotations and magic states may
+            each take a third of it, and logical errors take the rest.
         synthesis: As for `count_resources`.
 
     Raises:

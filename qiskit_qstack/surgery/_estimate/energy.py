@@ -132,13 +132,19 @@ def estimate_energy(
     numbers of factories unless the machine fixes it. Without ``max_qubits`` it returns the point
     with the least product of qubits and time.
 
+    PREPARE's rounding takes up to a tenth of ``precision``. The rest, ε, takes πλ / 2ε steps, as in
+    Lee and others, "Even more efficient quantum computations of chemistry through tensor
+    hypercontraction". The control register and its Fourier transform are counted. Preparing its
+    sine state and the eigenstate is not, nor are the repeats that a poor eigenstate needs.
+
     Args:
-        hamiltonian: The terms and their real coefficients.
-        precision: The root-mean-square error of the energy, in the Hamiltonian's units.
+        hamiltonian: The terms and their real coefficients, such as a ``SparsePauliOp``.
+        precision: The root-mean-square error of the energy, in the Hamiltonian's units. The default
+            is chemical accuracy, in hartree.
         machine: As for `estimate`.
         error_budget: As for `estimate`.
         max_qubits: Return the fastest point within so many physical qubits.
-        parallelisms: The l to try. By default it rises from 0 until the time stops falling.
+        parallelisms: The l to try. By default l rises from 0 until two in a row gain under 5%.
         synthesis: As for `estimate`.
         progress: Whether a search of more than two seconds shows a bar on standard error.
 

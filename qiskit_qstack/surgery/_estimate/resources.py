@@ -67,8 +67,13 @@ def count_resources(
         nodes: The chip of each qubit. By default all share one, and work qubits are added for
             many controls and wide Pauli rotations.
         error_budget: The error that all rotations may add up to. With 0, they are refused.
-        synthesis: The law that prices a rotation within an error ε: ``"mixed_fallback"`` at
-            0.53 log₂(1/ε) + 4.86 T gates, or ``"ross_selinger"`` at 3 log₂(1/ε) + 3.
+        synthesis: The law that gives the T gates of a rotation within an error ε.
+
+            - ``"mixed_fallback"``: 0.53 log₂(1/ε) + 4.86, from Kliuchnikov and others, "Shorter
+              quantum circuits via single-qubit gate approximation". Microsoft's estimator applies
+              the same law. The method's ancilla and measurement are not scheduled.
+            - ``"ross_selinger"``: 3 log₂(1/ε) + 3, after Ross and Selinger, "Optimal ancilla-free
+              Clifford+T approximation of z-rotations". `to_clifford_t` builds these circuits.
 
     Raises:
         ValueError: If a gate cannot be unrolled, or ``nodes`` does not fit the circuit.

@@ -35,6 +35,14 @@ class FactoryDesign:
         cycles: The code cycles that it takes for each state, on average.
         error: The probability that a state is faulty.
         name: How an estimate names it.
+
+    Examples:
+        Factories dominate small estimates, and better ones than the default are known. This one is
+        from Litinski, "Magic state distillation: not as costly as you think", for p = 1e-3:
+
+        >>> from qiskit_qstack.surgery import Machine
+        >>> litinski = FactoryDesign(qubits=4620, cycles=42.6, error=4.5e-8)
+        >>> machine = Machine(factory=litinski)
     """
 
     qubits: int

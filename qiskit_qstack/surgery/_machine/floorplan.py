@@ -46,7 +46,8 @@ class Factory:
     """A magic-state factory, which hands out one state at a time at its port.
 
     Attributes:
-        port: The cell, as (plane, row, column). Walls can stand for the rest of the factory.
+        port: The cell, as (plane, row, column). Walls can stand for the rest of the factory, whose
+            area counts only in an `estimate`.
         source: Its rate, buffer and failures.
     """
 
@@ -84,7 +85,15 @@ class Link:
 class Floorplan:
     r"""Planes of surface-code cells. `fit` makes the paper's, for a number of qubits.
 
-    A patch has its Z sides above and below, and its X sides left and right.
+    A patch has its Z sides above and below, and its X sides left and right. Each site needs a
+    corridor at a side of each kind. A cell is named by (plane, row, column).
+
+    A path crosses as few links as it can, and takes one Bell pair at each. Magic states come from
+    the nearest planes that have a factory. A port serves one path at a time.
+
+    A joint measurement on one plane starts as soon as a tree of free cells exists. Across planes it
+    joins each to the nearest one already joined. If those are crowded, the search can miss a tree,
+    and tries again at the next beat.
 
     Attributes:
         planes: A drawing of each plane, one line a row: ``Q`` is a site for a patch, ``.`` a

@@ -23,12 +23,22 @@ class Machine:
     8 hours using 20 million noisy qubits". The law of logical errors is that of Beverland and
     others, "Assessing requirements to scale to practical quantum advantage".
 
+    An estimate uses the machine as follows:
+
+    - The plane is that of `Floorplan.fit`, with about four cells for each logical qubit. A cell has
+      2d² physical qubits. Each factory has two more cells for its finished states.
+    - Instructions have the default `Latencies`. A factory's period and the reaction time are
+      rounded up to whole beats.
+    - Logical errors accrue on patches, on stored magic states, and on corridors while they are in
+      use. The distance d is the least odd one at which those errors fit the budget.
+
     Attributes:
         error_rate: The error of a physical gate or measurement, and of a raw magic state.
         cycle_time: The seconds of one round of stabilizer measurement. A beat is d of them.
         reaction_time: The seconds from a measurement until a gate can depend on its outcome.
         factories: How many there are. By default the estimate chooses.
-        factory: Their design. By default, the rounds of 15-to-1 distillation that the budget needs.
+        factory: Their design. By default it is up to four rounds of 15-to-1 distillation, with the
+            fewest qubit cycles. The units are those of Beverland and others.
         threshold: See `logical_error_rate`.
         prefactor: See `logical_error_rate`.
         source: Where those two come from, for the assumptions that an estimate prints.
@@ -75,8 +85,13 @@ class Machine:
     ) -> Self:
         """Make a machine whose logical error rate is fitted to a decoder's memory experiments.
 
-        The fit takes the points with ten failures or more. It extrapolates to larger distances,
-        and to an ``error_rate`` that was not measured, from the three nearest rates.
+        The fit gives ``prefactor`` and ``threshold``, which also size the factories. It needs two
+        distances with ten failures or more, below the threshold. Failures in one basis count twice,
+        for X and Z.
+
+        It extrapolates from small distances to large ones, so the result is rough and varies with
+        the sample. An ``error_rate`` that was not measured is extrapolated from the three nearest.
+        A decoder's speed is not in the statistics: give it as ``reaction_time``.
 
         Args:
             stats: Statistics of the rotated surface code, as `collect_statistics` returns and

@@ -55,15 +55,21 @@ _DECOMPOSITIONS = {
 class Latencies:
     """The code beats that each instruction takes. A beat is d rounds of stabilizer measurement.
 
-    Pauli gates, resets and measurements of one X or Z take none.
+    An instruction holds its cells until it ends. Pauli gates, resets and measurements of one X or Z
+    take no beat and no cell. Suzuki and Tokami state only that a joint measurement takes one beat;
+    the other defaults are this package's.
 
     Attributes:
-        cx: A CX or CZ: two joint measurements with an ancilla on a path between the patches.
-        h: A Hadamard, with the rotation that restores the patch's sides.
-        s: An S gate or its inverse.
-        t: The joint measurement with a magic state, on a path to a factory.
-        correction: The S gate that this measurement may call for. Its time is always set aside.
-        joint_measurement: A ``PauliProductMeasurement`` of several qubits, or of one Y.
+        cx: A CX or CZ: two joint measurements with an ancilla. Its path leads from a Z side of the
+            control to an X side of the target, or for a CZ to a Z side.
+        h: A Hadamard, with the rotation that restores the patch's sides. It holds one cell beside
+            the patch.
+        s: An S gate or its inverse, with one cell beside the patch.
+        t: The joint measurement with a magic state, on a path from a Z side to a factory.
+        correction: The S gate that this measurement may call for, after the reaction time. Its
+            time is always set aside.
+        joint_measurement: A ``PauliProductMeasurement`` of several qubits, or of one Y. It holds a
+            tree that touches an X side for each X, a Z side for each Z, and both for each Y.
 
     Examples:
         >>> Latencies(h=1)

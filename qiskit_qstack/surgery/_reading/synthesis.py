@@ -49,6 +49,9 @@ def to_clifford_t(
     Z rotations merge across the controls of other gates. Toffolis, joint measurements and control
     flow stay. Qiskit's synthesis takes the rest apart.
 
+    Prefer this to ``transpile`` with a Clifford+T basis, which approximates some exact gates too,
+    and turns joint measurements into CX gates.
+
     Args:
         circuit: The circuit, or one gate.
         error: The largest error of each approximated Z rotation, in operator norm.

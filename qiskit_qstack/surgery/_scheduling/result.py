@@ -26,8 +26,15 @@ class Schedule:
     """What `schedule` returns: when and where each instruction runs.
 
     An instruction is next in line once it is in the window and all that it depends on has started.
-    Each beat from then to its own start is a stall, with the first of these causes that applies:
-    ``data``, ``reaction``, ``magic``, ``entanglement``, ``path``.
+    Each beat from then to its own start is a stall. Its cause is the first of these that it awaits:
+
+    - ``data``: an earlier instruction on its qubits, or the measurement that it depends on.
+    - ``reaction``: a decoded outcome.
+    - ``magic``: a state in a factory that it may use.
+    - ``entanglement``: a Bell pair in the links on its way.
+    - ``path``: free cells.
+
+    Many instructions can wait in one beat, so the stalls add up to more than the beats lost.
     """
 
     def __init__(self, engine: Engine, trace: Trace, pricing: Pricing = _EXACT) -> None:
@@ -46,7 +53,11 @@ class Schedule:
 
     @property
     def unconstrained_beats(self) -> int:
-        """The critical path with its reaction times: the beats if nothing else ever stalled."""
+        """The critical path with its reaction times, which no schedule can beat.
+
+        It ignores paths, factories, links and the window. On the default machine, this is the
+        paper's run without topology.
+        """
         return self._engine.critical_path
 
     @property

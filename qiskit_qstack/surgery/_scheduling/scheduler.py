@@ -55,7 +55,8 @@ def schedule(
 
     The defaults are the model of Suzuki and Tokami, "Parallelization and optimization of SELECT
     operations in fault-tolerant quantum computing", section 4.2: one plane, free T gates, no
-    reaction time and an endless window.
+    reaction time and an endless window. The default strategy is not the paper's. Patches stay where
+    they are placed.
 
     Many controls and wide Pauli rotations get work qubits after the circuit's own, if the floorplan
     has room and neither ``nodes`` nor ``placement`` is given.
@@ -63,17 +64,25 @@ def schedule(
     Args:
         circuit: The circuit, or one gate. Other gates are unrolled by their definitions.
         floorplan: The machine. By default `Floorplan.fit`, with a plane for each of ``nodes``.
-        strategy: ``"greedy"`` fills the sites row by row, and starts whatever can start, in the
-            circuit's order. ``"lookahead"`` optimises the placement and favours the critical
-            path. It never takes more beats.
+        strategy: How to place the qubits and order the instructions.
+
+            - ``"greedy"`` is the paper's. It fills the sites row by row, a register named
+              ``target`` first. At each beat it starts whatever can start, in the circuit's order,
+              on shortest paths.
+            - ``"lookahead"`` anneals the placement, starts the critical path first, and keeps paths
+              away from busy patches. It makes up to eight tries and the greedy one, so it never
+              takes more beats.
+
         nodes: The plane of each qubit. By default the strategy chooses.
         placement: The (plane, row, column) of each qubit, in place of ``nodes``.
         latencies: The beats of each instruction.
         reaction_time: The beats from a measurement until its outcome is decoded.
         window: How many unfinished instructions the machine holds. By default, all.
+            ``"lookahead"`` reorders them before they enter.
         error_budget: As for `count_resources`.
         synthesis: As for `count_resources`.
-        seed: Fixes the failures of factories and links, and the search.
+        seed: Fixes the search, and the failures of factories and links. Both strategies meet the
+            same failures.
         progress: Whether a run of more than two seconds shows a bar on standard error.
 
     Raises:
