@@ -53,8 +53,9 @@ def select_cost(gate: DistSelectGate) -> SelectCost:
 
 def plot_select_costs(costs: Sequence[SelectCost], title: str = "") -> "Figure":
     """Draw qubits, gate counts and depths against the parallelism."""
-    from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator
+
+    from qiskit_qstack._common.figures import Figure
 
     panels = {
         "Logical qubits": {"qubits": "all qubits"},

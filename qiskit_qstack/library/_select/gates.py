@@ -132,9 +132,9 @@ class NaiveSelectGate(_BaselineSelectGate):
 class PredecodedSelectGate(_BaselineSelectGate):
     """SELECT that decodes each half of the index once, and joins the halves for each term.
 
-    L terms take about 5√L work qubits, L + 2√L ANDs, and a Toffoli depth of 2√L to 4√L. It is a
-    baseline in Suzuki and Tokami's table 1. The qubits and the arguments are those of
-    `DistSelectGate`.
+    L terms take about 5√L work qubits, L + 2√L ANDs, and a Toffoli depth of 2√L to 4√L. Suzuki and
+    Tokami take this baseline from Phalak and others, "Optimization of quantum read-only memory
+    circuits". The qubits and the arguments are those of `DistSelectGate`.
 
     Examples:
         >>> PredecodedSelectGate(["X"] * 16).counts().ands

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter, StrMethodFormatter
 
+from qiskit_qstack._common import figures
 from qiskit_qstack.surgery._estimate.report import time_unit
 
 Point = tuple[int, int, int, float]  # l, factories, physical qubits and seconds.
@@ -18,7 +19,7 @@ def plot_tradeoff(
 ) -> Figure:
     """Draw a line over the factories for each l, above the steps of the best points."""
     if axes is None:
-        axes = Figure(figsize=(7, 4.2), layout="constrained").subplots()
+        axes = figures.Figure(figsize=(7, 4.2), layout="constrained").subplots()
     unit, length = time_unit(front[-1][-1])
 
     def coordinates(some: Sequence[Point]) -> tuple[list[float], list[float]]:

@@ -16,7 +16,7 @@ def plot_schedule(schedule: Schedule, beat: int | None = None, title: str = "") 
         beat: The beat whose paths the floorplan shows; by default one with the most.
         title: The figure's title.
     """
-    from matplotlib.figure import Figure
+    from qiskit_qstack._common.figures import Figure
 
     figure = Figure(figsize=(12, 6.4), layout="constrained")
     figure.suptitle(title, parse_math=False)
