@@ -39,9 +39,9 @@ _POSITIVE = click.IntRange(1, MAX_BEATS)
 _PROBABILITY = click.FloatRange(0, 1, max_open=True)
 # Each option's flag, type, default and help.
 _SCHEDULE_OPTIONS: tuple[tuple[str, Any, object, str], ...] = (
-    ("--strategy", click.Choice(STRATEGIES), "lookahead", "greedy is the paper's scheduler."),
+    ("--strategy", click.Choice(STRATEGIES), "lookahead", "greedy is Suzuki and Tokami's."),
     ("--max-qubits", click.IntRange(1), None, "Leave out each l that needs more logical qubits."),
-    ("--factories", click.IntRange(0, MAX_PORTS), 0, "Factories on each chip; 0 makes T free."),
+    ("--factories", click.IntRange(0, MAX_PORTS), 0, "On each chip; with 0, T gates are free."),
     ("--factory-period", _POSITIVE, _SOURCE.period, "Beats for an attempt at a magic state."),
     ("--factory-buffer", _POSITIVE, _SOURCE.buffer, "Magic states that a factory can store."),
     ("--factory-failure", _PROBABILITY, _SOURCE.failure, "The chance that an attempt fails."),
