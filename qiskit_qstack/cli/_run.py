@@ -48,21 +48,27 @@ _FAILURES = QiskitError, ValueError, MemoryError, RecursionError
 
 _machine_options = option_group(
     [
-        click.option("--assembly", is_flag=True, help="Print the assembly instead of simulating."),
         click.option(
-            "--estimate", is_flag=True, help="Print an FPGA's estimated time instead of simulating."
+            "--assembly", is_flag=True, help="Print the FPGA machine's assembly; do not simulate."
+        ),
+        click.option(
+            "--estimate",
+            is_flag=True,
+            help="Print an FPGA's estimated cycles, time and traffic; do not simulate. With "
+            "--assembly, the estimate is a comment above it.",
         ),
         click.option(
             "--board",
             default="on_chip",
             show_default=True,
-            help="For --estimate: on_chip, aws_f1, alveo_u50 or rtl, and any changes, as in "
-            "aws_f1,boards=8,link_bandwidth=50e9.",
+            help="For --estimate: on_chip, aws_f1, alveo_u50 or rtl, and any changed attributes "
+            "of Board, as in aws_f1,boards=8,link_bandwidth=50e9.",
         ),
         click.option(
             "--max-steps",
             type=click.IntRange(min=1),
-            help="Steps after which assembly counts as endless; a million more than its length.",
+            help="The steps after which assembly counts as endless. By default, a million more "
+            "than its length.",
         ),
     ]
 )
@@ -77,24 +83,35 @@ _machine_options = option_group(
     default="isaaq",
     metavar="NAME",
     help=f"The simulation method: {', '.join(available_methods())}; the first is the default. "
-    "A routing method here means --routing-method.",
+    "--json reports the one that ran. A routing method here means --routing-method.",
 )
 @click.option(
     "--routing-method",
     type=click.Choice(ROUTING_METHODS),
     default="isaaq",
     show_default=True,
-    help="The layout and routing method.",
+    help="The layout and routing method. Like -O, it needs --device.",
 )
 @level_option
 @click.option("--noise", is_flag=True, help="Use the noise of the fake backend given as --device.")
-@click.option("--shots", type=click.IntRange(1, 10**8), default=1024, show_default=True)
-@click.option("--seed", type=click.IntRange(0, 2**63 - 1), help="Makes the run repeatable.")
+@click.option(
+    "--shots",
+    type=click.IntRange(1, 10**8),
+    default=1024,
+    show_default=True,
+    help="How many outcomes to sample.",
+)
+@click.option(
+    "--seed",
+    type=click.IntRange(0, 2**63 - 1),
+    help="Seeds routing and sampling. By default one is drawn, which --json reports.",
+)
 @click.option(
     "--precision",
     type=click.Choice(["double", "single", "exact"]),
     default="double",
     show_default=True,
+    help="Single takes half the memory. Exact never rounds, and suits Clifford+T circuits.",
 )
 @click.option(
     "--top",
@@ -128,6 +145,14 @@ def command(
 
     FILE is OpenQASM 2, OpenQASM 3, QPY or assembly, or - for standard input. If it measures
     nothing, every qubit is measured at the end.
+
+    The most frequent outcome comes first. Bits are in Qiskit's order: the first one declared is
+    rightmost, and spaces set the registers apart.
+
+    Assembly is known by its labels, directives or Q instructions, or else by the suffix .s or .asm.
+    It must hold its own table of constants, and cannot be routed or given noise.
+
+    Example: qstack run adder.qasm --device fake_torino --noise --shots 4000
     """
     simulates = not assembly and not estimate
     routes = is_given("routing_method", "level")

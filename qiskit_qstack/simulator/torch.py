@@ -30,7 +30,7 @@ class ExpectationLayer(torch.nn.Module):
     precision, and the result has the type and the device of the tensors.
 
     Args:
-        circuit: A circuit without noise, measurements or control flow.
+        circuit: As for :func:`~qiskit_qstack.simulator.value_and_gradient`.
         observables: A list of Hermitian observables, or one, which counts as a list of one.
         input_params: The parameters that the inputs set, in order.
         weight_params: Those that are trained, in the order of ``weight``. By default all the

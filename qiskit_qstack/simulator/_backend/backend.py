@@ -61,15 +61,49 @@ _NAME = "qstack_simulator"
 class QStackSimulator(AerSimulator):
     """A simulator with ``AerSimulator``'s interface and engines of its own.
 
-    ``method`` is one of :meth:`available_methods`. The default, "automatic", splits a circuit into
-    parts that never interact and runs each on the cheapest exact engine. An experiment's
-    ``metadata["method"]`` says which ran, and ``metadata["engine_reason"]`` why.
-
     It takes Aer's options, noise models and save instructions, and never runs Aer's engine. It is a
-    subclass because Aer's and Runtime's primitives replace any other backend by Aer. Beyond Aer's
-    choices, ``precision="exact"`` computes without rounding: see :class:`ExactState`.
-    With ``comm``, an mpi4py communicator, its ranks share each state: all of them make the
-    simulator, run the same jobs and get the same results.
+    subclass because Aer's and Runtime's primitives replace any other backend by Aer. So those
+    primitives, and Qiskit's ``BackendSamplerV2`` and ``BackendEstimatorV2``, run on it.
+
+    Options may be given here, to ``set_options`` or to :meth:`run`. ``shots``, ``memory``,
+    ``basis_gates``, ``coupling_map``, ``zero_threshold``, ``chop_threshold``,
+    ``enable_truncation``, ``parameterizations`` and ``stabilizer_max_snapshot_probabilities`` are
+    as in Aer. Aer's other options are accepted and have no effect, except for those below.
+
+    The environment variable ``QSTACK_SIMD`` forces one set of kernels: baseline, avx2 or avx512.
+
+    Keyword Args:
+        method: One of the :mod:`simulation methods <qiskit_qstack.simulator>`. The default,
+            "automatic", finds an exact one for each circuit and binding. "extended_stabilizer"
+            means the same.
+        device: Only "CPU".
+        noise_model: A ``NoiseModel``, which each run uses as it is then. A dictionary is read by
+            ``NoiseModel.from_dict``; it holds no passes, and so no relaxation of delays.
+        seed_simulator: Fixes the shots of each method, whatever the number of threads. Experiment
+            i of a job reports its seed, ``seed_simulator + 2113 * i``, so it can be repeated alone.
+        precision: "double" (the default), "single", or "exact" (see :class:`ExactState`). Single
+            precision can round away angles and error rates below 1e-5. A circuit with such gates
+            runs in double precision on up to 18 qubits, or 9 for a density matrix. A wider one
+            gets a ``RuntimeWarning`` if over 1e-5 in all could be lost.
+        max_memory_mb: The limit for one circuit, besides the free memory and the cgroup's limit.
+            -1 turns the check off. When it is set, branches of shots may fill nearly all of it with
+            copies of the state. By default they get 192 MiB plus a sixteenth of the state.
+        max_parallel_threads: By default, the cores that the affinity mask and the cgroup allow.
+        matrix_product_state_max_bond_dimension: The widest bond. It applies only when that method
+            is named, as does the next option.
+        matrix_product_state_truncation_threshold: The weight that one cut may drop. Aer's default
+            of 1e-16 means none.
+        mps_log_data: Logs the bonds after each fused gate, in the metadata.
+        fusion_enable: Whether to multiply neighbouring gates together. True by default.
+        fusion_max_qubit: The widest fused gate: 3 by default, and at most.
+        fusion_threshold: Gates are fused on states of more qubits than this: 11 by default.
+        blocking_qubits: The qubits in a tile. The default suits the second-level cache.
+        executor: A ``concurrent.futures.Executor`` or a ``dask.distributed.Client``, which runs the
+            experiments: one for each circuit and binding.
+        max_job_size: The most experiments in one of the executor's tasks. By default, all.
+        comm: An mpi4py communicator whose ranks share each statevector. Their number must be a
+            power of two. All make the simulator, run the same jobs and get the same results. It
+            excludes ``executor`` and exact precision.
 
     Example:
         >>> from qiskit import QuantumCircuit
@@ -120,7 +154,14 @@ class QStackSimulator(AerSimulator):
     def from_backend(cls, backend: BackendV2, **options: Any) -> "QStackSimulator":
         """Return a simulator with a backend's gates, couplings and, unless one is given, noise.
 
-        A simulator's noise is its ``noise_model``. A device's is made from its calibration.
+        With noise, it refuses a standard gate that the device lacks, since that gate would run
+        without error. Errors are built only for the qubits in use, but reading or editing
+        ``options.noise_model`` builds them all.
+
+        Args:
+            backend: A simulator, whose ``noise_model`` is used even if it is None. Or a device,
+                whose noise is its ``noise_model`` option, or else is made from its calibration.
+            **options: As for the constructor.
         """
         if isinstance(backend, BackendV2) and "noise_model" not in options:
             options["noise_model"] = _noise_of(backend)
@@ -153,7 +194,7 @@ class QStackSimulator(AerSimulator):
 
     @property
     def num_qubits(self) -> int:
-        """The widest circuit that ``transpile`` accepts for this simulator."""
+        """The widest circuit that ``transpile`` accepts: 100,000 where any width may run."""
         return int(self.target.num_qubits or MOST_QUBITS)
 
     def available_methods(self) -> tuple[str, ...]:
@@ -197,7 +238,41 @@ class QStackSimulator(AerSimulator):
     ) -> AerJob:
         """Compile circuits and start running them in the background.
 
-        With an ``executor`` they run there. With ``comm`` they have run when this returns.
+        Jobs run one after another. With an ``executor`` they run there, and with ``comm`` they have
+        run when this returns. A circuit may hold:
+
+        - Any operation with a definition, a matrix or a synthesis plugin, under any controls. One
+          that runs through its definition is as exact as Qiskit's synthesis: ``StatePreparation``
+          can lose an amplitude of 5e-10, and a noisy controlled ``UnitaryGate`` be off by 3e-10.
+        - Measurements anywhere, resets, ``initialize``, ``set_statevector``, channels, quantum and
+          readout errors, delays, and a device's ``measure_2``, ``reset_2`` and ``measure_reset``.
+        - All of Qiskit's control flow, ``box``, ``store``, and Aer's ``mark`` and ``jump``.
+        - Expressions on ``Bool``, ``Uint`` and ``Float``. Integers wrap around. Division by zero or
+          an index out of range fails the circuit.
+        - Aer's saves, with ``pershot``, ``conditional`` and ``unnormalized``. ``save_statevector``
+          makes no copy if only final measurements follow it.
+
+        Beyond Aer's entries, an experiment's metadata may have:
+
+        - ``engine_reason``: why its ``method`` ran.
+        - ``parts``: the parts that ran apart. ``method`` is then that of the widest.
+        - ``saves_are_sampled``: whether saves are means over the shots.
+        - ``matrix_product_state_discarded_weight`` and ``matrix_product_state_largest_bond``: the
+          worst of any shot.
+        - ``global_qubits`` and ``bytes_exchanged``: how many qubits selected the MPI rank, and the
+          traffic of all ranks. The job's metadata has ``num_mpi_processes`` and ``mpi_rank``.
+
+        Some of Aer's entries differ:
+
+        - ``fusion`` has this simulator's defaults, and lacks ``cost_factor``, ``time_taken`` and
+          ``output_ops``. ``applied`` says that the state is large enough for fusion. ``method`` is
+          "superop" for a density matrix, and ``parallelization`` is 1.
+        - ``parallel_shots`` and ``parallel_state_update`` are the most threads that may divide the
+          shots or the state. ``parallel_experiments`` is 1.
+        - ``num_qubits`` and ``active_input_qubits`` leave out a qubit on which a saved Pauli is I,
+          unless it influences the others.
+        - ``cacheblocking``, ``sample_measure_time`` and ``time_taken_parameter_binding`` are
+          absent.
 
         Args:
             circuits: One circuit or several. They need no transpiling, unless this simulator was
@@ -207,8 +282,24 @@ class QStackSimulator(AerSimulator):
             **run_options: Options for this run only. Unknown ones are ignored, as in Aer.
 
         Returns:
-            The job. As in Aer, ``result()`` raises if an instruction is unknown, and returns a
-            result without ``success`` if a circuit needs another method or more memory.
+            The job. ``cancel()`` stops it even while it runs, and so does Ctrl-C during
+            ``result()``. ``progress()`` estimates the fraction that is done.
+
+            As in Aer, ``result()`` raises for an unknown instruction, an input variable, or a
+            ``Duration`` in a condition. A circuit that needs another method or more memory only
+            lacks ``success``, and the job's other circuits run.
+
+        Raises:
+            ValueError: If an option is out of range.
+            TypeError: If an option or a circuit has the wrong type.
+            AerError: If the method or the device is not available.
+
+        Note:
+            Two quirks of Aer's results are kept. Where the metadata's ``measure_sampling`` is true,
+            a save counts all shots as one, so a ``pershot`` list has one entry. And ``get_counts``
+            and ``get_memory`` cut outcomes by the sizes of the registers, which loses or misplaces
+            bits if some clbits lie outside them. ``result.data()["counts"]`` is always right: bit i
+            of its hexadecimal keys is clbit i.
         """
         with preparing(self, run_options):
             listed = list(circuits) if isinstance(circuits, Iterable) else [circuits]

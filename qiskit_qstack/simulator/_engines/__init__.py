@@ -6,4 +6,6 @@
 To add an engine, write a class that follows ``protocol.Engine``, in a file or folder here. List it
 in ``choice.ENGINES``, and its module in the ``engines`` contract of ``.importlinter``. One that
 is written in Python needs only a state: ``interpreter`` runs the shots.
+``tests/simulator/engines/test_interpreter.py`` has a complete small one. To add a vector kernel,
+see ``kernels``.
 """

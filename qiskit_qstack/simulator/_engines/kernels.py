@@ -1,4 +1,40 @@
-"""Runs a program on the native vector kernels, as a state vector or as a density matrix."""
+"""Runs a program on the native vector kernels, as a state vector or as a density matrix.
+
+On loading, the native code drops whatever cannot influence a measurement or a save, and moves to
+the end each measurement on which nothing depends. Gates then wait in a queue until something reads
+the state, and pass through these files of ``_native/simulator/``, with the settings of ``tuning``:
+
+1. ``state/state.cpp`` multiplies one-qubit gates together, keeps unentangled qubits out of the
+   vector, and decides controls that are certainly 0 or 1.
+2. ``gates/gate.cpp`` finds hidden controls, idle targets, and matrices that are diagonal, real,
+   permutations or keep parity. Entries below 8e-16 are rounding errors, and become zero. A gate
+   with an entry between that and 1e-5 is never rounded or factored, nor is so weak an error.
+3. ``gates/fusion.cpp`` fuses neighbours, and turns runs of diagonals into tables.
+4. ``gates/factoring.cpp`` gives two-qubit gates a ``PairForm`` of ``kernels/kernels.hpp``, since
+   deep circuits are bound by multiplications.
+5. ``planning/schedule.cpp`` and ``planning/plan.cpp`` pick tiles for the two levels of cache. Gates
+   overtake those that they commute with. Controls and diagonals need no place in a tile.
+6. ``state/amplitudes_apply.cpp`` has each thread copy a tile to padded scratch memory, run all its
+   gates, and swap it for the next.
+
+Real and imaginary parts lie in separate vectors, so complex arithmetic needs no shuffles. The
+kernels are written once, with the compiler's vector extensions, and built for AVX-512, AVX2 and the
+baseline (SSE2 or NEON).
+
+Expectation values are tiled too. A Pauli pairs each tile with one other, which its X and Y on the
+highest qubits select. Terms are sorted by those, so all that pair the same tiles run while the two
+are in the cache.
+
+To add a kernel:
+
+1. Write it in ``kernels/gates.hpp`` or ``kernels/pairs.hpp``.
+2. List it in ``Kernels`` of ``kernels/kernels.hpp``, and in ``kernels/table.hpp``.
+3. Choose it in ``planning/kernel_calls.cpp``.
+4. Give its cost in ``gates/cost.hpp``, with any new constant in ``tuning.Costs``.
+
+``tests/simulator/engines/test_kernels.py`` then runs it on every instruction set. Its small
+``blocking_qubits`` put the boundaries of tiles inside states that are quick to check.
+"""
 
 from collections.abc import Iterator
 from typing import Any

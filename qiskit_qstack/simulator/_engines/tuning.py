@@ -1,7 +1,7 @@
 """The costs, sizes and thresholds by which the native kernels fuse gates, tile and use threads.
 
 None of them changes a result beyond rounding. They were set for the machine and the circuits of
-docs/simulator-benchmarks.md, as estimates and not by a fit.
+docs/benchmarks/simulator.md, as estimates and not by a fit.
 """
 
 from collections.abc import Callable

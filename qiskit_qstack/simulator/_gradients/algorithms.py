@@ -38,6 +38,10 @@ class GradientResult:
 class AdjointGradient:
     """Exact gradients for ``VQE``, ``EstimatorQNN`` and whatever else takes an estimator gradient.
 
+    It takes the circuits that :func:`value_and_gradient` does. It cannot see the estimator that an
+    algorithm uses beside it, or that estimator's noise. ``VarQRTE`` needs an imaginary derivative
+    type, and is refused.
+
     Args:
         estimator: Needed only by algorithms that borrow their gradient's estimator, as ``VarQITE``
             does. The gradient itself is that of the ideal circuit, so a noisy one is refused.

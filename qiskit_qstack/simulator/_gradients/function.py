@@ -21,11 +21,14 @@ def value_and_gradient(
 ) -> tuple[float | NDArray[np.float64], NDArray[np.float64]]:
     """Return an expectation value and its exact gradient, by the adjoint method.
 
-    It takes the memory of two states in double precision, however deep the circuit is.
+    It takes the memory of two states in double precision, however deep the circuit is. Qubits that
+    cannot influence the observable take none, so the circuit may be laid out on a large device.
 
     Args:
-        circuit: A circuit without noise, measurements or control flow. Its angles may share
-            parameters, and may be expressions.
+        circuit: A circuit of standard gates under any controls, ``PauliEvolutionGate`` (as its
+            product formula), and gates defined by those. Its angles may share parameters, and may
+            be expressions. It may also hold barriers, delays and ``for_loop``, and ``initialize``
+            or ``reset`` before a qubit's first gate.
         observable: A Hermitian ``SparsePauliOp``, ``SparseObservable``, ``Operator``, ``Pauli`` or
             label, or a list of them.
         values: The parameters' values in the order of ``circuit.parameters``, or a dictionary of
@@ -37,7 +40,9 @@ def value_and_gradient(
         axes of a batch, and then one for a list of observables.
 
     Raises:
-        ValueError: If the circuit is noisy or dynamic, or an angle has no finite derivative.
+        ValueError: If the circuit has noise, measurements, conditions or later resets. If a gate
+            has no definition until it is bound, such as ``HamiltonianGate`` with a free time. If an
+            angle uses ``sign``, or has no finite derivative, such as ``abs`` at 0.
         MemoryError: If two states do not fit.
 
     Example:

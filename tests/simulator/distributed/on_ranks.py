@@ -418,7 +418,7 @@ def a_low_thread_level_keeps_jobs_in_the_main_thread(comm):
 
 @check
 def the_example_in_the_docs_runs(comm):
-    page, names = (ROOT / "docs" / "distributed.md").read_text("utf-8"), {}
+    page, names = (ROOT / "docs" / "how-to" / "distribute.md").read_text("utf-8"), {}
     exec(re.search(r"```py\n(.*?)```", page, re.DOTALL)[1], names)
     assert names["result"].results[0].metadata["bytes_exchanged"] > 0
 

@@ -36,12 +36,17 @@ class _EstimatorOptions(PrimitiveOptions):
 class EstimatorV2(SimulatorPrimitive, BaseEstimatorV2):
     """Computes expectation values in the engine. It takes the arguments of Aer's ``EstimatorV2``.
 
-    Values are exact unless the run needs trajectories, as a measurement does, or noise on a state
-    too wide for its density matrix. They are then means over the ``shots`` run option, and ``stds``
-    holds their standard errors. As in Aer, a positive precision adds Gaussian noise of that width.
+    Values are exact for a circuit of gates. They are exact under noise and resets too, if the
+    density matrix fits and there are at most 10 qubits or more than 2ⁿ shots. Otherwise, or after a
+    measurement, they are means over the ``shots`` run option (1,024 by default), and ``stds`` holds
+    their standard errors. As in Aer, a positive precision adds Gaussian noise of that width.
+
+    A noiseless circuit that is run again is compiled only once. It may be edited in place, since
+    each run compares it with the one before.
 
     Args:
         options: ``default_precision``, ``backend_options`` for the simulator, and ``run_options``.
+            They may be edited between runs, and a ``noise_model`` in them replaces the backend's.
 
     Example:
         >>> from qiskit import QuantumCircuit

@@ -30,6 +30,7 @@ class SamplerV2(SimulatorPrimitive, BaseSamplerV2):
         default_shots: For pubs and runs that give none.
         seed: Makes every run repeatable.
         options: ``backend_options`` for the simulator, and ``run_options`` for its runs.
+            They may be edited between runs, and a ``noise_model`` in them replaces the backend's.
 
     Example:
         >>> from qiskit import QuantumCircuit

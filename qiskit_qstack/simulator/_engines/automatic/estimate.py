@@ -1,7 +1,7 @@
 """Estimates the vector kernels' time, and from it what may be spent on finding a faster engine.
 
-Times are in nanoseconds, on two cores. They come from the circuits of docs/simulator-benchmarks.md,
-and lean low, since too high an estimate makes every such circuit pay for the search.
+Times are in nanoseconds, on two cores. They come from the circuits of benchmarks/simulator.py, and
+lean low, since too high an estimate makes every such circuit pay for the search.
 """
 
 import math

@@ -1,4 +1,8 @@
-"""Runs the parts of a circuit that never interact, each on the engine that suits it."""
+"""Runs the parts of a circuit that never interact, each on the engine that suits it.
+
+Parts share no qubit and no clbit. A save joins the qubits that it reads, and one that is not a
+plain mean keeps the circuit whole. ``products`` splits expectation values first.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
