@@ -19,19 +19,25 @@ execute_process(
   OUTPUT_VARIABLE nanobind_ROOT OUTPUT_STRIP_TRAILING_WHITESPACE)
 find_package(nanobind CONFIG REQUIRED)
 
+include(CheckCXXSymbolExists)
+check_cxx_symbol_exists(__x86_64__ "cstddef" QSTACK_IS_X86_64)
+
 # Each component is its own extension module, so using one never loads another.
 function(qstack_add_module name)
   nanobind_add_module(${name} NB_STATIC NOMINSIZE NB_DOMAIN qiskit_qstack NB_SUPPRESS_WARNINGS ${ARGN})
   target_include_directories(${name} PRIVATE "${PROJECT_SOURCE_DIR}")
   target_compile_options(${name} PRIVATE -Wall -Wextra)
+  # Elsewhere, compilers fuse a * b + c into one rounding, which would break ties between costs in
+  # another way than on x86-64. Modules that gain from fusing turn it on again.
+  if(NOT QSTACK_IS_X86_64)
+    target_compile_options(${name} PRIVATE -ffp-contract=off)
+  endif()
   target_link_libraries(${name} PRIVATE Threads::Threads)
   install(TARGETS ${name} LIBRARY DESTINATION qiskit_qstack/_native)
 endfunction()
 
 # Only these two files may hold wider instructions; the module chooses among them at run time.
-include(CheckCXXSymbolExists)
 function(qstack_add_x86_kernels name stem)
-  check_cxx_symbol_exists(__x86_64__ "cstddef" QSTACK_IS_X86_64)
   if(QSTACK_IS_X86_64)
     target_sources(${name} PRIVATE ${stem}_avx2.cpp ${stem}_avx512.cpp)
     target_compile_definitions(${name} PRIVATE QSTACK_X86_KERNELS)
