@@ -10,7 +10,7 @@ EDITABLE := --no-build-isolation -C wheel.cmake=false -C editable.mode=inplace -
 
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo docs test test-lowest lint format setup native compiler sanitize fuzz benchmark-peers check-install clean
+.PHONY: demo docs test test-lowest test-aarch64 lint format setup native compiler sanitize fuzz benchmark-peers check-install clean
 
 # The demo needs no extra and no development tool, and only these extension modules.
 demo:
@@ -86,6 +86,10 @@ native: $(VENV)/.linked | compiler
 # `make sanitize TESTS=tests/routing` chooses the tests.
 sanitize: $(VENV)/.installed | compiler
 	.ci/sanitize $(TESTS)
+
+# The kernels' tests under QEMU. `TESTS=` chooses others.
+test-aarch64: $(VENV)/.linked
+	.ci/aarch64/run $(TESTS)
 
 FUZZ_SECONDS ?= 30
 fuzz: setup
