@@ -30,6 +30,7 @@ extensions = [
 # The tests run the notebooks. The site shows their stored outputs.
 nb_execution_mode = "off"
 myst_heading_anchors = 3
+smartquotes_action = "qe"  # Not dashes, which would turn --json into –json.
 
 # Gives each command's generated section a label, which pages can then link to.
 autosectionlabel_prefix_document = True
@@ -52,7 +53,7 @@ html_title = project
 html_copy_source = False
 html_show_copyright = False
 html_static_path = ["_site/static"]
-html_css_files = ["outputs.css"]
+html_css_files = ["site.css"]
 html_extra_path = ["_site/index.html"]
 copybutton_exclude = ".linenos, .gp, .go"
 
