@@ -7,6 +7,7 @@ from typing import Any
 from amaranth.back import rtlil
 from amaranth.hdl import Array, ClockSignal, Instance, Module, ResetSignal, Signal, Value
 from amaranth.lib import wiring
+from amaranth.lib.memory import Memory
 
 from .._yosys import rtlil_to_verilog
 
@@ -51,6 +52,15 @@ class _Library:
         self.netlists[name] = rtlil.convert(
             unit, name=name, platform=self, ports=ports, emit_src=False
         )
+
+    def get_memory(self, memory: Memory) -> object:
+        """Build a memory without its content. Amaranth calls this.
+
+        ``convert`` drops the content anyway, and Amaranth would take seconds to write each megabit.
+        No public name does this, but an Amaranth without ``_raw`` would only be slower.
+        """
+        memory.init._raw = []
+        return memory.elaborate(None)
 
 
 def _ports(unit: Any) -> list[tuple[str, str, Value]]:

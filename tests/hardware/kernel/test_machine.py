@@ -9,6 +9,8 @@ from qiskit.circuit import Parameter
 from qiskit.quantum_info import Statevector, random_unitary
 
 from qiskit_qstack.hardware import KernelMachine, OffChipMemory, simulate_kernel, write_kernel_rtl
+from qiskit_qstack.hardware._kernel import building
+from qiskit_qstack.hardware._kernel.control.byte_memory import ByteMemory
 from qiskit_qstack.simulator import Board, assemble, compile_program, estimate_cycles
 from tests.cli.running import mistake, report
 from tests.hardware.decoder.support import compile_yosys, needs_icarus
@@ -95,6 +97,13 @@ def test_a_machine_is_sized_for_its_program():
     machine = KernelMachine.for_program(assemble(source, constants=[0] * 513), burst=64)
     sizes = machine.num_qubits, machine.code_bytes, machine.data_bytes, machine.table_size
     assert sizes == (25, 8192, 2048, 1024)
+
+
+def test_a_large_memory_keeps_its_size_and_its_content_is_never_spelled_out():
+    library = building._Library("ram")
+    library.add("ram", ByteMemory(1 << 16))
+    assert library.netlists["ram"].count("memory width 8 size 16384 ") == 4
+    assert len(library.netlists["ram"]) < 1 << 16
 
 
 def built(*steps):
