@@ -21,31 +21,48 @@ _decoder_options = option_group(
             "-d", "--distance", type=click.IntRange(2, 63), default=5, help="The code distance."
         ),
         click.option(
-            "--entries", type=click.IntRange(1, 512), default=40, help="The queue's size."
+            "--entries",
+            type=click.IntRange(1, 512),
+            default=40,
+            help="How many detection events the queue holds.",
         ),
         click.option(
             "--code", type=click.Choice(CODES), default="planar", help="The code's layout."
         ),
         click.option(
-            "--basis", type=click.Choice(["z", "x"]), default="z", help="The type of the checks."
+            "--basis",
+            type=click.Choice(["z", "x"]),
+            default="z",
+            help="The type of the checks. One design decodes one type.",
         ),
         click.option(
             "--clock",
             type=click.Choice(["newest_node", "round"]),
             default="newest_node",
-            help="What a node's age is measured against.",
+            help="What an event's age is measured against: the newest event's round, or the "
+            "current round.",
         ),
         click.option(
             "--time-bits",
             type=click.IntRange(1, 48),
             default=16,
-            help="The width of a round number.",
+            help="The width of a round number in the output. It does not affect the matching.",
         ),
         click.option(
-            "--rounds", type=click.IntRange(1), default=200, help="Rounds of noise in the bench."
+            "--rounds",
+            type=click.IntRange(1),
+            default=200,
+            help=f"Rounds of noise in the bench. Rounds times sites is at most {_MAX_DETECTORS:,}.",
         ),
-        click.option("-p", type=float, default=0.01, help="The strength of that noise."),
-        click.option("--seed", type=click.IntRange(0, 2**64 - 1), default=0, help="Its seed."),
+        click.option(
+            "-p",
+            type=float,
+            default=0.01,
+            help="The probability that a data qubit or a measurement flips in a round.",
+        ),
+        click.option(
+            "--seed", type=click.IntRange(0, 2**64 - 1), default=0, help="The noise's seed."
+        ),
     ]
 )
 _kernel_options = option_group(
@@ -60,12 +77,13 @@ _kernel_options = option_group(
             "--precision",
             type=click.Choice(["double", "single"]),
             default="double",
-            help="Of the kernel's arithmetic.",
+            help="The kernel's arithmetic. Single precision suits small devices.",
         ),
         click.option(
             "--burst",
             type=int,
-            help="Keep the kernel's state off the chip, in bursts of so many amplitudes.",
+            help="Keep the kernel's state off the chip, in bursts of so many amplitudes: a power "
+            "of two from 4 to 4,096.",
         ),
     ]
 )
@@ -81,10 +99,14 @@ _KERNEL_OPTIONS = "circuit", "index", "precision", "burst"
 @_kernel_options
 @json_option
 def command(out: str, design: str, as_json: bool, **options: Any) -> None:
-    """Write the online greedy decoder, or the FPGA simulator's kernel, as Verilog.
+    """Write the greedy decoder or the FPGA simulator as Verilog.
 
-    DIR gets decoder.v or kernel.v, a self-checking testbench.v, and the bench's vectors. The
-    options from --distance to --seed are the decoder's.
+    DIR gets decoder.v or kernel.v, a self-checking testbench.v, and the bench's vectors. Files of
+    those names are replaced. The command needs the hardware extra.
+
+    The options from --distance to --seed are the decoder's. Those from --circuit to --burst are for
+    --design kernel, the FPGA simulator. Its memories are sized for that circuit, and it runs any
+    program that fits them.
     """
     if not out or (Path(out).exists() and not Path(out).is_dir()):
         raise UserError(f"--out must name a folder, got {out!r}")

@@ -1,4 +1,16 @@
-"""The greedy decoder and the FPGA simulator as RTL. They need the ``hardware`` extra."""
+"""The greedy decoder and the FPGA simulator as RTL. They need the ``hardware`` extra.
+
+Both are Amaranth components, which can be simulated or written as Verilog with a test bench.
+
+===============  ======================  ===============================
+Task             The decoder             The FPGA simulator
+===============  ======================  ===============================
+Build            :class:`DecoderCore`    :class:`KernelMachine`
+Simulate         :func:`simulate`        :func:`simulate_kernel`
+Write Verilog    :func:`to_verilog`      :meth:`KernelMachine.to_verilog`
+With a bench     :func:`write_rtl`       :func:`write_kernel_rtl`
+===============  ======================  ===============================
+"""
 
 from importlib.util import find_spec
 

@@ -26,24 +26,34 @@ _PAGE_BITS = 5
 class DecoderCore(wiring.Component):
     """The online greedy decoder of Nakamura et al. as an Amaranth component.
 
-    It gives the pairs of ``OnlineGreedyDecoder`` with the same arguments, in the same order. While
-    ``nodes.ready`` is high, every pair of the rounds so far has been taken.
+    It gives the pairs of :class:`~qiskit_qstack.decoders.OnlineGreedyDecoder` with the same
+    arguments, in the same order. A node is a detection event, and a site is a detector's place in a
+    round. ``nodes`` and ``pairs`` are ``amaranth.lib.stream`` interfaces, with this protocol:
+
+    - A round is its nodes, each once and in ascending order of site, and then an end of round.
+      Another order can break ties differently from the software.
+    - A quiet round needs its end of round too, because the design counts the rounds itself.
+    - ``nodes.ready`` falls while the design matches, so a source that cannot wait needs a FIFO.
+      When it is high again, every pair so far has been taken.
+    - A round that overflows is dropped whole. It takes no round number, and leaves the queue as it
+      was. The result is then unreliable, unless you flush and send the round again.
 
     Args:
         lattice: The sites of a round. Its distance is at most 63.
         queue_size: How many nodes the queue holds, at most 512.
         clock: What a node's age is measured against, as for ``OnlineGreedyDecoder``.
         time_bits: The width of the round numbers in the pair stream, which wrap. They only label
-            the nodes: the matching is the same at every width.
+            the nodes: the matching is the same at every width. To tell a node's true round, choose
+            a width that outlasts the longest wait. It is at most 48.
 
     Attributes:
-        nodes: The input stream. Its payload has a ``site`` and a ``kind``, which is a ``Kind``.
+        nodes: The input stream. Its payload has a ``site`` and a ``kind``, a :class:`Kind`.
         pairs: The output stream. Its payload has ``first`` and ``second``, each with a ``site`` and
             a ``round``, and ``boundary``. If that is set, ``first`` goes to the boundary and
             ``second`` means nothing.
         observable_flip: Whether the pairs taken so far flip the logical observable.
         occupancy: The nodes in the queue.
-        overflow: A round did not fit. It is dropped whole, and takes no round number.
+        overflow: A round did not fit.
         bad_input: A word with an unknown site or kind came, and was ignored.
         clear_errors: Lowers ``overflow`` and ``bad_input``, which otherwise stay high.
         layouts: The widths of the design's words.

@@ -18,16 +18,35 @@ def write_rtl(
 ) -> list[Path]:
     """Write ``decoder.v``, a self-checking ``testbench.v`` and its three vector files.
 
-    The bench plays ``events``, a flush, and then ties, a long wait and an overflow. It expects what
-    ``OnlineGreedyDecoder`` gives. A round that overflows is dropped, and followed by a flush.
+    The vectors hold ``events``, a flush, and then ties, a long wait and an overflow. They expect
+    what :class:`~qiskit_qstack.decoders.OnlineGreedyDecoder` gives. A round that overflows is
+    dropped, and followed by a flush.
+
+    The bench resets the design in mid-run. It then plays the vectors at full speed, and again with
+    both streams stalling. It prints the cycles a round and ``PASS``, or ``FAIL`` and the first
+    difference. A vector file that is missing, short or too long fails.
 
     Args:
         core: The design.
-        directory: Where to write. It is created if need be.
+        directory: Where to write. It is created if need be. Files of these names are replaced.
         events: Zeros and ones, of shape ``(rounds, sites)``, with at least one round.
 
     Returns:
         The files written.
+
+    .. rubric:: The vector files
+
+    Each begins with the comment ``// qiskit-qstack vectors, format 1:`` and the names of its
+    columns. Rows of hexadecimal numbers follow, as ``$readmemh`` reads them.
+
+    ``nodes.hex``
+        For each input word: its :class:`Kind`, and its site or else 0.
+    ``pairs.hex``
+        For each output word: the boundary bit, the first node's round and site, and the second
+        node's round and site. At the boundary the last two are 0.
+    ``status.hex``
+        After each end of round and each flush: the number of pairs so far, the occupancy, the
+        overflow flag and the observable's flip. The bench raises ``clear_errors`` during a flush.
     """
     check_core(core)
     rounds = check_bits("events", events, core.lattice.num_sites, (2,))

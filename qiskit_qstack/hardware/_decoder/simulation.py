@@ -43,7 +43,7 @@ def simulate(
     seed: int = 0,
     vcd: str | os.PathLike[str] | None = None,
 ) -> Trace:
-    """Run a stream through the design, cycle by cycle, from reset.
+    """Run a stream through the decoder from reset, cycle by cycle, in Amaranth's simulator.
 
     A round that overflows the queue is dropped and listed in ``refused``. The queue is then
     flushed, and the stream goes on.

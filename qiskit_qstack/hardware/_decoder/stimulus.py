@@ -13,10 +13,11 @@ _DETECTORS_PER_EXPERIMENT = 40_000
 def sample_rounds(lattice: Lattice, rounds: int, *, p: float, seed: int = 0) -> NDArray[np.bool_]:
     """Sample the paper's noise, in which data qubits and measurements flip with probability ``p``.
 
-    A stream of over 40,000 detectors joins several memory experiments, end to end.
+    A stream of over 40,000 detectors joins several memory experiments, end to end. For the
+    events of your own circuit, see :meth:`~qiskit_qstack.decoders.Lattice.split_rounds`.
 
     Returns:
-        Events for `simulate` or `write_rtl`, of shape ``(rounds, sites)``.
+        Events for :func:`simulate` or :func:`write_rtl`, of shape ``(rounds, sites)``.
     """
     rounds, seed = check_int("rounds", rounds, 1), check_int("seed", seed)
     length = min(rounds, max(1, _DETECTORS_PER_EXPERIMENT // lattice.num_sites))

@@ -10,14 +10,44 @@ from .core import DecoderCore, check_core
 
 
 def to_verilog(core: DecoderCore, *, name: str = "decoder") -> str:
-    """Return the design as Verilog-2001, with no vendor's primitives.
+    """Return the decoder as Verilog-2001, with no vendor's primitives.
 
-    Each field of a stream is a port of its own, such as ``nodes_site`` or ``pairs_first_round``.
-    The clock is ``clk``, and ``rst`` is a synchronous reset, active high.
+    A comment at its head lists each site's coordinates.
 
     Args:
         core: The design.
         name: The top module's name, which also begins those of its two submodules.
+
+    .. rubric:: Ports
+
+    A word passes at a rising edge of ``clk`` when its stream's ``valid`` and ``ready`` are both
+    high. :class:`DecoderCore` gives the order of the words. A site, a round and the occupancy have
+    the bits that the lattice, ``time_bits`` and ``queue_size`` need. The kind has two, and every
+    other port has one.
+
+    ``clk``, ``rst`` (in)
+        The clock, and a synchronous reset, active high. One cycle of reset is enough, at any
+        moment. Words that pass during it are lost.
+    ``nodes_valid`` (in), ``nodes_ready`` (out)
+        The node stream's handshake.
+    ``nodes_kind``, ``nodes_site`` (in)
+        0 for a node at that site, 1 for the end of a round, and 2 for a flush. See :class:`Kind`.
+    ``pairs_valid`` (out), ``pairs_ready`` (in)
+        The pair stream's handshake.
+    ``pairs_first_site``, ``pairs_first_round`` (out)
+        The earlier node.
+    ``pairs_second_site``, ``pairs_second_round`` (out)
+        The later node, unless ``pairs_boundary`` is high.
+    ``pairs_boundary`` (out)
+        The first node goes to the boundary.
+    ``observable_flip`` (out)
+        The pairs taken since reset flip the logical observable.
+    ``occupancy`` (out)
+        The number of nodes in the queue.
+    ``overflow``, ``bad_input`` (out)
+        A round did not fit; a word with an unknown site or kind came, and was ignored.
+    ``clear_errors`` (in)
+        Lowers those two flags, which otherwise stay high.
     """
     check_core(core)
     check_module_name(name)

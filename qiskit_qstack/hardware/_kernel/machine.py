@@ -62,6 +62,23 @@ class KernelMachine(wiring.Component):
         >>> machine = KernelMachine(12, precision="single")
         >>> len(machine.host.data), machine.board().q1_latency
         (64, 31)
+
+    .. rubric:: Arithmetic
+
+    Numbers are IEEE 754 doubles or singles. Each part of a resulting amplitude is one fused sum of
+    eight products.
+
+    - Each exact product is cut to 8 bits beyond the largest one's precision, with a sticky bit. The
+      sum is rounded once, to nearest even. A lone product, or a sum of two numbers, is thus IEEE's.
+    - The error is at most half a unit in the result's last place, plus a sixteenth of one in the
+      largest product's.
+    - Subnormal operands count as zero, and subnormal results become zero. Every zero result is +0.
+    - An overflow gives infinity. An infinite or NaN operand gives NaN.
+
+    .. rubric:: Timing
+
+    An RV32I instruction takes 4 cycles. With n qubits on the chip, ``Q1`` takes 2ⁿ⁻¹ + 31 cycles
+    and ``Q2`` takes 2ⁿ⁻² + 43, for any targets. :meth:`to_verilog` describes the ports.
     """
 
     def __init__(
@@ -128,9 +145,9 @@ class KernelMachine(wiring.Component):
         return f"KernelMachine({arguments})"
 
     def board(self, memory: OffChipMemory | None = None) -> Board:
-        """Describe the design to ``estimate_cycles``, at the paper's 250 MHz.
+        """Describe the design to :func:`~qiskit_qstack.simulator.estimate_cycles`, at 250 MHz.
 
-        The latencies are sums of pipeline stages; none is fitted.
+        That clock is the paper's. The latencies are sums of pipeline stages; none is fitted.
 
         Args:
             memory: For a machine with a ``burst``. Its random stalls are not modelled, nor that the
@@ -165,11 +182,58 @@ class KernelMachine(wiring.Component):
     def to_verilog(self, *, name: str = "kernel") -> str:
         """Return the design as Verilog-2001, with no vendor's primitives.
 
-        Each signal of a port stands alone, as in ``host_address``. The clock is ``clk``, and
-        ``rst`` is a synchronous reset, active high.
-
         Args:
             name: The top module's name, which also begins those of the others.
+
+        .. rubric:: The host port
+
+        The clock is ``clk``. ``rst`` is a synchronous reset, active high, which does not clear the
+        memories.
+
+        The host makes one access a cycle. It raises ``host_write`` or ``host_read``, with
+        ``host_space`` (3 bits), ``host_address`` (32 bits) and ``host_data``. Six cycles after a
+        read, ``host_reply_valid`` is high with ``host_reply``. Data and replies are as wide as a
+        complex number, whose real part is the low half.
+
+        While ``busy`` is high, only reads of space 0 have any effect. An access beyond a space's
+        end writes nothing and reads zero.
+
+        =====  ===========  =========  =============================================================
+        Space  Access       Address    Content
+        =====  ===========  =========  =============================================================
+        0      Write        0          1 starts a run. 0 goes on after an ``ecall``.
+        0      Write        1          The address of ``Kick``, or 1 if there is none.
+        0      Write        2          The length of the code in bytes.
+        0      Write        3          The number of qubits.
+        0      Read         4          The status: 0 not stopped, 1 done, 2 ``ecall``, or a bad
+                                       instruction (3), jump (4), address (5), target (6) or table
+                                       index (7).
+        0      Read         5          The program counter.
+        0      Read         6          The run's cycles, without the closing jump to ``Kick``.
+        1      Read, write  Register   The host sets all 32 before a run, ``sp`` included.
+        2      Write        Word       The code, in words of 32 bits.
+        3      Write        Word       The data. The core's addresses wrap at ``data_bytes``.
+        4      Write        Index      The table. The host serves ``ecall``, and so loads the other
+                                       segments.
+        5      Read, write  Amplitude  The state, if it is on the chip.
+        =====  ===========  =========  =============================================================
+
+        .. rubric:: The memory port
+
+        A machine with a ``burst`` has this port too, and the host reaches the state in the memory
+        itself. Addresses count amplitudes, and a beat has four. A word passes when its ``valid``
+        and ``ready`` are both high. Any stream may stall.
+
+        ``memory_beats`` (out)
+            The length of every burst of the run.
+        ``memory_request_valid``, ``_address`` (out), ``_ready`` (in)
+            Asks for a burst. Requests run ahead of the data.
+        ``memory_read_valid``, ``_data`` (in), ``_ready`` (out)
+            The beats, in the order asked for.
+        ``memory_write_valid``, ``_address``, ``_data``, ``_last`` (out), ``_ready`` (in)
+            The results, beat by beat. ``_last`` marks the end of a burst.
+        ``memory_write_done`` (in)
+            The memory raises it for one cycle for each burst that it has stored.
         """
         check_module_name(name)
         # With --hierarchical, Verilator then compiles one dot product instead of eight.

@@ -167,8 +167,8 @@ def assemble(
 ) -> AssembledProgram:
     """Assemble RV32I and Q instructions into a program for the simulator.
 
-    The control core has no input, so it runs here, once. The engine then fuses and blocks the gates
-    that it issued as it does those of any circuit.
+    The control core cannot read the quantum state, so it runs here, once. The simulator then treats
+    the gates that it issued like those of any circuit.
 
     Args:
         source: The text.
@@ -189,6 +189,69 @@ def assemble(
         ... ''', constants=[0, 1])
         >>> program.num_qubits, program.count_ops()
         (3, {'Q1': 3})
+
+    .. rubric:: Statements
+
+    This is version 1 of the language. Its syntax is the GNU assembler's, with one statement on a
+    line. A line that ends with a comma goes on. Comments start with ``#`` or ``//``. Labels may be
+    numeric (``1:``, ``1b``, ``1f``). A plain number as a branch's target is a distance in bytes.
+
+    ``Q1, T, I0, …, I3`` and ``Q2, T0, T1, I0, …, I15``
+        Apply a 2×2 or a 4×4 matrix, which must be unitary to within 10⁻⁷. A target is a number or
+        a register. Each entry of the matrix, row by row, is an index into the table of constants.
+        The first target is the low bit of the matrix's index, as in Qiskit. :func:`disassemble`
+        gives the encoding.
+    Control instructions
+        All of RV32I.
+    Pseudo-instructions
+        ``nop li la lla mv not neg sext.b sext.h zext.b zext.h seqz snez sltz sgtz sgt sgtu beqz
+        bnez blez bgez bltz bgtz bgt ble bgtu bleu j jr ret call tail``, the short forms of ``jal``,
+        ``jalr`` and ``fence``, and loads and stores by label.
+    Integers
+        Decimal, ``0x``, ``0b``, and octal with a leading 0. Expressions have symbols, ``.``,
+        ``+ - * / % << >> & | ^ ~``, ``%hi`` and ``%lo``, with the GNU assembler's precedences.
+    Complex numbers
+        Such as ``0.5-0.5i``. Expressions have ``i``, ``pi``, ``+ - * /``, ``sqrt`` or ``√``,
+        ``exp``, ``cos`` and ``sin``.
+
+    .. rubric:: Directives
+
+    ``.complex X, …``
+        Appends to the table. So does a line as the paper's figure 6 prints it: the next index, a
+        colon, and two doubles in 32 hexadecimal digits, with the imaginary part first.
+    ``.segment``
+        Begins the table's next segment. A segment holds 65,536 constants. A run starts with
+        segment 0, and ``ecall`` with ``a7`` = 256 loads segment ``a0``.
+    ``.qubits N``
+        Sets the size of the state. By default it reaches the highest qubit that the run uses.
+    ``.clbits N, …``
+        Adds classical registers of these sizes.
+    ``.measure Q, C``
+        Measures qubit Q into clbit C when the run has ended. It follows ``.qubits`` and
+        ``.clbits``, and cannot stand between gates.
+    ``.save``
+        Saves the final statevector, before any measurement. It is implied if nothing is measured,
+        and cannot stand between gates.
+    ``.version 1``
+        States the version of the language. :meth:`Program.to_assembly` writes it.
+    ``.text .data .section .word .half .byte .zero .space .align .p2align .equ .set .globl``
+        As usual, but a symbol is defined once, and ``.text`` holds only instructions and ``.word``.
+
+    .. rubric:: The run
+
+    - It starts at the label ``Kick``, or without one at the first instruction.
+    - It ends with a jump to ``Kick``, with ``ebreak``, with ``ecall`` when ``a7`` is 0, 10 or 93,
+      or at the end of the code.
+    - Code starts at address 0, and is read-only. Data is the 1 MiB from ``0x10000000``. Loads and
+      stores need no alignment.
+    - ``sp`` starts at the end of the data, and the other registers at zero.
+
+    .. rubric:: Limits
+
+    - A source has at most 2²⁸ characters, and a statement 65,536.
+    - An expression has at most 200 tokens, and values of 64 bits.
+    - A program has at most 4,096 qubits and 65,536 clbits.
+    - ``.align`` reaches 2⁶ bytes in ``.text``, and 2¹² in ``.data``.
     """
     if not isinstance(source, str):
         raise TypeError(f"source must be the program's text, got {type(source).__name__}")

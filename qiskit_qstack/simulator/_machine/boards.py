@@ -67,7 +67,22 @@ class Board:
 
     @staticmethod
     def named(name: str, /, **changes: Any) -> "Board":
-        """Return ``"on_chip"``, ``"aws_f1"``, ``"alveo_u50"`` or ``"rtl"``, with any changes."""
+        """Return a known board, with any of its attributes changed.
+
+        ``"on_chip"``
+            The paper's kernel at 250 MHz, with 20 qubits in on-chip memory. These are the defaults.
+        ``"aws_f1"``
+            One kernel, and 31 qubits in memory that moves 19.2 GB/s each way.
+        ``"alveo_u50"``
+            Eight kernels, and 28 qubits in memory that moves 100 GB/s each way.
+        ``"rtl"``
+            Our :class:`~qiskit_qstack.hardware.KernelMachine`. It is ``"on_chip"`` with latencies
+            of 31 and 43, and 4 cycles for a control instruction.
+
+        The clock, kernels, capacities, bandwidths and burst come from the paper. The latencies of
+        46 and 62 are fitted to its two times at 10 qubits. The rest is assumed: 1 cycle for a
+        control instruction, and latencies of 50 cycles for off-chip memory and 250 for the link.
+        """
         for attribute in changes:
             check_choice("an attribute of a board", attribute, [x.name for x in fields(Board)])
         return replace(_BOARDS[check_choice("board", name, _BOARDS)], **changes)

@@ -102,12 +102,12 @@ def instruction_cost(board: Board, num_qubits: int, targets: tuple[int, ...]) ->
 def estimate_cycles(program: Program, board: Board | str = "on_chip") -> CycleEstimate:
     """Estimate a program's run on the paper's machine, without simulating any state.
 
-    Gates are lowered to Q1 and Q2 as in ``Program.to_assembly``, and run one after another without
-    fusion. Final measurements and saves are the host's work, and are not counted.
+    Gates are lowered to Q1 and Q2 as in :meth:`Program.to_assembly`, and run one after another
+    without fusion. Final measurements and saves are the host's work, and are not counted.
 
     Args:
         program: From :func:`compile_program` or :func:`assemble`. Parameters may be unbound.
-        board: A :class:`Board`, or ``"on_chip"``, ``"aws_f1"``, ``"alveo_u50"`` or ``"rtl"``.
+        board: A :class:`Board`, or a name that :meth:`Board.named` takes.
 
     Raises:
         ValueError: If the program is not unitary up to its final measurements.

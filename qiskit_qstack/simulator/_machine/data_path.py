@@ -168,10 +168,22 @@ def trace_data_path(
 ) -> DataPathTrace:
     """Simulate the data path for one Q instruction, cycle by cycle.
 
+    It follows the amplitudes' addresses, not their values, through the units of the paper's figures
+    9 to 12:
+
+    1. The address generator lists the 2 or 4 amplitudes that the kernel takes in each cycle.
+    2. The request manager asks for each burst once, however many of those addresses lie in it.
+    3. Bursts move at the bandwidth of the memory, or of the link.
+    4. The dispatcher writes each amplitude of a burst to the cache that its targets' bits name.
+    5. Each cache feeds one input of the kernel. It fills with one burst as it empties of another.
+
     Args:
         num_qubits: Of the state; at most 20.
         targets: One qubit for Q1, or two for Q2.
         board: A :class:`Board`, or the name of one.
+
+    Raises:
+        ValueError: If the trace would take over ten million cycles of all kernels together.
 
     Example:
         >>> trace = trace_data_path(9, [4, 8])

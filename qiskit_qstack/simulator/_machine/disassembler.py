@@ -117,6 +117,27 @@ def disassemble(code: bytes, *, kick: int | None = None) -> str:
         Kick:
             Q1, 3, 2, 2, 2, 3
             j Kick
+
+    .. rubric:: The encoding of Q instructions
+
+    Code is little-endian. ``Q1`` has 12 bytes, and ``Q2`` has 36. The widths are those of the
+    paper's figure 6. The byte order and the opcodes, which lie in RISC-V's custom space, are ours.
+
+    ==========  ============================================================
+    Bits        Field
+    ==========  ============================================================
+    0–7         The opcode
+    8–19        The first target: a qubit, or the number of a register
+    20–31       The second target, or zero in ``Q1``
+    32 onwards  16 bits for each index into the table, row by row
+    ==========  ============================================================
+
+    ====================  ========  ========  ========  ========
+    Targets in registers  None      First     Second    Both
+    ====================  ========  ========  ========  ========
+    Opcode of ``Q1``      ``0x0b``  ``0x8b``
+    Opcode of ``Q2``      ``0x2b``  ``0xab``  ``0x5b``  ``0xdb``
+    ====================  ========  ========  ========  ========
     """
     if not isinstance(code, bytes | bytearray | memoryview):
         raise TypeError(f"code must be bytes, got {type(code).__name__}")

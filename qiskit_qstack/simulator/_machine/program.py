@@ -53,11 +53,22 @@ class Program:
     def to_assembly(self) -> str:
         """Write the program in the paper's own instructions, as a source for :func:`assemble`.
 
-        Wider gates become several ``Q1`` and ``Q2``. The state stays the same, with its phase.
+        Loops are unrolled, and the global phase goes into the first gate. Nothing is approximated,
+        and no work qubits are added. A gate on more than two qubits becomes several instructions:
+
+        - One target with c controls takes 2c² − 2c + 1, so a Toffoli gate takes 5. The method is
+          that of da Silva and Park's linear-depth circuits. A gate may have 62 controls.
+        - A diagonal on n qubits takes at most about 2ⁿ.
+        - A dense matrix on n qubits takes under 4ⁿ/2, by the quantum Shannon decomposition of
+          Shende, Bullock and Markov.
+
+        Clifford+T and Toffoli gates stay in the ring of :class:`ExactState`. Gates with three or
+        more controls do not.
 
         Raises:
-            ValueError: If the program has parameters, or is not unitary up to its final
-                measurements.
+            ValueError: If the program has unbound parameters, a measurement before its end, a reset
+                of a qubit in use, ``initialize``, noise, or any save but a final
+                ``save_statevector()``.
         """
         return to_assembly(self._bytecode)
 

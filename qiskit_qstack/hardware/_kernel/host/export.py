@@ -24,10 +24,17 @@ def write_kernel_rtl(
     *,
     memory: OffChipMemory | None = None,
 ) -> list[Path]:
-    """Write ``kernel.v``, a self-checking ``testbench.v``, ``host.hex`` and ``expected.hex``.
+    r"""Write ``kernel.v``, a self-checking ``testbench.v``, ``host.hex`` and ``expected.hex``.
 
     The bench expects the software control core's registers, and the state that the arithmetic's
-    Python twin computes, bit for bit.
+    Python model computes, bit for bit. It prints the run's cycles and ``PASS``, or ``FAIL`` and the
+    first difference. Icarus runs it as it does the decoder's. For a long run, use Verilator:
+
+    .. code-block:: sh
+
+        verilator --cc --exe --main --build --timing --hierarchical -Wno-lint \
+            --top-module testbench testbench.v kernel.v
+        obj_dir/Vtestbench
 
     Args:
         program: As for :func:`simulate_kernel`. Its gates times its amplitudes are at most 2²⁵.
@@ -37,6 +44,19 @@ def write_kernel_rtl(
 
     Returns:
         The files written.
+
+    .. rubric:: The vector files
+
+    Each has a line of comment, and then rows of hexadecimal numbers.
+
+    ``host.hex``
+        For each step of the host: an action, a space, an address and data, as
+        :meth:`KernelMachine.to_verilog` describes them. Action 0 writes, and 1 reads. Action 2
+        waits for the machine to stop, for at most ``data`` cycles. Action 3 is the last step, and
+        reads the cycles.
+    ``expected.hex``
+        The reply to each action 1: the status at each stop, with ``a7`` and ``a0`` after an
+        ``ecall``, then the 32 registers, and then the state.
     """
     script = Script(program, machine, memory)
     if (gates := len(script.executable.run.issued)) > _MOST_UPDATES // script.size:

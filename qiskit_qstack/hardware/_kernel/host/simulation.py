@@ -59,8 +59,9 @@ def simulate_kernel(
         memory: The off-chip memory's latency, pace and stalls. Without a ``machine``, it selects
             one with bursts of 256 amplitudes.
         simulator: All give the same result. Amaranth's own needs no other tool, and is the slowest.
-            ``"auto"`` takes the installed one that should finish first. A process compiles each
-            design once.
+            Verilator is by far the fastest, once it has taken a minute or so to compile. ``"auto"``
+            takes the installed one that should finish first. A process compiles each design once,
+            so give many programs the same ``machine``.
         vcd: A file for the waveforms, which Amaranth's simulator writes.
 
     Raises:

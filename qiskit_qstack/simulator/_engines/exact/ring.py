@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-TOLERANCE = 1e-12  # The most that a matrix's entry may differ from the ring's, as the docs state.
+TOLERANCE = 1e-12  # The most that a matrix's entry may differ from the ring's. See ExactState.
 EIGHTH_TURN = math.pi / 4
 
 # A transpiler's global phase gathers rounding errors from every gate.

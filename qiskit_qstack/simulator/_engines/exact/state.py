@@ -20,6 +20,10 @@ class ExactState:
     With ``precision="exact"``, a result holds one beside each saved statevector, under the label
     with ``exact_`` before it. Qubit 0 is the lowest bit of an index, as everywhere in Qiskit.
 
+    A global phase need not lie in the ring: RZ(π/4) is T times exp(−iπ/8). So the amplitudes take
+    its multiples of π/4, and the rest is the float :attr:`global_phase`. ``==`` compares that angle
+    to within 10⁻⁹, and everything else exactly.
+
     Args:
         circuit: Gates to apply to |0…0⟩.
 
@@ -34,6 +38,28 @@ class ExactState:
         {'0': <(2 + √2)/4>, '1': <(2 - √2)/4>}
         >>> ExactState(circuit.compose(circuit.inverse())).amplitudes()
         {'0': <1>}
+
+    .. rubric:: Gates in the ring
+
+    - Clifford+T gates run, and so does X or Z with any number of controls.
+    - ``rx``, ``ry``, ``rz``, ``p``, ``u``, ``rzz`` and the like run at multiples of π/4.
+    - Any other matrix runs if, up to a phase, it is within 10⁻¹² of a unitary one in the ring whose
+      denominator is at most 2¹².
+    - Under controls the phase must be in the ring too. ``cp(π/4)`` and ``crz(π/2)`` run, and
+      ``crz(π/4)`` does not.
+    - A gate without a matrix runs through its definition, whose gates must each be in the ring.
+
+    .. rubric:: Runs with ``precision="exact"``
+
+    - Measurements and resets draw their outcomes from the exact probabilities, rounded to doubles.
+    - A measurement divides the state by the root of a probability. So a later ``exact_`` entry is
+      None, unless the outcomes so far have a probability that is a power of ½. The run itself stays
+      exact.
+    - Other saves, and expectation values, come from the rounded state.
+    - Noise, ``initialize`` and ``set_statevector`` are refused. The fusion options have no effect.
+    - An amplitude takes 32 bytes while :attr:`coefficient_bits` is at most 61. Beyond that it takes
+      32 bytes for every 32 bits, and time grows likewise. A run that outgrows the memory, or
+      ``max_memory_mb``, fails with a message.
     """
 
     _amplitudes: IntegerAmplitudes
