@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from qiskit_qstack._common.checks import check_choice, check_int
 from qiskit_qstack.decoders import Lattice
 
+from .._signature import with_own_signature
 from .find_match import MatchFinder
 from .layouts import Kind, Layouts, saturating_sum
 from .nodebuf import NodeBuffer
@@ -23,6 +24,7 @@ _MAX_TIME_BITS = 48
 _PAGE_BITS = 5
 
 
+@with_own_signature
 class DecoderCore(wiring.Component):
     """The online greedy decoder of Nakamura et al. as an Amaranth component.
 
@@ -102,7 +104,10 @@ class DecoderCore(wiring.Component):
         )
 
     def elaborate(self, platform: object) -> Module:
-        """Build the design. Amaranth calls this."""
+        """Build the design. Amaranth calls this.
+
+        :meta private:
+        """
         m = Module()
         m.submodules.nodebuf = queue = NodeBuffer(self.layouts)
         m.submodules.find_match = finder = MatchFinder(self.layouts)

@@ -18,6 +18,7 @@ from qiskit_qstack.simulator._machine.boards import AMPLITUDE_BYTES
 from qiskit_qstack.simulator._machine.format import SEGMENT_SIZE
 from qiskit_qstack.simulator._machine.image import DATA_BYTES
 
+from .._signature import with_own_signature
 from .._yosys import check_module_name
 from .arithmetic.formats import FORMATS
 from .arithmetic.matrix_unit import MatrixUnit
@@ -39,6 +40,7 @@ _LONGEST_BURST = 4096
 _DEFAULT = Capacity(num_qubits=10, code_bytes=4096, data_bytes=256, table_size=512)
 
 
+@with_own_signature
 class KernelMachine(wiring.Component):
     """The FPGA simulator of Miyoshi's paper as an Amaranth component.
 
@@ -242,7 +244,10 @@ class KernelMachine(wiring.Component):
         return f"// Written by qiskit-qstack {__version__}: {self!r}\n{text}"
 
     def elaborate(self, platform: object) -> Module:
-        """Build the design. Amaranth calls this."""
+        """Build the design. Amaranth calls this.
+
+        :meta private:
+        """
         m, form, bits = Module(), self._form, self._address_bits
         capacity = Capacity(bits, self.code_bytes, self.data_bytes, self.table_size)
         m.submodules.control = control = ControlCore(form, capacity)

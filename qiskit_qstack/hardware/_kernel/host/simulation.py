@@ -51,7 +51,7 @@ def simulate_kernel(
     simulator: Literal["auto", "amaranth", "icarus", "verilator"] = "auto",
     vcd: str | os.PathLike[str] | None = None,
 ) -> KernelRun:
-    """Load a program through the host port, run it from |0…0⟩, and read the state back.
+    """Load a program through the host port, run it from ``|0…0⟩``, and read the state back.
 
     Args:
         program: From ``compile_program`` or ``assemble``, or a circuit. It may have 20 qubits.

@@ -25,7 +25,7 @@ class ExactState:
     to within 10⁻⁹, and everything else exactly.
 
     Args:
-        circuit: Gates to apply to |0…0⟩.
+        circuit: Gates to apply to ``|0…0⟩``.
 
     Raises:
         AerError: If a gate is outside the ring, or the state does not fit the memory.
