@@ -21,6 +21,9 @@ def list_decoders() -> list[str]:
 def get_decoder(name: str, **options: Any) -> sinter.Decoder:
     """Make the decoder that a plugin provides.
 
+    A plugin is a class or a function in the entry-point group ``qiskit_qstack.decoders``. It takes
+    keyword options, and gives a picklable object with sinter's ``compile_decoder_for_dem``.
+
     Args:
         name: One of ``list_decoders()``.
         **options: The keyword arguments of the plugin's class or function.
@@ -52,6 +55,9 @@ def sinter_decoders() -> dict[str, sinter.Decoder]:
     """Give every plugin with its default options, for sinter's ``custom_decoders``.
 
     A plugin that fails to load is left out with a warning, so that it cannot block the others.
+
+    Sinter resumes by a decoder's name, not by its options. So give each other setting a name of
+    its own: ``custom_decoders={"refined": get_decoder("greedy", refine=True)}``.
     """
     decoders = {}
     for name in list_decoders():
@@ -62,15 +68,34 @@ def sinter_decoders() -> dict[str, sinter.Decoder]:
     return decoders
 
 
-def compile_decoder(decoder: str | sinter.Decoder, dem: stim.DetectorErrorModel) -> CompiledDecoder:
+def compile_decoder(
+    decoder: str | sinter.Decoder, dem: stim.DetectorErrorModel | stim.Circuit
+) -> CompiledDecoder:
     """Prepare any decoder for a model, with checked input and a ``decode`` for unpacked events.
 
     Args:
         decoder: A ``sinter.Decoder`` or any object with its ``compile_decoder_for_dem``, or the
-            name of a plugin or of one of sinter's own decoders.
-        dem: The error model.
+            name of a plugin or of one of sinter's own decoders. It may be one that only decodes
+            files.
+        dem: The error model, or a noisy circuit. A circuit's errors are split into edges where they
+            can be. As in sinter, the disjoint cases of a channel are taken to be independent.
+
+    Examples:
+        >>> import stim
+        >>> circuit = stim.Circuit.generated(
+        ...     "repetition_code:memory", distance=3, rounds=3, after_clifford_depolarization=0.01
+        ... )
+        >>> compile_decoder("auto", circuit).description
+        'greedy_matching, because the model is matchable'
     """
-    return compile_any(resolve_decoder("decoder", decoder), dem)
+    decoder = resolve_decoder("decoder", decoder)
+    if isinstance(dem, stim.Circuit):
+        dem = dem.detector_error_model(
+            decompose_errors=True,
+            approximate_disjoint_errors=True,
+            ignore_decomposition_failures=True,
+        )
+    return compile_any(decoder, dem)
 
 
 def resolve_decoder(argument: str, decoder: str | sinter.Decoder) -> sinter.Decoder:

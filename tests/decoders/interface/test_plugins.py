@@ -147,3 +147,23 @@ def test_a_decoder_needs_no_base_class(install):
     for wrong in (LookUpTable, object()):
         with pytest.raises(TypeError, match=r"decoder must be a sinter\.Decoder or a name"):
             compile_decoder(wrong, LINE)
+
+
+MEASURED = "M 0\nOBSERVABLE_INCLUDE(0) rec[-1]\n"
+DETECTED = "DETECTOR rec[-1]\n"
+
+
+@pytest.mark.parametrize(
+    ("circuit", "chosen"),
+    [
+        (MemoryExperiment("rotated", 3, p=0.005).to_stim(), "greedy_matching"),
+        (stim.Circuit(f"X_ERROR(0.1) 0\n{MEASURED}{DETECTED * 3}"), "bp_osd"),
+        (stim.Circuit(f"HERALDED_ERASE(0.1) 0\n{DETECTED}{MEASURED}{DETECTED}"), "greedy_matching"),
+    ],
+    ids=["split into edges", "an error that cannot be split", "disjoint errors"],
+)
+def test_a_circuit_is_compiled_as_its_model(circuit, chosen):
+    events, flips = circuit.compile_detector_sampler(seed=1).sample(2000, separate_observables=True)
+    decoder = compile_decoder("auto", circuit)
+    assert decoder.chosen == chosen
+    assert (decoder.decode(events) != flips).sum() < flips.sum() / 2
