@@ -74,6 +74,13 @@ def command(
 
     MODEL is a stim error model (.dem) or a noisy stim circuit (.stim). EVENTS is a file of any
     length, or - for standard input. A file's format defaults to its suffix, and otherwise to 01.
+
+    Prints the number of shots and, given the actual flips, of failures. Files are written whole or
+    not at all.
+
+    A file that ends within a shot is refused. A last line without its line break is read, with a
+    note if it could have been cut between two digits. In the format hits, a blank line is a shot
+    without events, even at the end.
     """
     if appended and observables:
         raise UserError("give either --observables or --appended, not both")

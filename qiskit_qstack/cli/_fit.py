@@ -51,6 +51,8 @@ def command(
 
     MODEL is the nominal stim error model (.dem) or noisy stim circuit (.stim). EVENTS is a file of
     any length, or - for standard input. Its format defaults to its suffix, and otherwise to 01.
+
+    The fitted model has the same errors in the same order, with new probabilities.
     """
     if out == "-" and as_json:
         raise UserError("--out - leaves no room for the summary of --json")

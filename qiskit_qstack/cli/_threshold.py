@@ -59,9 +59,16 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
 @click.option("--basis", type=click.Choice(["z", "x", "both"]), default="z", help="The observable.")
 @click.option("--measurement-ratio", default=1.0, help="Measurements flip at this multiple of p.")
 @click.option("--max-shots", type=_POSITIVE, default=100_000, help="Stop a point at so many shots.")
-@click.option("--max-errors", type=_POSITIVE, default=2000, help="Or at so many failures.")
+@click.option(
+    "--max-errors", type=_POSITIVE, default=2000, help="Stop a point at so many failures."
+)
 @click.option("--workers", type=_POSITIVE, help="Processes.  [default: one for each core]")
-@click.option("--resume", type=_FILE, help="A sinter CSV file to save to, and to continue from.")
+@click.option(
+    "--resume",
+    type=_FILE,
+    help="A sinter CSV file, saved as the run goes. Run again to continue, or to add shots, points "
+    "or decoders.",
+)
 @click.option("--plot", type=_FILE, help="Write a plot: .png, .svg or .pdf.")
 @json_option
 def command(
@@ -79,7 +86,10 @@ def command(
     """Measure the thresholds of memory experiments.
 
     Prints each point's failures, then each decoder's threshold and pseudo-thresholds with 95%
-    confidence intervals.
+    confidence intervals. An end of an interval that lies outside the sampled rates prints as ?.
+    Sinter takes no seed, so two runs differ within their intervals.
+
+    The codes and the noise models are those of qiskit_qstack.decoders.MemoryExperiment.
     """
     sizes = _parse_list("--distances", distances, int)
     if rates is None:

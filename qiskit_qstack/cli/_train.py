@@ -22,17 +22,47 @@ from qiskit_qstack.io import read_error_model
 @click.argument("models", nargs=-1, type=INPUT_FILE)
 @click.option("-o", "--out", required=True, type=click.Path(dir_okay=False), help="The weights.")
 @click.option("--builtin", is_flag=True, help="Train on the shipped weights' models, not MODELS.")
-@click.option("--network", type=click.Choice(NETWORKS), default="edges", show_default=True)
-@click.option("--window", type=int, help="The side that single and group read.  [default: 5]")
+@click.option(
+    "--network",
+    type=click.Choice(NETWORKS),
+    default="edges",
+    show_default=True,
+    help="Ours, or one of the two of Kojima, Ueno and Kondo.",
+)
+@click.option(
+    "--window",
+    type=int,
+    help="The side of the cube of checks that single and group read: 3, 5, 7 or 9.  "
+    "[default: that of the starting weights, or 5]",
+)
 @click.option(
     "--start", type=INPUT_FILE, help="The weights to fine-tune.  [default: the shipped ones]"
 )
 @click.option("--from-scratch", is_flag=True, help="Start from untrained weights.")
-@click.option("--steps", type=click.IntRange(1), help="[default: 2000 for edges, otherwise 20000]")
-@click.option("--learning-rate", type=float, help="The optimiser's highest rate.")
-@click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
+@click.option(
+    "--steps",
+    type=click.IntRange(1),
+    help="The optimiser's steps.  [default: 2000 for edges, otherwise 20000]",
+)
+@click.option(
+    "--learning-rate",
+    type=float,
+    help="The optimiser's highest rate.  "
+    "[default: 0.003 for edges, otherwise 0.01; 0.4 of that when fine-tuning]",
+)
+@click.option(
+    "--seed",
+    type=click.IntRange(0),
+    default=0,
+    show_default=True,
+    help="Seeds the samples and the untrained weights.",
+)
 @click.option("--device", default="cpu", show_default=True, help="A torch device, such as cuda.")
-@click.option("--max-minutes", type=click.FloatRange(0), help="Pause after training this long.")
+@click.option(
+    "--max-minutes",
+    type=click.FloatRange(0),
+    help="Pause after training this long, and write the best weights so far.",
+)
 @click.option("--resume", is_flag=True, help="Go on from OUT.checkpoint, if it exists.")
 @json_option
 def command(
@@ -55,7 +85,9 @@ def command(
 
     MODELS are .dem error models or noisy .stim circuits, from which training samples its shots.
     OUT gets the weights that did best in validation; use them with --decoder neural:weights=OUT.
-    OUT.checkpoint is kept until the run is complete.
+
+    OUT.checkpoint is written at each validation, and removed when the run is complete. After a
+    pause or an interruption, --resume ends with the same weights as an unbroken run.
     """
     if builtin == bool(models):
         raise UserError("give either MODELS to train on, or --builtin")

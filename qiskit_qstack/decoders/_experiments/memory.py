@@ -30,20 +30,43 @@ _MAX_ROUNDS = 10**12
 class MemoryExperiment:
     """A memory experiment, as a stim circuit or as a Qiskit circuit with its noise model.
 
+    .. list-table::
+       :header-rows: 1
+
+       * - ``noise``
+         - Data qubits, each round
+         - Measurements
+         - Source
+       * - ``"circuit"``
+         - Depolarised at p, as is every gate. Resets flip at p.
+         - Flip at p
+         - ``stim.Circuit.generated``
+       * - ``"phenomenological"``
+         - X, Y and Z at p/3 each
+         - Flip at p
+         - Kojima et al.
+       * - ``"phenomenological_flip"``
+         - X, Y and Z at p/2 each
+         - Flip at p
+         - Nakamura et al., section 7.1
+       * - ``"code_capacity"``
+         - X, Y and Z at p/3 each, in one round
+         - Perfect
+         -
+
+    The last three start from a perfect code state, and measure their last round perfectly.
+
     Args:
-        code: ``"rotated"`` or ``"planar"`` (unrotated) surface code, or ``"repetition"``.
+        code: The ``"rotated"`` or ``"planar"`` (unrotated) surface code, or the ``"repetition"``
+            code, in stim's layout.
         distance: The code distance.
         p: The strength of the noise, at most 0.5.
-        noise: ``"circuit"`` is ``stim.Circuit.generated`` with all four of its rates at ``p``.
-            The others start from a perfect code state, put noise before each round, and measure
-            the last round perfectly.
-            ``"phenomenological"`` (Kojima et al.) gives each data qubit X, Y and Z at ``p / 3``.
-            ``"phenomenological_flip"`` (Nakamura et al.) gives them at ``p / 2``. In both, a
-            measurement flips at ``p``. ``"code_capacity"`` depolarises the data once, at ``p``.
+        noise: One of the models above.
         rounds: The number of rounds. The default is ``distance``, or 1 for code capacity.
         basis: The logical observable, ``"z"`` or ``"x"``. Except under circuit noise, ``"both"``
             gives Z and X as observables 0 and 1, by means of a noiseless reference qubit.
-        measurement_ratio: Measurements flip at this multiple of ``p``.
+        measurement_ratio: Measurements flip at this multiple of ``p``. A depolarised ancilla
+            gives 2/3.
 
     Examples:
         >>> MemoryExperiment("rotated", 3, p=0.001).to_stim().num_detectors

@@ -39,7 +39,8 @@ def estimate_threshold(
     """Find the rate at which a larger distance stops lowering the failures per shot.
 
     At each rate, a line is fitted to the log-odds of failure against distance. The threshold is
-    where its slope passes zero. The interval comes from a parametric bootstrap.
+    where its slope passes zero. It is interpolated in log p between the two rates around it, and
+    never extrapolated. The interval comes from a parametric bootstrap.
 
     Args:
         stats: One decoder's statistics, with ``"d"`` and ``"p"`` in their ``json_metadata``.

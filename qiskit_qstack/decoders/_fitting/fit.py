@@ -30,9 +30,13 @@ def fit_error_model(
 ) -> stim.DetectorErrorModel:
     r"""Re-estimate a model's probabilities from measured detection events.
 
-    The fit needs no observables. Errors with the same detectors keep their nominal ratio. An error
-    without detectors, or with a probability of 0 or from 0.5 up, stays as it is. Time and memory
-    are linear in the model, which may have two million errors.
+    The correlations of up to four detectors give the summed rate of the errors that flip them all.
+    The fit explains those sums by weighted least squares, under a log-normal prior around the
+    nominal model. It needs no observables.
+
+    Errors with the same detectors keep their nominal ratio. An error without detectors, or with a
+    probability of 0 or from 0.5 up, stays as it is. Time and memory are linear in the model, which
+    may have two million errors.
 
     Args:
         dem: The nominal model, graph-like or not.

@@ -30,7 +30,11 @@ class CompiledDecoder(sinter.CompiledDecoder):
     """A decoder prepared for one error model. It can be pickled, and shared between threads.
 
     A subclass implements ``predict_packed``, and inherits the checks of its input and a measure of
-    confidence. The built-in decoders spread a large batch over the cores, with equal predictions.
+    confidence. For a measure of its own, it also implements ``confidence_packed``.
+
+    The built-in decoders spread a large batch over the cores, with equal predictions. PyMatching
+    holds Python's lock, so its work goes to new processes, and only in a batch of six seconds or
+    more.
 
     Args:
         decoder: The decoder that was compiled.
@@ -73,7 +77,7 @@ class CompiledDecoder(sinter.CompiledDecoder):
         return HypergraphGaps(self._dem)
 
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: PackedBits) -> PackedBits:
-        """Predict observable flips, in sinter's layout.
+        """Predict observable flips, in sinter's layout. This is faster than ``decode``.
 
         Args:
             bit_packed_detection_event_data: uint8 of shape ``(shots, ceil(detectors / 8))``, with
@@ -106,9 +110,18 @@ class CompiledDecoder(sinter.CompiledDecoder):
         """Predict as ``decode`` does, and say how sure each prediction is, for post-selection.
 
         The confidence is the complementary gap: the weight of the lightest explanation with other
-        observable flips, less that of the lightest with the predicted ones. Weights are natural
-        logarithms of odds. It is negative if another prediction looks likelier, and infinite if
-        no other is possible.
+        observable flips, less that of the lightest with the predicted ones. An error weighs
+        ``log((1 - p) / p)``. The gap is negative if another prediction looks likelier, and infinite
+        if no other is possible.
+
+        How the two explanations are found depends on the decoder:
+
+        - The matching and greedy decoders match exactly, twice for each observable. They first
+          lighten the edges that share an error with an edge matched in another component.
+        - ``neural`` matches exactly, with its network's weights.
+        - The others run the search of ``bp_osd`` once more for each observable, which may miss the
+          lightest. So does any decoder on a graph, such as a torus, in which a loop away from the
+          boundary flips an observable.
 
         Args:
             events: Zeros and ones, of shape ``(detectors,)`` or ``(shots, detectors)``.

@@ -20,11 +20,29 @@ _CHUNK_BITS = 1 << 22
 class MatchingGraph:
     """The edges of a graph-like detector error model, as the built-in decoders see them.
 
-    Each distinct set of detectors and observables that a piece of an error flips is one edge.
-    A piece without detectors gives its observables to the error's first piece that has some.
-    An error that is more likely than not is taken to have happened, and the decoder decides
-    whether to undo it. Of parallel edges with different observables, matching uses the likeliest,
-    with the probability that an odd number of them fire.
+    Each distinct set of detectors and observables that a piece of an error flips is one edge. Only
+    ``correlated_matching`` and ``neural`` use that the pieces come together. ``bp_osd`` keeps each
+    error whole, but treats probabilities and repeated targets in the same way.
+
+    .. list-table::
+       :header-rows: 1
+
+       * - In the model
+         - What happens
+       * - A piece without detectors, as in ``D0 ^ L0``
+         - Its observables join the error's first piece that has detectors.
+       * - A repeated target, as in ``D0 D0 D1``
+         - It cancels.
+       * - A probability above 0.5
+         - The error is taken to have happened, and the decoder may undo it.
+       * - A probability of 1 or 0
+         - The error always or never happens.
+       * - Parallel edges with different observables
+         - Matching uses the likeliest, with the probability that an odd number of them fire.
+           ``neural`` keeps them apart.
+
+    A model may have 4,194,304 detectors, 1,048,576 observables, and 100 million errors once its
+    loops are unrolled.
 
     Args:
         dem: A model whose errors flip at most two detectors in each ``^``-separated piece.

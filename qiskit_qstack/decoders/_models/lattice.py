@@ -13,6 +13,8 @@ from .codes import Code, check_code, generate
 class Lattice:
     """The checks of one type, placed so that Manhattan distance counts data qubits.
 
+    This is the syndrome lattice of Nakamura et al., on which `OnlineGreedyDecoder` works.
+
     Sites are numbered in ascending order of their stim coordinates. The layouts are those of
     ``MemoryExperiment`` and of ``stim.Circuit.generated``.
 

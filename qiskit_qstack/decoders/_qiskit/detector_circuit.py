@@ -63,13 +63,39 @@ class DetectorCircuit:
     A detector or an observable is a set of clbits whose parity is fixed when there is no noise.
     It reads their values at the end of the circuit. The parity may be even or odd.
 
+    .. list-table::
+       :header-rows: 1
+
+       * - Part
+         - What is accepted
+       * - Gates
+         - Any Clifford gate, including rotations by right angles and gates of your own. Its matrix
+           must be right to 10⁻⁷.
+       * - Other instructions
+         - ``measure``, ``reset``, ``barrier``, ``delay``, subcircuits, Aer's errors, and Runtime's
+           ``MidCircuitMeasure``, ``MidCircuitReset`` and ``MeasureReset``.
+       * - Blocks
+         - ``box``, and ``for_loop`` without ``break`` or ``continue``.
+       * - Feedback
+         - ``if_else`` and ``switch`` on a parity of clbits, around gates that multiply to a Pauli.
+       * - Quantum errors
+         - Pauli channels on any number of qubits, in any of Aer's forms or from noise passes.
+       * - Readout errors
+         - Symmetric ones, each on one qubit.
+
+    Noise goes where ``QStackSimulator`` puts it:
+
+    - It attaches to the gates as they stand, so pass the circuit that you run, after transpiling.
+    - A gate's label hides its name, and a local error hides an all-qubit one.
+    - A gate with open controls has the error of the closed gate.
+    - A gate or subcircuit of your own has the noise of the gates inside it, unless it has an error
+      itself. So has an operation that Qiskit must synthesise, such as a ``Clifford``.
+
     Args:
-        circuit: Clifford gates, measurements, resets, Aer's errors, boxes, ``for`` loops, and
-            Pauli gates conditioned on a parity of clbits.
+        circuit: The circuit, made of the parts above.
         detectors: For each detector, its clbits or their indices.
         observables: For each logical observable, the same.
-        noise_model: Pauli errors and symmetric readout errors, as ``QStackSimulator`` applies
-            them. It is read once, here.
+        noise_model: Its noise, which is read once, here.
         twirl: Replace any other error by its Pauli twirl, and average an asymmetric readout error,
             instead of refusing them. It also accepts errors on conditional gates without a warning.
         coordinates: For each detector, the coordinates that the error model is to carry.
@@ -147,6 +173,9 @@ class DetectorCircuit:
     def error_model(self, *, decompose: bool = True) -> stim.DetectorErrorModel:
         """Derive the detector error model.
 
+        Depolarising channels and ``PauliLindbladError`` enter it exactly. The terms of other
+        channels enter as independent errors, which is right to first order.
+
         Args:
             decompose: Split errors into graph-like pieces, as the matching decoders need.
 
@@ -184,6 +213,8 @@ class DetectorCircuit:
         confidence: bool = False,
     ) -> DecodedShots:
         """Decode the shots of this circuit.
+
+        If stim cannot split the errors into edges, the decoder gets them whole, as in sinter.
 
         Args:
             data: Anything that ``detection_events`` takes.

@@ -22,6 +22,15 @@ from .greedy_matching import CompiledGreedyMatchingDecoder, GreedyMatchingDecode
 class AutoDecoder(sinter.Decoder):
     """The ``auto`` plugin: ``greedy_matching`` if the model is matchable, and otherwise ``bp_osd``.
 
+    A model is matchable if all of these hold:
+
+    - Its errors are split into edges, as by stim's ``decompose_errors=True``.
+    - The pieces of an error add up to one edge in each connected component.
+    - Matching passes the check of single faults that `DecompositionWarning` describes.
+
+    Surface and repetition codes are matchable. A split model that is too large for ``bp_osd`` is
+    matched in any case.
+
     Examples:
         >>> import stim
         >>> dem = stim.DetectorErrorModel("error(0.1) D0 D1 D2 L0")

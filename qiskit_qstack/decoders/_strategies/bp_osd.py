@@ -21,7 +21,21 @@ from .._solvers.reweighted import chunks
 
 
 class SoftPreDecoder(abc.ABC):
-    """A first stage for ``bp_osd``, in place of belief propagation. It must be picklable."""
+    """A first stage for ``bp_osd``, in place of belief propagation. It must be picklable.
+
+    Examples:
+        >>> import numpy as np
+        >>> import stim
+        >>> class Priors(SoftPreDecoder):
+        ...     def compile_posteriors_for_dem(self, *, dem):
+        ...         errors = [line for line in dem.flattened() if line.type == "error"]
+        ...         priors = [error.args_copy()[0] for error in errors]
+        ...         return lambda events: np.tile(priors, (len(events), 1))
+        >>> dem = stim.DetectorErrorModel("error(0.1) D0 D1 D2 L0")
+        >>> decoder = BpOsdDecoder(first_stage=Priors()).compile_decoder_for_dem(dem=dem)
+        >>> decoder.decode([1, 1, 1]).tolist()
+        [True]
+    """
 
     @abc.abstractmethod
     def compile_posteriors_for_dem(
@@ -38,10 +52,20 @@ class SoftPreDecoder(abc.ABC):
 class BpOsdDecoder(sinter.Decoder):
     """The ``bp_osd`` plugin, for any model: colour codes, bicycle codes, transversal gates.
 
-    A first stage gives each error a posterior, and a greedy elimination explains the events by the
-    likeliest independent errors. An ensemble repeats this with noise on the priors, and the
-    likeliest answer wins. A model may have 32,768 detectors and 4 million errors, which flip
-    10 million detectors in all.
+    It is belief propagation with ordered statistics, in an ensemble:
+
+    1. Min-sum belief propagation gives each error a posterior. Each member has its own noise on
+       the priors, and 16 members run at once, in the lanes of a vector.
+    2. Each member explains the events by its likeliest independent errors, and exchanges errors
+       while that lowers the weight.
+    3. The answers are combined: wherever two differ, the lighter part is kept.
+    4. If two predictions are close in weight, each also counts the explanations that differ from
+       its own in one or two errors.
+
+    Answers to shots of up to six events are remembered, within 32 MiB. A prediction depends on
+    neither the batch nor the instruction set.
+
+    A model may have 32,768 detectors and 4 million errors, which flip 10 million detectors in all.
 
     Args:
         ensemble: The most members that a shot gets, from 1 to 4,096. More take longer and fail less

@@ -38,7 +38,20 @@ _deferred = ContextVar("deferred", default=False)
 
 
 class DecompositionWarning(UserWarning):
-    """A decoder gets a single fault wrong, because the model's errors are split into edges."""
+    """A decoder gets a single fault wrong, because the model's errors are split into edges.
+
+    Matching treats the pieces of an error as independent edges. On a colour code, the Steane code
+    among them, other edges can explain a fault more cheaply, so the decoder fails at first order in
+    p. Use ``auto`` or ``bp_osd`` for such a model.
+
+    The warning comes once, when the decoder is compiled, and names a fault that it really gets
+    wrong. The syndrome determines that fault: no other single fault with the same events flips
+    other observables, and it is likelier than the pairs of faults that do. A fault that ``greedy``
+    gets wrong only because it is greedy gives no warning.
+
+    On a large model only a limited number of faults is tried, the most suspect first. Surface codes
+    pass, except at distance 2 and far above threshold, where the warning is true.
+    """
 
 
 @contextmanager

@@ -21,16 +21,22 @@ from .greedy_matcher import MatcherPool
 class GreedyDecoder(sinter.Decoder):
     r"""The ``greedy`` plugin: much faster than exact matching, and much less accurate.
 
-    Two events cost the shortest path between them, or the sum of their paths to the boundary if
-    that is no longer. One event alone costs twice its path to the boundary. Each connected
-    component of the graph is matched on its own.
+    The algorithms are those of Nakamura et al., section 5. Two events cost the shortest path
+    between them, or the sum of their paths to the boundary if that is no longer. One event alone
+    costs twice its path to the boundary. Each connected component of the graph is matched on its
+    own. Shortest paths are found on demand, and kept in a cache of 128 MiB.
+
+    Ties go to the lowest detector, and to a pair before the boundary. With ``weighted=False`` or
+    ``iterative=False`` they are broken exactly as in the paper. The default differs in one case: an
+    event that goes to the boundary does not take along another that is equally far from it.
 
     Args:
         iterative: Take the cheapest match first (the paper's algorithm 2). If false, each event in
             turn takes its cheapest free partner (algorithm 1).
-        weighted: Weigh edges by the model's probabilities. If false, each edge costs 1, which on
-            the paper's lattice is its Manhattan distance.
-        refine: Afterwards, exchange partners between two matches while that lowers the cost.
+        weighted: An edge weighs ``log((1 - p) / p)``. If false, each edge weighs 1, which on the
+            paper's lattice gives its Manhattan distance.
+        refine: Afterwards, exchange partners between two matches while that lowers the cost. This
+            is not in the paper.
 
     Examples:
         >>> import stim

@@ -28,6 +28,7 @@ class GreedyPreDecoder(PreDecoder):
     """Settles the shots whose refined greedy matching is provably of minimum weight.
 
     The other shots go on unchanged, so a second stage that uses correlations sees all their events.
+    It improves only those shots: the settled ones get plain matching's answer.
     """
 
     def compile_predecoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> CompiledPreDecoder:
@@ -41,7 +42,10 @@ class GreedyMatchingDecoder(sinter.Decoder):
 
     Each connected component of the graph is matched greedily and refined. If a dual solution
     proves the result minimal, it stands; otherwise PyMatching decodes that component.
-    Predictions differ from PyMatching's only where two matchings tie.
+    Components in which no edge flips an observable are skipped.
+
+    Predictions differ from PyMatching's only where two matchings tie, with weights rounded to a
+    millionth of the largest. Heralded erasures are used as by `MatchingDecoder`.
     """
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> CompiledDecoder:

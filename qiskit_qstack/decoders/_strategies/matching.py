@@ -27,12 +27,21 @@ _BatchDecoder = Callable[[PackedBits], PackedBits]
 
 @dataclass(frozen=True, kw_only=True)
 class MatchingDecoder(sinter.Decoder):
-    """The ``matching`` plugin: PyMatching, on the graph that ``MatchingGraph`` describes.
+    """The ``matching`` plugin: PyMatching, on the graph that `MatchingGraph` describes.
+
+    **Erasures.** Give each herald of ``HERALDED_ERASE`` or ``HERALDED_PAULI_CHANNEL_1`` its own
+    detector, and derive the model with ``approximate_disjoint_errors=True``. In each shot, an edge
+    then gets its probability given its heralds, so an erased edge is free. This package's own exact
+    matcher takes the shots in which a herald fires.
+
+    ``greedy_matching`` and ``auto`` do the same, and ``bp_osd`` needs no such step. ``greedy`` and
+    ``neural`` treat a herald as any other detector, and fail more often.
 
     Args:
-        correlated: Match twice, the second time with weights that use the correlations between the
-            pieces of each error. Slower, and more accurate. Where plain matching explains a shot as
-            a single fault, its answer stands.
+        correlated: Add PyMatching's second pass, which uses the correlations between the pieces of
+            each error. It is slower, and more accurate. Two rules keep that pass from overruling a
+            right answer: pieces that add up to an edge are joined, and a shot that the first pass
+            explains as a single fault is settled.
     """
 
     correlated: bool = False

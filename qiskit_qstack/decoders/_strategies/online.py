@@ -17,6 +17,9 @@ _MAX_QUEUE = 1 << 16
 class QueueOverflowError(RuntimeError):
     """A round's events do not fit in the active-node queue. The round was not taken.
 
+    Abandon the run, as the paper does, or ``flush`` and push the round again at some cost in
+    accuracy. A round with more events than ``queue_size`` never fits.
+
     Attributes:
         round: The number of the refused round, counted from the decoder's first.
         pairs: What the earlier rounds of the same ``push`` committed.
@@ -34,6 +37,10 @@ class QueueOverflowError(RuntimeError):
 class OnlineGreedyDecoder:
     """Matches a stream of rounds in a queue of fixed size, so memory never grows.
 
+    This is the active-node queue of Nakamura et al., section 6. Like the hardware, it uses
+    unweighted distances on the lattice of one type of check, not an error model. It can be pickled
+    in mid-stream. `Lattice.split_rounds` turns stim's shots into its rounds.
+
     A node is a detection event, numbered ``round * lattice.num_sites + site``. Pushing a round does
     exactly this:
 
@@ -43,16 +50,22 @@ class OnlineGreedyDecoder:
        and a node alone costs ``2 * d_i``. Ties go to the lowest ``i``, then to the lowest ``j``,
        and a node alone comes after its pairs.
     3. If the candidate's later node is older than the clock by more than the cost, commit the
-       candidate, remove its nodes, and go back to 2. Otherwise stop.
+       candidate, remove its nodes, and go back to 2. Otherwise stop, even if a dearer candidate is
+       old enough.
+
+    The paper does not say which node of a pair step 3 looks at. With the later one, no future node
+    can be as near to either.
 
     A committed pair is reported as the row ``(i, j)``, and a node alone as ``(i, -1)``. A pair that
     costs ``d_i + d_j`` goes to the boundary twice: ``(i, -1)``, then ``(j, -1)``.
 
     Args:
         lattice: The sites of a round.
-        queue_size: How many nodes the queue holds.
+        queue_size: How many nodes the queue holds, up to 65,536. `peak_occupancy` shows what a
+            stream needs.
         clock: ``"newest_node"`` is the paper's rule: the round of the newest node in the queue.
-            ``"round"`` is the round just pushed, so that a quiet stream empties the queue.
+            ``"round"`` is the round just pushed, so that quiet rounds empty the queue, and it
+            overflows less.
 
     Examples:
         >>> decoder = OnlineGreedyDecoder(Lattice("repetition", 5), queue_size=8)

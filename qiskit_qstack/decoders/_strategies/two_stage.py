@@ -55,6 +55,25 @@ class TwoStageDecoder(sinter.Decoder):
     Args:
         predecoder: The first stage.
         second_stage: Any decoder that sinter accepts, or a name that ``compile_decoder`` takes.
+
+    Examples:
+        >>> import numpy as np
+        >>> import stim
+        >>> class SkipQuietShots(PreDecoder):
+        ...     def compile_predecoder_for_dem(self, *, dem):
+        ...         return CompiledSkip((dem.num_observables + 7) // 8)
+        >>> class CompiledSkip(CompiledPreDecoder):
+        ...     def __init__(self, width):
+        ...         self.width = width
+        ...
+        ...     def predecode(self, events):
+        ...         busy = np.flatnonzero(events.any(axis=1))
+        ...         flips = np.zeros((len(events), self.width), dtype=np.uint8)
+        ...         return PreDecoded(flips, unsettled=busy, residual=events[busy])
+        >>> decoder = TwoStageDecoder(SkipQuietShots(), "matching")
+        >>> dem = stim.DetectorErrorModel("error(0.1) D0 L0")
+        >>> decoder.compile_decoder_for_dem(dem=dem).decode([[0], [1]]).tolist()
+        [[False], [True]]
     """
 
     def __init__(self, predecoder: PreDecoder, second_stage: str | sinter.Decoder) -> None:

@@ -22,7 +22,10 @@ class WeightedMatcher:
     r"""Minimum-weight perfect matching that takes new edge weights with every shot.
 
     The graph is built once. Use it for erasures, analogue readout or any other side information.
-    It needs neither torch nor safetensors.
+    With weights that never change, the ``matching`` decoder is faster.
+
+    Weights are doubles, and are not rounded to integers. Parallel edges with different observables
+    stay apart.
 
     Args:
         dem: A graph-like detector error model.

@@ -44,16 +44,37 @@ _NETWORK_OF_METHOD: dict[str, Network] = {
 class NeuralDecoder(sinter.Decoder):
     r"""The ``neural`` plugin: a network in front of matching.
 
+    .. list-table::
+       :header-rows: 1
+
+       * - ``method``
+         - What it does
+         - Models
+       * - ``"soft"``
+         - Predicts each edge's posterior, and matches with those weights. It is the most accurate.
+         - Graph-like, with up to a million edges
+       * - ``"hard"``
+         - Flips each edge whose posterior is above a half, and leaves the rest to a second stage.
+           Choose it when that stage is fixed.
+         - The same
+       * - ``"single"``, ``"group"``
+         - The hard corrections of Kojima et al.
+         - The planar code under phenomenological noise, from distance 3
+
+    Decode many shots in a call: the network takes 4 to 16 at once, in the time of one. Its kernels
+    for different instruction sets round differently, which can change a prediction that is close
+    to a tie. ``QSTACK_SIMD`` forces one kernel.
+
     Args:
-        method: ``"soft"`` predicts each edge's posterior and matches with those weights; it is the
-            most accurate. ``"hard"`` flips the likely edges, and leaves the rest to a second stage.
-            Both take any graph-like model. ``"single"`` and ``"group"`` are the hard corrections
-            of Kojima et al., for the planar code under phenomenological noise.
+        method: One of the above.
         weights: A file from ``qstack train``, or its content. The default is the shipped weights.
+            The file is read once, here, and the weights travel with the decoder to sinter's
+            workers.
         bypass: Let the soft method settle easy shots without the network.
         second_stage: What follows hard corrections: any sinter decoder, or a name. The default
             is ``"matching"``.
-        device: A torch device to run the network on. By default torch is not used.
+        device: A torch device to run the network on. By default torch is not used, which is faster
+            than torch on ``"cpu"``. Other devices are untested.
 
     Raises:
         ImportError: A device is given, and the ``neural`` extra is not installed.
@@ -158,7 +179,12 @@ class CompiledNeuralDecoder(CompiledDecoder):
         return flips, np.arange(len(syndromes))
 
     def needs_network(self, events: ArrayLike) -> Bits:
-        """Mark the shots that go to the network. Events have shape ``(shots, detectors)``."""
+        """Mark the shots that go to the network. Events have shape ``(shots, detectors)``.
+
+        Three sweeps of belief propagation give rough posteriors, and a matching. A shot skips the
+        network if its matched and its plausible edges hold no loop that flips an observable. An
+        edge is plausible if its odds are above e⁻⁵, or above the median prior's to the power 1.2.
+        """
         syndromes = self.graph.toggle_assumed(
             pack(check_bits("events", events, self.num_detectors, (2,)))
         )

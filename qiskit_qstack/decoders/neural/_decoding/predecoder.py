@@ -27,6 +27,14 @@ _WINDOW_COST = 16
 class NeuralPreDecoder(PreDecoder):
     """Undoes the errors that a network finds likeliest, as the first half of a ``TwoStageDecoder``.
 
+    Every shot with an event goes through the network.
+
+    The paper's networks read a window of 5 × 5 × 5 checks of each type around each data qubit in
+    each round: 1 for an event, 0 for none, and -1 outside the code. Their dense layers are
+    250 → 64 → 64 → 4 for Single, and end in 16 for Group. A group is the four data qubits of the
+    check to the left of the window's qubit. Windows on the second sublattice are transposed, so
+    that one network serves both.
+
     Args:
         network: ``"edges"`` flips each edge whose posterior is above a half, in any graph-like
             model. ``"single"`` and ``"group"`` are the paper's: they correct the data qubits of a

@@ -49,6 +49,9 @@ class EdgeModel:
     Its methods take syndromes, as ``DecodingGraph`` defines them, and an edge "fires" when it
     departs from the assumed errors.
 
+    An error with two pieces couples their edges, and one with more becomes pairs. Pieces that add
+    up to another edge count as that edge.
+
     Attributes:
         graph: The edges.
         ends: Shape ``(edges, 2)``, with ``num_detectors`` for the boundary and for hubs.

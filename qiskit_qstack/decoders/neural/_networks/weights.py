@@ -29,6 +29,26 @@ FilePath = str | os.PathLike[str]
 class NetworkWeights:
     """A trained network.
 
+    A weights file is a safetensors file of float32 tensors, with no pickle. It has this metadata:
+
+    .. list-table::
+       :header-rows: 1
+
+       * - Key
+         - Value
+       * - ``format``
+         - ``qiskit-qstack weights``
+       * - ``version``
+         - ``1``
+       * - ``details``
+         - JSON with the ``network`` and its ``history``
+       * - ``sha256``
+         - The hash of ``details``, then of each tensor's name and bytes, in order of name
+
+    A checkpoint of `train` is the same kind of file, with the format ``qiskit-qstack checkpoint``.
+    Its tensors are ``latest/NAME``, ``best/NAME``, and the optimiser's state as ``INDEX/NAME``. Its
+    ``details`` are the run's ``settings``, its ``step`` and its validation ``losses``.
+
     Attributes:
         network: ``"edges"``, or the paper's ``"single"`` or ``"group"``.
         tensors: Its parameters, by name.
@@ -66,7 +86,30 @@ class NetworkWeights:
 
     @classmethod
     def shipped(cls, network: Network = "edges") -> "NetworkWeights":
-        """Load the weights that come with the package."""
+        r"""Load the weights that come with the package.
+
+        These commands make them. The second gives the shipped edge network.
+
+        .. code-block:: sh
+
+            qstack train --builtin --from-scratch --steps 8000 --seed 1 -o first.safetensors
+            qstack train --builtin --start first.safetensors --steps 11000 --seed 2 \
+                --learning-rate 0.002 -o edges.safetensors
+            qstack train --builtin --from-scratch --network single --seed 1 -o single.safetensors
+            qstack train --builtin --from-scratch --network group --seed 1 -o group.safetensors
+
+        The edge network took 15 minutes of one core. Each of its runs draws 54 simulated memory
+        experiments, and no hardware data:
+
+        - Rotated, planar and repetition codes, of distance 3 to 9.
+        - Circuit noise from p = 0.001 up, also biased, and with unequal rates for gates, readout
+          and single qubits.
+        - Phenomenological and code-capacity noise.
+
+        Single and Group follow table 2 of the paper: d = 7, p = 0.08, 200,000 windows and 100,000
+        more for validation, 100 epochs, and Adam at 0.01. A batch holds 1,000 windows, and the best
+        epoch is kept. Each took under two minutes.
+        """
         check_choice("network", network, NETWORKS)
         return cls.load(Path(__file__).parents[1] / "weights" / f"{network}.safetensors")
 

@@ -61,17 +61,26 @@ def train(
 ) -> NetworkWeights:
     """Train a network on shots that are sampled from error models.
 
+    The edge network learns which edges fired, from fresh shots at each step, with a preference for
+    hard ones. It is validated on held-out shots every 500 steps. Its optimiser is that of Vyas et
+    al., *SOAP: Improving and Stabilizing Shampoo using Adam*. The paper's networks train as
+    `NetworkWeights.shipped` describes.
+
     Args:
-        models: Graph-like models. The default is what the shipped weights were trained on.
+        models: Graph-like models, with up to 100,000 edges each for the edge network. The default
+            is what the shipped weights were trained on.
         network: ``"edges"``, or the paper's ``"single"`` or ``"group"``.
         window: For the paper's networks, the side of the cube of checks that they read, its L:
             3, 5, 7 or 9. The default is that of the starting weights, or 5 from scratch.
         start: The weights to fine-tune. The default is the shipped ones.
         from_scratch: Start from untrained weights instead.
         steps: The optimiser's steps: by default 2,000 for ``"edges"``, and otherwise 20,000.
-        learning_rate: The highest rate. The default depends on the network and the start.
-        seed: Seeds the samples and the untrained weights.
-        device: The torch device to train on.
+        learning_rate: The highest rate. From scratch, the default is 0.003 for ``"edges"``, and
+            otherwise 0.01. Fine-tuning takes 0.4 of that.
+        seed: Seeds the samples and the untrained weights. On one machine, a seed always gives the
+            same weights.
+        device: The torch device to train on. On ``"cpu"``, the edge network's gradient is native
+            code on one thread. Other devices are untested.
         checkpoint: A file that is written at each validation and at the end. If it exists, the
             run resumes from it, and ends with the weights that an unbroken run would give.
         max_seconds: Stop early, once the steps have taken this long.
