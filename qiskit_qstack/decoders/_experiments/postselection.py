@@ -41,8 +41,10 @@ def plot_postselection(results: Mapping[str, tuple[ArrayLike, ArrayLike]]) -> "F
     Args:
         results: For each label, the confidence of each shot, and whether it failed.
     """
-    from matplotlib.figure import Figure  # It takes longer to import than many runs to decode.
+    # Matplotlib takes longer to import than many runs take to decode.
     from matplotlib.ticker import PercentFormatter
+
+    from qiskit_qstack._common.figures import Figure
 
     if not isinstance(results, Mapping) or not results:
         raise ValueError(f"results must map labels to (confidence, failed), got {results!r:.80}")

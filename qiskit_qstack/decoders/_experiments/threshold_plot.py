@@ -4,8 +4,9 @@ from collections.abc import Iterable
 
 import sinter
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from qiskit_qstack._common.figures import Figure
 
 from .thresholds import estimate_threshold
 

@@ -96,6 +96,7 @@ def test_mixed_statistics_are_refused():
 
 def test_the_plot_has_a_panel_for_each_decoder():
     figure = plot_thresholds(synthetic(1, decoder="a") + synthetic(1, [0.01, 0.02], decoder="b"))
+    assert figure._repr_png_().startswith(b"\x89PNG")  # What a fresh notebook shows.
     legends = {a.get_title(): [t.get_text() for t in a.get_legend().texts] for a in figure.axes}
     assert legends["b"] == ["d = 3", "d = 5", "d = 7", "failures = p"]
     assert legends["a"][-1].startswith("threshold 0.0")

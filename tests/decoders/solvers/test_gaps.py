@@ -73,7 +73,9 @@ def test_every_decoder_is_least_sure_where_it_fails(decoder):
 
 def test_the_plot_shows_failures_per_kept_shot():
     results = {"a": ([3, 1, 2, 4], [1, 1, 0, 0]), "b": ([1.0], [0])}
-    first, second = plot_postselection(results).axes[0].lines
+    figure = plot_postselection(results)
+    assert figure._repr_png_().startswith(b"\x89PNG")  # What a fresh notebook shows.
+    first, second = figure.axes[0].lines
     np.testing.assert_allclose(first.get_xydata(), [[0, 1 / 2], [0.25, 1 / 3], [0.5, 1 / 2]])
     assert second.get_label() == "b (no failures)"
     with pytest.raises(ValueError, match="NaN"):
