@@ -99,7 +99,7 @@ _KERNEL_OPTIONS = "circuit", "index", "precision", "burst"
 @_kernel_options
 @json_option
 def command(out: str, design: str, as_json: bool, **options: Any) -> None:
-    """Write the greedy decoder or the FPGA simulator as Verilog.
+    """Write the online greedy decoder or the FPGA simulator as Verilog.
 
     DIR gets decoder.v or kernel.v, a self-checking testbench.v, and the bench's vectors. Files of
     those names are replaced. The command needs the hardware extra.
