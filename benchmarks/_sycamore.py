@@ -1,4 +1,10 @@
-"""Reads a folder of Google's Sycamore data, and simulates one for the quick runs."""
+"""Reads a folder of Google's Sycamore data, and simulates one for the quick runs.
+
+The data is Zenodo record 6804040, from Google Quantum AI, "Suppressing quantum errors by scaling a
+surface code logical qubit", Nature 614 (2023). Each experiment has a folder, named like `d5_r13`
+for distance 5 and 13 rounds. The model that Google fitted on the even shots decodes the odd ones,
+and the reverse.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -39,6 +45,10 @@ class Half:
         return stim.read_shot_data_file(
             path=self.folder / name, format=name[-2:], num_measurements=bits, bit_packed=True
         )[self.parity :: 2].copy()
+
+
+def experiments(folder, pattern="*"):
+    return sorted(path.parent for path in folder.glob(f"{pattern}/{MODELS[0]}"))
 
 
 def halves(folder):

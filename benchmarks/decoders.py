@@ -5,6 +5,16 @@ python benchmarks/decoders.py large
 python benchmarks/decoders.py sycamore FOLDER
 python benchmarks/decoders.py overflow
 python benchmarks/decoders.py --quick
+
+The decoders take turns on bit-packed batches of 1,024 shots. Each sees a shot once, and set-up is
+not timed. Memory experiments have d rounds in the Z basis, and all four of stim's noise rates at p.
+
+In a memory experiment almost half of the detectors cannot affect the observable. The greedy
+decoders skip them and PyMatching does not. So the like-for-like figures are the *pruned* ones, for
+which both decoders get a model and events without those detectors.
+
+`overflow` runs the online decoder on one type of check of the planar code, at the paper's d = 5 and
+p = 0.01. In the stream an overflow is counted, its round is dropped and the queue is flushed.
 """
 
 import argparse
@@ -19,7 +29,8 @@ from pathlib import Path
 
 import numpy as np
 import pymatching
-from _sycamore import halves, write_experiment
+import stim
+from _sycamore import experiments, halves, write_experiment
 
 from qiskit_qstack.decoders import (
     GreedyPreDecoder,
@@ -29,7 +40,7 @@ from qiskit_qstack.decoders import (
     QueueOverflowError,
     get_decoder,
 )
-from qiskit_qstack.decoders._models.graph import DecodingGraph
+from qiskit_qstack.decoders._models.graph import DecodingGraph, write_targets
 
 OURS = {
     "greedy": get_decoder("greedy"),
@@ -38,7 +49,8 @@ OURS = {
     "matching": get_decoder("matching"),
     "matching, correlated": get_decoder("matching", correlated=True),
 }
-PEER, MASKED_PEER = "PyMatching", "PyMatching, masked"
+PEER = "PyMatching"
+PRUNED_PEER, PRUNED_OURS = "PyMatching, pruned", "greedy_matching, pruned"
 BATCH = 1024  # Sinter's largest.
 
 
@@ -56,74 +68,96 @@ def prepare(name, dem):
     """Give a function from packed events to packed predictions."""
     if name in OURS:
         compiled = OURS[name].compile_decoder_for_dem(dem=dem)
+        compiled.max_cores = 1
         return lambda events: compiled.decode_shots_bit_packed(
             bit_packed_detection_event_data=events
         )
     matching = pymatching.Matching.from_detector_error_model(dem)
     matching.decode(np.zeros(dem.num_detectors))  # Its set-up ends in the first call.
     options = {"bit_packed_shots": True, "bit_packed_predictions": True}
-    if name == PEER:
-        return lambda events: matching.decode_batch(events, **options)
-    # The greedy decoders skip the detectors that cannot affect a prediction. So does this peer.
-    mask = np.packbits(DecodingGraph(dem).relevant, bitorder="little")
-    return lambda events: matching.decode_batch(events & mask, **options)
+    return lambda events: matching.decode_batch(events, **options)
+
+
+def prune(dem, events):
+    """Give a model and its packed events without the detectors that cannot affect a prediction."""
+    graph = DecodingGraph(dem)
+    kept, flipped = graph.relevant, graph.observable_matrix
+    number, lines = np.cumsum(kept) - 1, []
+    for edge in np.flatnonzero(kept[graph.edges[:, 0]] & (graph.edges[:, 0] >= 0)):
+        ends = graph.edges[edge]
+        observables = flipped.indices[flipped.indptr[edge] : flipped.indptr[edge + 1]]
+        targets = write_targets(number[ends[ends >= 0]], observables)
+        lines.append(f"error({graph.probabilities[edge]}) {targets}")
+    bits = np.unpackbits(events, axis=1, count=dem.num_detectors, bitorder="little")
+    packed = np.packbits(bits[:, kept], axis=1, bitorder="little")
+    return stim.DetectorErrorModel("\n".join(lines)), np.ascontiguousarray(packed)
 
 
 class Comparison:
-    """Gives each batch to every decoder in turn. No shot is decoded twice by one decoder."""
+    """Gives each batch to both pruned decoders, and to the named ones on the whole model."""
 
-    def __init__(self):
-        self.seconds, self.failures = Counter(), Counter()
+    def __init__(self, names):
+        self.names, self.seconds, self.failures = names, Counter(), Counter()
         self.shots = self.unsettled = self.disagreements = 0
 
     def run(self, dem, events, flips):
-        decoders = {name: prepare(name, dem) for name in (PEER, MASKED_PEER, *OURS)}
-        first_stage = GreedyPreDecoder().compile_predecoder_for_dem(dem=dem)
-        self.unsettled += len(first_stage.predecode(events).unsettled)
+        pruned_dem, pruned_events = prune(dem, events)
+        decoders = {name: (prepare(name, dem), events) for name in self.names}
+        decoders[PRUNED_PEER] = prepare(PEER, pruned_dem), pruned_events
+        decoders[PRUNED_OURS] = prepare("greedy_matching", pruned_dem), pruned_events
+        first_stage = GreedyPreDecoder().compile_predecoder_for_dem(dem=pruned_dem)
+        self.unsettled += len(first_stage.predecode(pruned_events).unsettled)
         self.shots += len(events)
         for start in range(0, len(events), BATCH):
             batch, predictions = slice(start, start + BATCH), {}
-            for name, decode in decoders.items():
+            for name, (decode, shots) in decoders.items():
                 began = time.perf_counter()
-                predictions[name] = decode(events[batch])
+                predictions[name] = decode(shots[batch])
                 self.seconds[name] += time.perf_counter() - began
                 self.failures[name] += int((predictions[name] != flips[batch]).any(axis=1).sum())
-            self.disagreements += int((predictions[PEER] != predictions["greedy_matching"]).sum())
+            self.disagreements += int((predictions[PRUNED_PEER] != predictions[PRUNED_OURS]).sum())
+
+    def pruned_speedup(self):
+        return self.seconds[PRUNED_PEER] / self.seconds[PRUNED_OURS]
 
     def speed(self):
         cells = {}
         for name, seconds in self.seconds.items():
             cells[name] = f"{1e6 * seconds / self.shots:.3g}"
             if name in ("greedy", "greedy_matching"):
-                cells[name] += f" ({self.seconds[PEER] / seconds:.1f}×)"
+                cells[name] += f" ({self.seconds[PEER] / seconds:.2f}×)"
+        cells[PRUNED_OURS] += f" ({self.pruned_speedup():.2f}×)"
         return cells | {"left to PyMatching": f"{self.unsettled / self.shots:.1%}"}
 
     def accuracy(self):
-        failures = {name: count for name, count in self.failures.items() if name != MASKED_PEER}
-        return {"shots": self.shots, **failures, "greedy_matching differs": self.disagreements}
+        return {"shots": self.shots, **self.failures, "pruned ones differ": self.disagreements}
 
 
 def print_comparisons(comparisons):
-    print("Microseconds a shot (times as fast as PyMatching)\n")
+    print("Microseconds a shot (times as fast as PyMatching on the same model)\n")
     print_rows([label | comparison.speed() for label, comparison in comparisons])
     print("Failures\n")
     print_rows([label | comparison.accuracy() for label, comparison in comparisons])
 
 
+def compare_on_memory(distance, p, scale, seed, names):
+    experiment = MemoryExperiment("rotated", distance, p=p)
+    # At a scale of 1, about two million detection events.
+    shots = int(float(f"{scale * 1.2e5 / (p * distance**3):.1g}"))
+    sampler = experiment.to_stim().compile_detector_sampler(seed=seed)
+    comparison = Comparison(names)
+    comparison.run(
+        experiment.error_model(), *sampler.sample(shots, bit_packed=True, separate_observables=True)
+    )
+    return comparison
+
+
 def memory(arguments):
-    comparisons = []
-    for p in arguments.rates:
-        for d in arguments.distances or ([5, 7, 9, 11, 13, 17] if p <= 0.001 else [5, 7, 11]):
-            experiment = MemoryExperiment("rotated", d, p=p)
-            # About two million detection events.
-            shots = int(float(f"{arguments.scale * 1.2e5 / (p * d**3):.1g}"))
-            sampler = experiment.to_stim().compile_detector_sampler(seed=arguments.seed)
-            comparison = Comparison()
-            comparison.run(
-                experiment.error_model(),
-                *sampler.sample(shots, bit_packed=True, separate_observables=True),
-            )
-            comparisons.append(({"p": p, "d": d}, comparison))
+    comparisons = [
+        ({"p": p, "d": d}, compare_on_memory(d, p, arguments.scale, arguments.seed, (PEER, *OURS)))
+        for p in arguments.rates
+        for d in arguments.distances
+    ]
     print_comparisons(comparisons)
 
 
@@ -146,6 +180,7 @@ def measure_large(name, distance, seed):
 
 
 def large(arguments):
+    """Each decoder runs in a new process, whose peak includes Python and its imports."""
     context, rows = multiprocessing.get_context("spawn"), []
     for name in (PEER, "greedy", "greedy_matching"):
         with ProcessPoolExecutor(1, mp_context=context) as pool:
@@ -155,13 +190,18 @@ def large(arguments):
     print_rows(rows)
 
 
+def compare_on_sycamore(folder, names):
+    comparison = Comparison(names)
+    for half in halves(folder):
+        comparison.run(half.dem, half.events, half.flips)
+    return comparison
+
+
 def sycamore(arguments):
-    comparisons = []
-    for path in sorted(arguments.folder.glob("*/pij_from_odd_for_even.dem")):
-        folder, comparison = path.parent, Comparison()
-        for half in halves(folder):
-            comparison.run(half.dem, half.events, half.flips)
-        comparisons.append(({"experiment": folder.name}, comparison))
+    comparisons = [
+        ({"experiment": folder.name}, compare_on_sycamore(folder, (PEER, *OURS)))
+        for folder in experiments(arguments.folder)
+    ]
     if not comparisons:
         sys.exit(f"{arguments.folder} has no experiment folders with pij_from_odd_for_even.dem")
     print_comparisons(comparisons)
@@ -249,7 +289,7 @@ def main():
         parts[part] = commands.add_parser(part.__name__)
         parts[part].set_defaults(run=part)
     parts[memory].add_argument("--rates", type=float, nargs="+", default=[0.001, 0.003, 0.005])
-    parts[memory].add_argument("--distances", type=int, nargs="+")
+    parts[memory].add_argument("--distances", type=int, nargs="+", default=[5, 7, 11])
     parts[memory].add_argument("--scale", type=float, default=1, help="multiplies the shots")
     parts[sycamore].add_argument("folder", type=Path, help="holds a folder for each experiment")
     parts[large].add_argument("--distance", type=int, default=25)

@@ -1,17 +1,32 @@
 """Decoders on other codes, on erasures and with post-selection, in CPU time on one thread.
 
-python benchmarks/decoders_codes.py codes FOLDER [--cache FOLDER] [--seconds 60] [--ensemble 64]
+python benchmarks/decoders_codes.py codes FOLDER [--peers NAME ...] [--seconds 60] [--ensemble 64]
 python benchmarks/decoders_codes.py erasures
 python benchmarks/decoders_codes.py confidence [--plot FILE]
 python benchmarks/decoders_codes.py --quick
+
+`codes` takes noisy circuits, such as the Z-basis SI1000 ones in `testdata/` of Google's
+tesseract-decoder. Each peer decodes the same shots until its time is spent, and `bp_osd` is scored
+on those. Set-up is not timed. The defaults of `bp_osd` were chosen on other shots. It remembers its
+answers to sparse shots, which helps it on the smallest codes. The peers are:
+
+- `tesseract-fast`: its default beam of 5, with the sparsified errors that its README advises.
+- `tesseract-long`: the long beam of its paper, sparsified likewise.
+- `tesseract-plain`: `TesseractSinterDecoder()`, with a beam of 5 and all errors.
+- `chromobius`, on the files whose names start with "colour".
+- `ldpc-osd` and `ldpc-lsd`: min-sum, followed by OSD-CS of order 7 or by the faster LSD-0.
+
+`erasures` is the rotated code with perfect checks, HERALDED_ERASE(0.2) and DEPOLARIZE1(0.01).
+`confidence` is rotated memory at p = 0.005, and its times include the confidence.
 """
 
 import argparse
-import hashlib
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pymatching
@@ -27,31 +42,39 @@ from qiskit_qstack.decoders import (
 )
 
 
-def tesseract(dem):
-    from tesseract_decoder import TesseractSinterDecoder
+def tesseract(dem, name, *, setting):
+    from tesseract_decoder import TesseractSinterDecoder, make_tesseract_sinter_decoders_dict
 
-    return packed_decoder(TesseractSinterDecoder().compile_decoder_for_dem(dem=dem))
+    # Its README gives the detectors that a data error flips: 2 in a surface code, and else 3.
+    degree, like = (2, "surface") if name.startswith(("surface", "transversal")) else (3, "color")
+    decoder = {
+        "plain": TesseractSinterDecoder(),
+        "fast": TesseractSinterDecoder(sparsify_errors=True, sparsify_base_degree=degree),
+        "long": make_tesseract_sinter_decoders_dict()[
+            f"tesseract-long-beam-sparsify-{like}-code-like"
+        ],
+    }[setting]
+    return packed_decoder(decoder.compile_decoder_for_dem(dem=dem))
 
 
-def chromobius(dem):
+def chromobius(dem, _):
     import chromobius
 
     return chromobius.compile_decoder_for_dem(dem).predict_obs_flips_from_dets_bit_packed
 
 
-def ldpc(dem):
-    from ldpc import BpOsdDecoder
+def ldpc(dem, _, *, localised):
+    from ldpc import BpLsdDecoder, BpOsdDecoder
     from ldpc.ckt_noise import detector_error_model_to_check_matrices
 
     model = detector_error_model_to_check_matrices(dem, allow_undecomposed_hyperedges=True)
-    decoder = BpOsdDecoder(
+    kind = BpLsdDecoder if localised else partial(BpOsdDecoder, osd_method="osd_cs", osd_order=7)
+    decoder = kind(
         model.check_matrix,
         error_channel=list(model.priors),
         max_iter=30,
         bp_method="ms",
         ms_scaling_factor=0.625,
-        osd_method="osd_cs",
-        osd_order=7,
     )
 
     def decode(events):
@@ -62,7 +85,14 @@ def ldpc(dem):
     return decode
 
 
-PEERS = {"Tesseract": tesseract, "Chromobius": chromobius, "ldpc": ldpc}
+PEERS = {
+    "tesseract-fast": partial(tesseract, setting="fast"),
+    "tesseract-long": partial(tesseract, setting="long"),
+    "tesseract-plain": partial(tesseract, setting="plain"),
+    "chromobius": chromobius,
+    "ldpc-osd": partial(ldpc, localised=False),
+    "ldpc-lsd": partial(ldpc, localised=True),
+}
 
 
 def packed_decoder(compiled):
@@ -76,20 +106,6 @@ def run_for(decode, events, seconds):
         predictions.append(decode(events[done : done + min(1 + done // 16, 1024)]))
         done += len(predictions[-1])
     return np.concatenate(predictions), time.process_time() - began
-
-
-def run_peer(name, dem, events, seconds, cache):
-    """Run a peer, unless the cache holds its run on this model and these shots."""
-    if cache is None:
-        return run_for(PEERS[name](dem), events, seconds)
-    digest = hashlib.sha256(str(dem).encode() + events.tobytes()).hexdigest()
-    path = cache / f"{name}-{digest[:16]}.npz"
-    if not path.exists():
-        predictions, spent = run_for(PEERS[name](dem), events, seconds)
-        cache.mkdir(parents=True, exist_ok=True)
-        np.savez(path, predictions=predictions, seconds=spent)
-    with np.load(path) as saved:
-        return saved["predictions"], float(saved["seconds"])
 
 
 def sample(circuit, shots, seed):
@@ -108,44 +124,72 @@ def print_header(*cells):
     print("|" + "---|" * len(cells))
 
 
-def compare(path, arguments):
-    """Each peer decodes the same shots until its time is up. The first sets how many count."""
-    circuit = stim.Circuit.from_file(path)
-    dem = circuit.detector_error_model()
-    events, flips = sample(circuit, arguments.shots, arguments.seed)
+class Run(NamedTuple):
+    """One decoder on the first shots of a circuit."""
+
+    failed: np.ndarray
+    microseconds: float
+
+
+def run_decoder(decode, events, flips, seconds=np.inf):
+    predictions, spent = run_for(decode, events, seconds)
+    failed = (predictions != flips[: len(predictions)]).any(axis=1)
+    return Run(failed, 1e6 * spent / len(predictions))
+
+
+def compare(name, circuit, peers, *, shots, seed, seconds=np.inf, **options):
+    """Run each peer, and then bp_osd on as many shots as any of them decoded."""
+    dem, (events, flips) = circuit.detector_error_model(), sample(circuit, shots, seed)
     runs = {
-        name: run_peer(name, dem, events, arguments.seconds, arguments.cache)
-        for name in arguments.peers
-        if name != "Chromobius" or path.name.startswith("colour")
+        peer: run_decoder(make(dem, name), events, flips, seconds) for peer, make in peers.items()
     }
-    shots = next((len(predictions) for predictions, _ in runs.values()), len(events))
-    decoder = compile_decoder(get_decoder("bp_osd", ensemble=arguments.ensemble), dem)
-    predictions, seconds = run_for(decoder.predict_packed, events[:shots], np.inf)
-    ours, our_time = (predictions != flips[:shots]).any(axis=1), 1e6 * seconds / shots
+    shots = max((len(run.failed) for run in runs.values()), default=shots)
+    decoder = compile_decoder(get_decoder("bp_osd", **options), dem)
+    ours = run_decoder(decoder.predict_packed, events[:shots], flips)
+    our_time = f"{ours.microseconds:,.0f}"
     if not runs:
-        print_row(path.stem, "", shots, "", int(ours.sum()), "", "", f"{our_time:,.0f}", "")
-    for name, (predictions, seconds) in runs.items():
-        count, their_time = min(len(predictions), shots), 1e6 * seconds / len(predictions)
-        theirs, mine = (predictions[:count] != flips[:count]).any(axis=1), ours[:count]
+        print_row(name, "", shots, "", int(ours.failed.sum()), "", "", our_time, "")
+    for peer, (theirs, microseconds) in runs.items():
+        mine = ours.failed[: len(theirs)]
         # Only the shots on which one of the two fails carry information about the difference.
         difference, interval = mine.sum() - theirs.sum(), 1.96 * np.sqrt((mine != theirs).sum())
         print_row(
-            *(path.stem, name, count, int(theirs.sum()), int(mine.sum())),
+            *(name, peer, len(theirs), int(theirs.sum()), int(mine.sum())),
             f"{difference:+,} ± {interval:.0f}",
-            *(f"{their_time:,.0f}", f"{our_time:,.0f}", f"{their_time / our_time:.2f}×"),
+            *(f"{microseconds:,.0f}", our_time, f"{microseconds / ours.microseconds:.2f}×"),
         )
+    return ours, runs
+
+
+def print_codes_header():
+    print_header(
+        *("circuit", "peer", "shots", "its failures", "ours", "difference, 95%"),
+        *("its µs", "our µs", "speed"),
+    )
 
 
 def codes(arguments):
     paths = sorted(arguments.folder.glob(f"{arguments.only}*.stim"))
     if not paths:
         sys.exit(f"{arguments.folder} has no such .stim files")
-    print_header(
-        *("circuit", "peer", "shots", "its failures", "ours", "difference, 95%"),
-        *("its µs", "our µs", "speed"),
-    )
+    print_codes_header()
     for path in paths:
-        compare(path, arguments)
+        is_colour = path.name.startswith("colour")
+        compare(
+            path.stem,
+            stim.Circuit.from_file(path),
+            {name: PEERS[name] for name in arguments.peers if name != "chromobius" or is_colour},
+            shots=arguments.shots,
+            seed=arguments.seed,
+            seconds=arguments.seconds,
+            ensemble=arguments.ensemble,
+        )
+
+
+def small_colour_code():
+    return stim.Circuit.generated(
+        "color_code:memory_xyz", distance=3, rounds=3, after_clifford_depolarization=0.003
+    )
 
 
 def erasure_circuit(distance, erasure, pauli):
@@ -242,9 +286,7 @@ def confidence(arguments):
 
 def quick(parser):
     with tempfile.TemporaryDirectory() as folder:
-        stim.Circuit.generated(
-            "color_code:memory_xyz", distance=3, rounds=3, after_clifford_depolarization=0.003
-        ).to_file(Path(folder) / "colour.stim")
+        small_colour_code().to_file(Path(folder) / "colour.stim")
         for command in (
             ["codes", folder, "--shots", "200", "--peers"],
             ["erasures", "--distance", "3", "--shots", "50"],
@@ -267,7 +309,6 @@ def main():
     parts[codes].add_argument("--only", default="", help="the start of the files' names")
     parts[codes].add_argument("--peers", nargs="*", choices=PEERS, default=list(PEERS))
     parts[codes].add_argument("--seconds", type=float, default=60, help="for a peer on a circuit")
-    parts[codes].add_argument("--cache", type=Path, help="a folder that keeps the peers' runs")
     parts[codes].add_argument("--ensemble", type=int, default=get_decoder("bp_osd").ensemble)
     parts[erasures].add_argument("--distance", type=int, default=7)
     parts[confidence].add_argument("--distance", type=int, default=5)

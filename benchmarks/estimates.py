@@ -2,8 +2,22 @@
 
 python benchmarks/estimates.py [PART ...] [--qasmbench DIR] [--molecules DIR] [--images DIR]
 
---qasmbench is a copy of pnnl/QASMBench. --molecules holds lih.json and h2o.json, in STO-3G under
-the Jordan-Wigner mapping. With --quick each part runs on a tiny input, without data or peers.
+--qasmbench is a copy of pnnl/QASMBench. --molecules holds h2.json, lih.json and h2o.json, in STO-3G
+under the Jordan-Wigner mapping. With --quick each part runs on a tiny input, without data or peers.
+
+`microsoft` uses qdk's default machine: p = 1e-3, a cycle of 400 ns, no reaction time and an error
+budget of 1e-3. The two models differ as follows:
+
+- qdk charges nothing for Clifford gates or routing. Its T gate takes one beat, and ours three with
+  the correction. Its shorter run needs more factories.
+- Its factories are larger. It adds units until a run succeeds 99 times in 100, where we count
+  failed runs as time, and its more numerous states must be purer.
+- Our plane has four cells for a logical qubit, and its plane about two.
+- We merge rotations, and it takes four T states for every Toffoli.
+
+In `qualtran`, the peer writes a controlled phase as an AND and one rotation. Qiskit's definition
+has three rotations, of which we merge one. The peer's walk is SelectPauliLCU with
+StatePreparationAliasSampling.
 """
 
 import argparse
@@ -34,9 +48,9 @@ def molecule(arguments, name):
     return read_hamiltonian(arguments.molecules / f"{name}.json")
 
 
-def print_tradeoff(hamiltonian, precision, arguments):
+def print_tradeoff(hamiltonian, precision, quick):
     start, wall = time.process_time(), time.perf_counter()
-    levels = [0, 1] if arguments.quick else None
+    levels = [0, 1] if quick else None
     cost = estimate_energy(hamiltonian, precision, parallelisms=levels, progress=False)
     start, wall = time.process_time() - start, time.perf_counter() - wall
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024  # Linux counts KiB.
@@ -60,13 +74,13 @@ def print_tradeoff(hamiltonian, precision, arguments):
 
 def water(arguments):
     """The ground energy of water to 1.6 millihartree."""
-    print_tradeoff(molecule(arguments, "h2o"), 1.6e-3, arguments)
+    print_tradeoff(molecule(arguments, "h2o"), 1.6e-3, arguments.quick)
 
 
 def lattice(arguments):
     """The ground energy of the 32x32 Heisenberg model to 0.01."""
     hamiltonian = heisenberg_hamiltonian(2 if arguments.quick else (32, 32), sparse=True)
-    cost = print_tradeoff(hamiltonian, 0.01, arguments)
+    cost = print_tradeoff(hamiltonian, 0.01, arguments.quick)
     if arguments.images:
         cost.plot().savefig(arguments.images / "surgery-tradeoff.png", dpi=100)
 

@@ -5,9 +5,34 @@ python benchmarks/neural.py unseen
 python benchmarks/neural.py belief
 python benchmarks/neural.py scaling
 python benchmarks/neural.py sycamore FOLDER [--fine-tune STEPS]
+python benchmarks/neural.py fitted FOLDER
 python benchmarks/neural.py paper --stats FILE.csv [--plot FILE.png]
 python benchmarks/neural.py reweighting
 python benchmarks/neural.py --quick
+
+Decoders get bit-packed batches of 1,024 shots in turn, and times are CPU time without set-up.
+Brackets hold 95% intervals. *Correlated* is PyMatching with correlations. *Joined* is the same
+behind this package's `correlated_matching`, which first joins the pieces of an error that add up to
+one edge, and so fails less often on stim's circuits.
+
+`paper` keeps the planar code for d rounds under phenomenological noise, and scores one observable.
+The figures in the manual come from:
+
+    paper="python benchmarks/neural.py paper --stats paper.csv"
+    for run in 3:30000 5:10000 7:4000 9:2500; do
+        $paper --distances ${run%:*} --shots ${run#*:}
+    done
+    $paper --distances 5 7 9 --rates 0.045 0.05 --shots 10000 \\
+        --decoders PyMatching correlated soft --plot thresholds.png
+    $paper --distances 5 7 9 --rates 0.035 0.04 0.045 0.05 0.055 0.06 --shots 1500 --ratio 0.6667
+
+For Single with a window of 3, let planar5.dem be the planar code's model at d = 5 and p = 0.08, and
+run the second command without and with `--ratio 0.6667`:
+
+    qstack train planar5.dem --from-scratch --network single --window 3 --seed 1 \\
+        --out single3.safetensors
+    python benchmarks/neural.py paper --stats small.csv --decoders single --shots 2000 \\
+        --weights single3.safetensors --distances 5 7 9 --rates 0.025 0.03 0.035 0.04 0.045 0.05
 """
 
 import argparse
@@ -37,6 +62,7 @@ from qiskit_qstack.decoders import (
 from qiskit_qstack.decoders.neural import WeightedMatcher, train
 
 BATCH = 1024  # As in sinter.
+NAMES = "PyMatching", "correlated", "joined", "neural"
 SHOTS = {
     (5, 0.003): 1_000_000,
     (7, 0.003): 500_000,
@@ -110,6 +136,10 @@ def peers(dem):
     }
 
 
+def joined(dem):
+    return compile_decoder("correlated_matching", dem).predict_packed
+
+
 def unpack(events, dem):
     return np.unpackbits(events, axis=1, count=dem.num_detectors, bitorder="little")
 
@@ -122,8 +152,8 @@ def sample(circuit, shots, seed):
 
 def memory(arguments):
     header(
-        *("d", "p", "shots", "PyMatching", "correlated", "neural", "÷ PyMatching", "÷ correlated"),
-        *("to the network", "µs: PyMatching", "correlated", "neural"),
+        *("d", "p", "shots", *NAMES, *(f"÷ {peer}" for peer in NAMES[:-1])),
+        *("to the network", *(f"µs: {name}" for name in NAMES)),
     )
     for p, distance in product(arguments.rates, arguments.distances):
         experiment = MemoryExperiment("rotated", distance, p=p)
@@ -131,30 +161,30 @@ def memory(arguments):
         shots = arguments.shots or SHOTS.get((distance, p), 100_000)
         events, flips = sample(experiment.to_stim(), shots, arguments.seed)
         neural = compile_decoder(get_decoder("neural", weights=arguments.weights), dem)
-        decoders = {**peers(dem), "neural": neural.predict_packed}
+        decoders = {**peers(dem), "joined": joined(dem), "neural": neural.predict_packed}
         comparison.run(decoders, events, flips)
         row(
             *(distance, p, shots, *map(comparison.failures, decoders)),
-            *(comparison.ratio("neural", peer) for peer in ("PyMatching", "correlated")),
+            *(comparison.ratio("neural", peer) for peer in NAMES[:-1]),
             f"{neural.needs_network(unpack(events[:2048], dem)).mean():.1%}",
             *map(comparison.microseconds, decoders),
         )
 
 
+def generated(task, distance, rounds, gate, data, measure, reset):
+    return stim.Circuit.generated(
+        task,
+        distance=distance,
+        rounds=rounds,
+        after_clifford_depolarization=gate,
+        before_round_data_depolarization=data,
+        before_measure_flip_probability=measure,
+        after_reset_flip_probability=reset,
+    )
+
+
 def unseen(arguments):
     """Noise, codes and sizes at the edge of the training mix, or beyond it."""
-
-    def generated(task, distance, rounds, gate, data, measure, reset):
-        return stim.Circuit.generated(
-            task,
-            distance=distance,
-            rounds=rounds,
-            after_clifford_depolarization=gate,
-            before_round_data_depolarization=data,
-            before_measure_flip_probability=measure,
-            after_reset_flip_probability=reset,
-        )
-
     rotated = "surface_code:rotated_memory_x"
     cases = {
         "d = 3, p = 0.0003": (generated(rotated, 3, 3, *[0.0003] * 4), 2_000_000),
@@ -170,13 +200,14 @@ def unseen(arguments):
             100_000,
         ),
     }
-    header("circuit", "shots", "PyMatching", "correlated", "neural", "÷ PyMatching", "÷ correlated")
+    header("circuit", "shots", *NAMES, *(f"÷ {peer}" for peer in NAMES[:-1]))
     for name, (circuit, shots) in list(cases.items())[: arguments.cases]:
         dem, comparison = circuit.detector_error_model(decompose_errors=True), Comparison()
-        decoders = {**peers(dem), "neural": ours(dem, weights=arguments.weights)}
+        neural = ours(dem, weights=arguments.weights)
+        decoders = {**peers(dem), "joined": joined(dem), "neural": neural}
         shots = arguments.shots or shots
         comparison.run(decoders, *sample(circuit, shots, arguments.seed))
-        ratios = (comparison.ratio("neural", peer) for peer in ("PyMatching", "correlated"))
+        ratios = (comparison.ratio("neural", peer) for peer in NAMES[:-1])
         row(name, shots, *map(comparison.failures, decoders), *ratios)
 
 
