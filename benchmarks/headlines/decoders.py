@@ -12,13 +12,13 @@ SEED = 2024
 # From well below the threshold of matching, 0.0075, to just under it.
 MATCHING_RATES, MATCHING_DISTANCES = (0.001, 0.003, 0.005, 0.007), (5, 11, 17, 25)
 
-# Each circuit's file and shots. Tesseract takes 10 to 40 seconds for them.
+# Each circuit's file and shots. Tesseract takes 5 to 30 seconds for them.
 CODES = {
     "colour code, d = 5": ("colour_midout_d5_p0.001", 100_000),
     "colour code, d = 7": ("colour_midout_d7_p0.001", 40_000),
     "superdense colour code": ("colour_superdense_d5_p0.002", 15_000),
-    "surface code, d = 5": ("surface_d5_p0.002", 30_000),
-    "surface code, d = 7": ("surface_d7_p0.002", 15_000),
+    "surface code, d = 5": ("surface_d5_p0.002", 50_000),
+    "surface code, d = 7": ("surface_d7_p0.002", 20_000),
     "transversal CX": ("transversal_cx_d5_p0.002", 10_000),
     "[[72,12,6]]": ("bicycle_72_12_6_p0.002", 3000),
     "[[144,12,12]]": ("bicycle_144_12_12_p0.002", 300),
@@ -72,7 +72,7 @@ def bp_osd(data, quick):
 
     if quick:
         peer, make = "`bp_osd` with one member", one_member
-        cases = {"colour code, d = 3": ("colour", codes.small_colour_code(), 3000)}
+        cases = {"colour code, d = 3": ("colour", codes.small_colour_code(), 10_000)}
     else:
         need_peers("tesseract_decoder")
         need_data(data, "codes")
