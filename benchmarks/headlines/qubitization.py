@@ -1,8 +1,8 @@
 """DistSELECT against unary iteration, in one phase estimation on the default machine.
 
 The figures come from `estimate_energy`, so they are modelled, and are the same on any computer.
-Unary iteration is DistSELECT at l = 0. Each side takes its point with the least product of qubits
-and time.
+Unary iteration is DistSELECT at l = 0, with the number of factories that makes it fastest.
+DistSELECT takes the point that `estimate_energy` returns: the least product of qubits and time.
 """
 
 from .row import Row, need_data
@@ -36,7 +36,7 @@ def distselect(data, quick):
         ours = print_tradeoff(hamiltonian, precision, quick)
         serial = min(
             (point for point in ours.candidates if point.parallelism == 0),
-            key=lambda point: point.physical_qubits * point.seconds,
+            key=lambda point: point.seconds,
         )
         speeds[name] = serial.seconds / ours.seconds
         qubits[name] = ours.physical_qubits / serial.physical_qubits
