@@ -6,6 +6,16 @@
 
 It needs the `hardware` extra, Yosys for the cells, and nextpnr too for the clock. No figure depends
 on the machine. The simulated pairs are checked against the software decoder's.
+
+The design decodes one type of check of the planar code, with the default clock and time width.
+
+- Cells are from `synth_xilinx -family xcup`, with every width cut to what the distance needs. LUTs
+  include inverters and shift registers. The paper's are from Vitis HLS, after place and route.
+- Cycles are for the paper's noise, without back-pressure. A round that overflows is dropped, and
+  the flush after it is not counted, so small queues look faster.
+- The clock is for an LFE5UM5G-85F of speed grade 8, with one seed and a register on every port.
+  The longest path is the shift of `nodebuf` when a node leaves, and most of it is wire.
+- Accuracy is for stim's rotated Z memory. PyMatching has the circuit's error model.
 """
 
 import argparse

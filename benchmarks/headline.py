@@ -22,7 +22,7 @@ from pathlib import Path
 
 from headlines.row import MissingError, Row
 
-PARTS = ("routing", "simulator")
+PARTS = ("routing", "simulator", "qubitization", "decoders")
 
 
 def measure(function: Callable, data: Path | None, quick: bool) -> list[Row]:

@@ -7,6 +7,14 @@
     python benchmarks/kernel.py --quick
 
 Every figure is a count or a tool's result, so none depends on the machine.
+
+- The error is the largest in any amplitude, against `quantum_info`.
+- The estimate takes its latencies from the design's pipeline stages, and nothing is fitted to a
+  run. It does not model random stalls.
+- `cells` counts after synthesis. The paper's figures are from Vivado, after place and route.
+- `clock` routes the control core, a state of 7 qubits and some dot products in single precision.
+  An LFE5UM5G-85F has 156 multipliers and a dot product takes 32, so at most four fit. That run
+  takes about half an hour.
 """
 
 import argparse

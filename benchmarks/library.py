@@ -1,8 +1,13 @@
 """Measures the circuit library. Name the parts to run, or none for all.
 
-python benchmarks/library.py [tradeoff] [constructions] [qrom] [synthesis] [build] [--plot FILE]
+python benchmarks/library.py [tradeoff] [constructions] [qrom] [walks] [synthesis] [build]
 
 With --quick each part runs on a tiny input, which only shows that the script works.
+
+Figures are counted on built circuits. Toffolis are `ccx` gates, two for an AND, and Toffoli depth
+is the longest chain of them. `synthesis` transpiles both sides to `u` and `cx` at level 2, with the
+same idle qubits. In `build`, a `SparsePauliOp` stores every qubit of every term, so on ten times
+the spins it grows a hundredfold, to 1.3 GB.
 """
 
 import argparse

@@ -4,6 +4,14 @@ python benchmarks/machine.py estimates --plot docs/images/machine-estimates.png
 python benchmarks/machine.py exact
 python benchmarks/machine.py lengths
 python benchmarks/machine.py --quick
+
+The circuit of `estimates` is a layer of RX on n qubits, and then n times a chain of CX and another
+layer. The CPU is timed from the circuit to its statevector, in double precision with each
+simulator's default fusion.
+
+`exact` times whole runs, as the best of three or more. `lengths` times only the gates that take the
+integers through each range, without compiling or rounding. Gates slow down as the integers near the
+size of a word, because common factors are cancelled more often, and again once they widen.
 """
 
 import argparse

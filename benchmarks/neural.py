@@ -1,4 +1,4 @@
-"""The neural decoder beside its peers, on the same shots, on one thread.
+r"""The neural decoder beside its peers, on the same shots, on one thread.
 
 python benchmarks/neural.py memory
 python benchmarks/neural.py unseen
@@ -22,16 +22,16 @@ The figures in the manual come from:
     for run in 3:30000 5:10000 7:4000 9:2500; do
         $paper --distances ${run%:*} --shots ${run#*:}
     done
-    $paper --distances 5 7 9 --rates 0.045 0.05 --shots 10000 \\
+    $paper --distances 5 7 9 --rates 0.045 0.05 --shots 10000 \
         --decoders PyMatching correlated soft --plot thresholds.png
     $paper --distances 5 7 9 --rates 0.035 0.04 0.045 0.05 0.055 0.06 --shots 1500 --ratio 0.6667
 
 For Single with a window of 3, let planar5.dem be the planar code's model at d = 5 and p = 0.08, and
 run the second command without and with `--ratio 0.6667`:
 
-    qstack train planar5.dem --from-scratch --network single --window 3 --seed 1 \\
+    qstack train planar5.dem --from-scratch --network single --window 3 --seed 1 \
         --out single3.safetensors
-    python benchmarks/neural.py paper --stats small.csv --decoders single --shots 2000 \\
+    python benchmarks/neural.py paper --stats small.csv --decoders single --shots 2000 \
         --weights single3.safetensors --distances 5 7 9 --rates 0.025 0.03 0.035 0.04 0.045 0.05
 """
 

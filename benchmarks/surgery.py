@@ -3,6 +3,20 @@
 python benchmarks/surgery.py [PART ...] [--images DIR] [--circuits FILE.qasm ...]
 
 With --quick each part runs on a tiny input, which only shows that the script works.
+
+Models are periodic Heisenberg lattices, with six terms a spin. The paper is Suzuki and Tokami,
+"Parallelization and optimization of SELECT operations in fault-tolerant quantum computing".
+
+`table1` uses l = n/2 and words of 4 bits, and each term acts on one qubit. DistSELECT is split over
+four chips. The other SELECTs have their targets on a second chip, and the SWAP forms half their
+qubits. Ratios drift most where a law adds two terms that have different constants.
+
+`topology` has two setups. The paper gives neither the order of its terms nor most latencies, so its
+setup is our reading of sections 3.2 and 4.2. It has 2**l equal blocks that each copy the whole
+index, a plane of 31x31 sites, and one beat for each path and none for anything else. The targets
+are placed first, then all copies, then all work qubits. `variants` separates these differences from
+the default setup. The circuit matters most: `DistSelectGate` copies fewer bits, keeps each block's
+qubits together, and fills only 12 of its 16 blocks here.
 """
 
 import argparse

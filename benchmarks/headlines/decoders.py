@@ -102,7 +102,9 @@ def neural_cases(data, quick):
 
     def simulated(distance, rates, shots):
         circuit = generated("surface_code:rotated_memory_z", distance, distance, *rates)
-        return [(circuit.detector_error_model(decompose_errors=True), *sample(circuit, shots, SEED))]
+        return [
+            (circuit.detector_error_model(decompose_errors=True), *sample(circuit, shots, SEED))
+        ]
 
     if quick:
         yield "d = 3", simulated(3, [0.01] * 4, 500)
@@ -116,7 +118,7 @@ def neural_cases(data, quick):
 
 
 def neural(data, quick):
-    """The peer counts with its fewer failures and its shorter time, with or without joined errors."""
+    """The peer runs with and without joined errors, and counts with its best on each measure."""
     from neural import NAMES, Comparison, header, joined, ours, peers, row
 
     failures, speeds = {}, {}
