@@ -5,9 +5,13 @@ the site and in the repository alike.
 """
 
 import inspect
+import re
+from typing import Any
 
+from numpy.typing import ArrayLike
 from sphinx.application import Sphinx
 from sphinx.util.inspect import stringify_signature
+from sphinx.util.typing import stringify_annotation
 
 from qiskit_qstack import __version__
 
@@ -58,18 +62,31 @@ html_extra_path = ["_site/index.html"]
 copybutton_exclude = ".linenos, .gp, .go"
 
 
-def class_signature(
-    app: Sphinx, what: str, name: str, cls: type, options: object, signature: str | None, _: object
-) -> tuple[str, None] | None:
-    """Shows the arguments that Qiskit's metaclasses and dataclasses' default factories obscure."""
-    if what != "class" or not signature:
+def readable_signature(
+    app: Sphinx,
+    kind: str,
+    name: str,
+    target: Any,
+    options: object,
+    arguments: str | None,
+    result: str | None,
+) -> tuple[str, str] | None:
+    """Undoes what Qiskit's metaclasses, default factories and NumPy's aliases do to a signature."""
+    if not arguments:
         return None
-    if signature == "(*args, **kwargs)" or "<factory>" in signature:
-        arguments = list(inspect.signature(cls.__init__).parameters.values())[1:]
-        signature = stringify_signature(inspect.Signature(arguments), unqualified_typehints=True)
-    return signature.replace("<factory>", "..."), None
+    if kind == "class" and arguments == "(*args, **kwargs)":
+        parameters = list(inspect.signature(target.__init__).parameters.values())[1:]
+        arguments = stringify_signature(inspect.Signature(parameters), unqualified_typehints=True)
+    return shortened(arguments), shortened(result or "")
+
+
+def shortened(text: str) -> str:
+    """Writes NumPy's types by their usual names, and a default factory as an ellipsis."""
+    text = text.replace(stringify_annotation(ArrayLike, "smart"), "ArrayLike")
+    text = re.sub(r"~?numpy\.ndarray\[tuple\[[^]]*], ~?numpy\.dtype(\[[^]]*])]", r"NDArray\1", text)
+    return text.replace("<factory>", "...")
 
 
 def setup(app: Sphinx) -> None:
     """Registers the hook above."""
-    app.connect("autodoc-process-signature", class_signature)
+    app.connect("autodoc-process-signature", readable_signature)
