@@ -145,6 +145,8 @@ def command(
     The options from --strategy to --plot-schedule describe the run of --schedule. The highest l
     take longest to schedule, so give -l or --max-qubits for a large model. With --nodes, one link
     joins each two chips.
+
+    From Python, use library.select_cost, library.plot_select_costs and surgery.recommend.
     """
     settings = _Settings(**options)
     _check_settings(settings, is_scheduled)

@@ -89,7 +89,8 @@ def command(
     confidence intervals. An end of an interval that lies outside the sampled rates prints as ?.
     Sinter takes no seed, so two runs differ within their intervals.
 
-    The codes and the noise models are those of qiskit_qstack.decoders.MemoryExperiment.
+    The codes and the noise models are those of qiskit_qstack.decoders.MemoryExperiment. From
+    Python, sample them with that package's collect_statistics.
     """
     sizes = _parse_list("--distances", distances, int)
     if rates is None:

@@ -67,7 +67,8 @@ that routing hands to Qiskit's synthesis as matrices.
 
 Resynthesis reads plain gates, so it works on circuits from OpenQASM too. It keeps the operator and
 its global phase, unbound parameters, and angles above 1e-13, and it adds no T gates. A rotation
-within 0.002 of a Clifford gate is split by a barrier, so that Qiskit cannot round it.
+within 0.002 of a Clifford gate is split by a barrier, so that Qiskit cannot round it. An
+``approximation_degree`` other than 1 omits those barriers.
 
 No gate crosses a barrier, measurement, reset, delay, box, control flow, or labelled or opaque gate
 on its qubits. Bodies are routed as written. The limits are:

@@ -12,7 +12,7 @@ the primitives.
 
     * - ``method``
       - Bytes for n qubits
-      - Instructions that only it has
+      - Its own instructions
     * - ``statevector``
       - 16·2ⁿ
       -
@@ -115,6 +115,8 @@ Undivided runs
 Jobs
     ``run`` returns when the job has finished. Qiskit's ``BackendSamplerV2`` and
     ``BackendEstimatorV2`` start a thread for each job, so wait for one result before the next run.
+Primitives
+    They take ``comm`` in their ``backend_options``, or the simulator through ``from_backend``.
 Failures
     A job that fails or is interrupted on one rank fails on all, with that rank's message, and later
     jobs can run. It also fails if a rank exits, or if the ranks differ in circuits, bindings,

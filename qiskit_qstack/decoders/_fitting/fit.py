@@ -43,7 +43,8 @@ def fit_error_model(
         events: Shape ``(shots, detectors)``, as zeros and ones or bit-packed as by stim; or an
             iterator over such batches.
         prior_width: How far a probability is expected to lie from the nominal one, as the standard
-            deviation of its logarithm, after the whole model is scaled to the rate of events.
+            deviation of its logarithm, after the whole model is scaled to the rate of events. The
+            default was checked on Google's distance-3 Sycamore experiments alone.
 
     Returns:
         The same errors in the same order, with loops unrolled.

@@ -21,7 +21,8 @@ from .greedy_matcher import MatcherPool
 class GreedyDecoder(sinter.Decoder):
     r"""The ``greedy`` plugin: much faster than exact matching, and much less accurate.
 
-    The algorithms are those of Nakamura et al., section 5. Two events cost the shortest path
+    The algorithms are as in Nakamura et al., section 5. They credit the plain one to Drake and
+    Hougardy, and the iterative one to Ueno et al.'s QECOOL. Two events cost the shortest path
     between them, or the sum of their paths to the boundary if that is no longer. One event alone
     costs twice its path to the boundary. Each connected component of the graph is matched on its
     own. Shortest paths are found on demand, and kept in a cache of 128 MiB.

@@ -2,7 +2,8 @@
 
 The networks ``"single"`` and ``"group"`` are those of Kojima, Ueno and Kondo,
 *ニューラルネットワークを用いた量子誤り訂正手法の改良の検討* (On improving quantum error correction
-with neural networks). The default network, ``"edges"``, is this package's own.
+with neural networks). They extend Meinerz, Park and Trebst's toric-code decoder to faulty
+measurements. The default network, ``"edges"``, is this package's own.
 
 Decoding needs no torch. Training needs it, and the ``neural`` extra installs it.
 """

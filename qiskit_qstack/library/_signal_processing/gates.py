@@ -59,8 +59,9 @@ class QubitizedEvolutionGate(_SignalProcessingGate):
     r"""The evolution :math:`e^{-iHt}`, by quantum signal processing on the qubitization walk.
 
     It follows Low and Chuang, "Hamiltonian simulation by qubitization", in the form of Motlagh and
-    Wiebe, "Generalized quantum signal processing". Its `degree` is a little above
-    :math:`\lambda t`, and at most 20,000. The identity term is left out of :math:`\lambda`.
+    Wiebe, "Generalized quantum signal processing". It applies the Jacobi–Anger series, whose
+    `degree` is a little above :math:`\lambda t`, and at most 20,000. The identity term is left out
+    of :math:`\lambda`.
 
     The gate acts on `target_qubits`. All other qubits must start at zero, and end at zero within
     the error, so nothing needs to be measured or post-selected.

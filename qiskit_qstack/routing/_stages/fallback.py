@@ -98,6 +98,7 @@ class Fallback:
         device, settings = planner.device, planner.settings
         own = estimate(ours.dag, device)
         with_vf2 = self._places and (fits or may_have_missed(program, device))
+        # Estimates count CX. Without a gate equivalent to CX, both routings are compiled in full.
         may_estimate = not lacks_cx(device.target)
         is_long = own.gates >= _MIN_GATES_FOR_ONE_TRIAL
         if may_estimate and is_long and not with_vf2 and math.isfinite(own.loss):

@@ -81,6 +81,7 @@ class QStackSimulator(AerSimulator):
             ``NoiseModel.from_dict``; it holds no passes, and so no relaxation of delays.
         seed_simulator: Fixes the shots of each method, whatever the number of threads. Experiment
             i of a job reports its seed, ``seed_simulator + 2113 * i``, so it can be repeated alone.
+            Free memory changes the shots only if it changes the method.
         precision: "double" (the default), "single", or "exact" (see :class:`ExactState`). Single
             precision can round away angles and error rates below 1e-5. A circuit with such gates
             runs in double precision on up to 18 qubits, or 9 for a density matrix. A wider one
@@ -295,11 +296,15 @@ class QStackSimulator(AerSimulator):
             AerError: If the method or the device is not available.
 
         Note:
-            Two quirks of Aer's results are kept. Where the metadata's ``measure_sampling`` is true,
-            a save counts all shots as one, so a ``pershot`` list has one entry. And ``get_counts``
-            and ``get_memory`` cut outcomes by the sizes of the registers, which loses or misplaces
-            bits if some clbits lie outside them. ``result.data()["counts"]`` is always right: bit i
-            of its hexadecimal keys is clbit i.
+            Two quirks of Aer's results are kept:
+
+            - If all shots are sampled from one state, a save counts them as one. A ``pershot`` list
+              then has one entry, and an ``unnormalized`` sum one term. The metadata's
+              ``measure_sampling`` says so. It is false with gate noise, control flow, ``store``, a
+              reset, or ``initialize`` from a string or an integer.
+            - ``get_counts`` and ``get_memory`` cut outcomes by the sizes of the registers, which
+              loses or misplaces bits if some clbits lie outside them. ``result.data()["counts"]``
+              is always right: bit i of its hexadecimal keys is clbit i.
         """
         with preparing(self, run_options):
             listed = list(circuits) if isinstance(circuits, Iterable) else [circuits]

@@ -79,9 +79,13 @@ class Board:
             Our :class:`~qiskit_qstack.hardware.KernelMachine`. It is ``"on_chip"`` with latencies
             of 31 and 43, and 4 cycles for a control instruction.
 
-        The clock, kernels, capacities, bandwidths and burst come from the paper. The latencies of
-        46 and 62 are fitted to its two times at 10 qubits. The rest is assumed: 1 cycle for a
-        control instruction, and latencies of 50 cycles for off-chip memory and 250 for the link.
+        The clock, kernels, bandwidths and burst come from the paper. The latencies of 46 and 62 are
+        fitted to its two times at 10 qubits. The rest is assumed:
+
+        - The state fills half of the F1's 64 GiB or the U50's 8 GiB. Results go to the other half.
+        - Reads and writes share the U50's 200 GB/s equally.
+        - A control instruction takes 1 cycle. Off-chip memory has a latency of 50 cycles, and the
+          link one of 250.
         """
         for attribute in changes:
             check_choice("an attribute of a board", attribute, [x.name for x in fields(Board)])

@@ -56,8 +56,8 @@ class Latencies:
     """The code beats that each instruction takes. A beat is d rounds of stabilizer measurement.
 
     An instruction holds its cells until it ends. Pauli gates, resets and measurements of one X or Z
-    take no beat and no cell. Suzuki and Tokami state only that a joint measurement takes one beat;
-    the other defaults are this package's.
+    take no beat and no cell. Of the defaults below, Suzuki and Tokami state only the joint
+    measurement's. The others are this package's.
 
     Attributes:
         cx: A CX or CZ: two joint measurements with an ancilla. Its path leads from a Z side of the

@@ -183,7 +183,7 @@ class CompiledNeuralDecoder(CompiledDecoder):
 
         Three sweeps of belief propagation give rough posteriors, and a matching. A shot skips the
         network if its matched and its plausible edges hold no loop that flips an observable. An
-        edge is plausible if its odds are above e⁻⁵, or above the median prior's to the power 1.2.
+        edge is plausible if its odds are above e⁻⁵, or above the median prior to the power 1.2.
         """
         syndromes = self.graph.toggle_assumed(
             pack(check_bits("events", events, self.num_detectors, (2,)))

@@ -31,9 +31,12 @@ class NeuralPreDecoder(PreDecoder):
 
     The paper's networks read a window of 5 × 5 × 5 checks of each type around each data qubit in
     each round: 1 for an event, 0 for none, and -1 outside the code. Their dense layers are
-    250 → 64 → 64 → 4 for Single, and end in 16 for Group. A group is the four data qubits of the
-    check to the left of the window's qubit. Windows on the second sublattice are transposed, so
-    that one network serves both.
+    250 → 64 → 64 → 4 for Single, and end in 16 for Group. These choices are ours:
+
+    - The input is detection events, the changes of each check from round to round.
+    - A group is the four data qubits of the check to the left of the window's qubit.
+    - Windows on the second sublattice are transposed, so that one network serves both.
+    - The last layer has no ReLU, unlike the paper's.
 
     Args:
         network: ``"edges"`` flips each edge whose posterior is above a half, in any graph-like

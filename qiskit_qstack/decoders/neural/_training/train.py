@@ -66,6 +66,9 @@ def train(
     al., *SOAP: Improving and Stabilizing Shampoo using Adam*. The paper's networks train as
     `NetworkWeights.shipped` describes.
 
+    There is no training on measured shots. On Google's Sycamore data, it did not close the gap from
+    a fitted model to the tensor-network decoder.
+
     Args:
         models: Graph-like models, with up to 100,000 edges each for the edge network. The default
             is what the shipped weights were trained on.
