@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import pairwise, takewhile
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from qiskit.transpiler import CouplingMap, Target
 
 from qiskit_qstack._common.files import decode_text
 
+from ._edge_lists import is_edge_list, parse_edge_list
 from ._errors import InputError, ParseError, warn
 from ._literals import Call, parse_literal, stated_size
 from ._paths import StrPath, name_of, read_bytes
@@ -29,6 +30,7 @@ _MAX_QUBITS = 5000
 _MAX_FILE_MEBIBYTES = 16
 # A backend's configuration has these beside its edges.
 _UNREAD_KEYS = ("basis_gates", "gates", "directed", "faulty_qubits")
+_SET_OF_PAIRS = re.compile(r"\s*\{\([^:{}]*\}\s*")
 
 _Edges = list[tuple[int, int]]
 
@@ -55,7 +57,9 @@ class Device:
 def read_device(path: StrPath) -> Target:
     """Read a device's edges, as a target for ``transpile(circuit, target=...)``.
 
-    The target has ``u3`` and ``cx``, in both directions of every edge, and control flow.
+    The target has ``u3`` and ``cx``, in both directions of every edge, and control flow. Qubits
+    are numbered from 0. A table with more than two columns needs a header that names the qubits,
+    as in ``source,target,error``. Its other columns are left out, with a warning.
 
     Args:
         path: A file of edges as JSON, as Python prints them, or one to a line. A JSON object
@@ -144,17 +148,18 @@ def _from_file(path: StrPath, name: str) -> Device:
 def _from_text(name: str, text: str, argument: str | None = None) -> Device:
     try:
         document = _parse(name, without_comments(without_fences(plain_characters(text))))
+        stated = stated_size(document, "qubits") if isinstance(document, dict) else None
     except ParseError as error:
-        cause = f"line {error.line}: {error}"
+        cause = f"line {error.line}: {error}" if error.line else error
         raise InputError(
             f"{name} is not valid JSON or a list of edges: {cause}", argument
         ) from None
-    stated = stated_size(document, "qubits") if isinstance(document, dict) else None
     edges = _edges_entry(name, document) if isinstance(document, dict) else document
     if not isinstance(edges, list) or not edges:
         raise InputError(
             f"{name} must list edges, as in [[0, 1], [1, 2]]; got {edges!r:.60}", argument
         )
+    edges = [list(map(_whole, edge)) if isinstance(edge, list) else edge for edge in edges]
     for number, edge in enumerate(edges, 1):
         if not _is_edge(edge):
             raise InputError(
@@ -168,33 +173,30 @@ def _from_text(name: str, text: str, argument: str | None = None) -> Device:
             f"{name} states {stated:,} qubits, but an edge has qubit {needed - 1:,}. "
             "Qubits are numbered from 0"
         )
+    if not stated and min(map(min, edges)) == 1:
+        warn(f"{name}: qubit 0 has no edge, and the device has {needed:,} qubits, numbered from 0")
     return _with_edges("--device" if argument else name, _within_limit(stated or needed), edges)
 
 
 def _parse(name: str, text: str) -> Any:
-    """Parse JSON or a printout, or else a table of one edge a line under an optional header."""
-    if re.search(r"[\[{(]", text):
-        value = parse_literal(rejoin_wrapped(text)).value
-        is_wrapped = isinstance(value, Call) and value.name in ("CouplingMap", "EdgeView")
-        return value.arguments[0] if is_wrapped and value.arguments else value
-    lines = [line for line in text.split("\n") if not line.startswith("sep=")]  # Excel's hint.
-    rows = [[_cell(cell) for cell in re.findall(r'[^\s,;"]+', line)] for line in lines]
-    rows = [row for row in rows if row]
-    heading = list(takewhile(lambda row: all(isinstance(cell, str) for cell in row), rows))
-    if len(heading) < len(rows):
-        for title in heading[:-1]:
-            warn(f"{name}: took a line for a title, not an edge: {' '.join(map(str, title))!r:.80}")
-        del rows[: len(heading)]
-    return rows
+    """Parse JSON or a printout, or else a table of one edge a line."""
+    if is_edge_list(text):
+        rows, notes = parse_edge_list(text)
+        for note in notes:
+            warn(f"{name}: {note}")
+        return rows
+    if _SET_OF_PAIRS.fullmatch(text):
+        text = text.replace("{", "[").replace("}", "]")
+    value = parse_literal(rejoin_wrapped(text)).value
+    is_wrapped = isinstance(value, Call) and value.name in ("CouplingMap", "EdgeView")
+    return value.arguments[0] if is_wrapped and value.arguments else value
 
 
-def _cell(text: str) -> float | str:
-    """Whole numbers become integers: ``np.savetxt`` writes 1 as 1.0e+00."""
-    try:
-        number = float(text)
-    except ValueError:
-        return text
-    return int(number) if number.is_integer() else number
+def _whole(qubit: Any) -> Any:
+    """Whole numbers become integers: ``np.savetxt`` writes 1 as 1.0e+00, and JSON may quote it."""
+    if isinstance(qubit, str) and re.fullmatch(r"\d{1,9}", qubit):
+        return int(qubit)
+    return int(qubit) if isinstance(qubit, float) and qubit.is_integer() else qubit
 
 
 def _edges_entry(name: str, document: dict[Any, Any]) -> Any:

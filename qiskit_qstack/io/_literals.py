@@ -175,9 +175,16 @@ def _hashable(key: Any, line: int) -> Any:
 
 
 def stated_size(document: dict[Any, Any], what: str) -> int | None:
-    """Return the value of a key such as ``num_qubits`` or ``n_qubits``, if it is a whole number."""
+    """Return the value of a key such as ``num_qubits``, ``qubit_count`` or ``qubits``."""
+    names = rf"(n|num|number[_ ]?of)[_ ]?{what}|{what[:-1]}[_ ]?count"
     for key, size in document.items():
-        is_size = re.fullmatch(rf"(n|num)[_ ]?{what}", str(key), re.IGNORECASE)
-        if is_size and (whole := re.fullmatch(r"(\d{1,18})(\.0*)?", str(size))):
+        is_size = re.fullmatch(names, str(key), re.IGNORECASE)
+        # The bare word may also name a list of them.
+        if not is_size and (str(key).lower() != what or not isinstance(size, int | float)):
+            continue
+        if whole := re.fullmatch(r"(\d{1,18})(\.0*)?", str(size).strip()):
             return int(whole[1])
+        # The number of terms is only a check, but the number of qubits changes the result.
+        if is_size and size is not None and what == "qubits":
+            raise ParseError(f"expected a whole number for {key!r}, got {size!r:.80}")
     return None

@@ -80,8 +80,16 @@ EDGES = [[0, 1], [1, 2], [3, 1]]
         'source;target\n"0";"1"\n1;2\n3;1\n;\n',
         "sep=,\n0.0,1.0\n1.0,2.0\n3e+00,1e+00\n",
         '{"name": "a “b” #c", "t1": -Infinity, "n_qubits": null, "edges": [[0,1],[1,2],[3,1]]}',
+        {tuple(edge) for edge in EDGES},
+        np.array(EDGES, dtype=float).tolist(),
+        '[["0", "1"], ["1", "2"], ["3", "1"]]',
+        "0 1 {}\n1 2 {}\n3 1 {}\n",
+        ",source,target\n0,0,1\n1,1,2\n2,3,1\n",
+        "Qubit 1,Qubit 2\n0,1\n1,2\n3,1\n",
+        "source,target,\n0,1\n1,2,\n3,1,\n",
+        "target,source,\n1,0,0\n2,1,1\n1,3,2\n",
     ],
-    ids=range(11),
+    ids=range(19),
 )
 def test_edges_as_people_print_them(tmp_path, text):
     (tmp_path / "tokyo").write_text(str(text), "utf-8")
@@ -99,13 +107,42 @@ def test_edges_as_people_print_them(tmp_path, text):
         ("q0 q1\nq1 q2", "edge 1"),
         ("0 1 0.01", "edge 1"),
         ("a,b\n#REF!,1\n1,2", "edge 1"),
+        ("0_1,1_2", "edge 1"),
+        ("[[0, 1.5]]", "edge 1"),
+        ("source,target,error\n0,,1", "edge 1"),
+        ("source target\n0 0 1", "edge 1"),
+        ("edge id source target\n7 0 1", "line 2: expected 4 columns"),
+        ('{"num_qubits": "n/a", "edges": [[0, 1]]}', "whole number for 'num_qubits'"),
     ],
-    ids=range(7),
+    ids=range(13),
 )
+@pytest.mark.filterwarnings("ignore:.*left out error")
 def test_doubtful_files_are_refused(tmp_path, text, message):
     (tmp_path / "chip").write_text(str(text))
     with pytest.raises(InputError, match=message):
         read_device(tmp_path / "chip")
+
+
+@pytest.mark.parametrize(
+    ("text", "edges", "message"),
+    [
+        ('error (%);control;target\n2;0;1\n"0,5";1;2', [(0, 1), (1, 2)], r"left out error \(%\)"),
+        ("0 1 {'weight': 2}\n1 2 {}", [(0, 1), (1, 2)], "left out the edges' attributes"),
+        ("3 2\n0 1\n1 2", [(0, 1), (1, 2), (2, 3)], "first line as the edge 3-2"),
+        ("1 2\n2 3", [(1, 2), (2, 3)], "qubit 0 has no edge"),
+    ],
+    ids=["columns", "attributes", "counts", "from-one"],
+)
+def test_what_may_be_meant_otherwise_gives_a_warning(tmp_path, text, edges, message):
+    (tmp_path / "chip").write_text(text)
+    with pytest.warns(InputWarning, match=message):
+        assert edges_of(tmp_path / "chip") == set(edges)
+
+
+@pytest.mark.parametrize("key", ["qubits", "numQubits", "number_of_qubits", "qubit_count"])
+def test_names_for_the_number_of_qubits(tmp_path, key):
+    (tmp_path / "chip").write_text(str({key: 5, "edges": EDGES}))
+    assert read_device(tmp_path / "chip").num_qubits == 5
 
 
 def test_a_configuration_keeps_its_qubits_and_tells_what_is_left_out(tmp_path):

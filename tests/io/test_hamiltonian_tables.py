@@ -1,7 +1,7 @@
 import pytest
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_qstack.io import read_hamiltonian
+from qiskit_qstack.io import InputError, InputWarning, read_hamiltonian
 from tests.cli.running import mistake, qstack
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*for a title")
@@ -144,3 +144,48 @@ def test_a_mistyped_first_term_is_no_title(line):
 )
 def test_faults_name_their_line(text, message):
     assert message in mistake("select", "-", stdin=text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "pauli,real,img\nX,1,-2",
+        "pauli,coeffReal,coeffImag\nX,1,-2",
+        "pauli,real_part,imag_part\nX,1,-2",
+        '[{"label": "X", "real": 1, "imaginaryPart": -2}]',
+        '{"paulis": ["X"], "real": [1], "imags": [-2]}',
+    ],
+)
+def test_names_for_the_imaginary_part(tmp_path, text):
+    assert read(tmp_path, text) == SparsePauliOp(["X"], [1 - 2j])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("pauli,re,i\nX,0,2\nZ,1,3", "left out 'i'"),
+        ('[{"op": "X", "c": 0}, {"op": "Z", "c": 1, "angle": 2}]', "left out 'angle'"),
+        ('{"paulis": ["X", "Z"], "coeffs": [0, 1], "on": [4, 5]}', "left out 'on'"),
+        ("0    X\n1    Z", "If they number the rows"),
+    ],
+)
+def test_numbers_that_may_be_meant_otherwise_give_a_warning(tmp_path, text, message):
+    with pytest.warns(InputWarning, match=message):
+        assert read(tmp_path, text) == SparsePauliOp(["X", "Z"], [0, 1])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("pauli,coeff,qubit_1,qubit_2\nXX,1,0,3", "separate column 'qubit_1'"),
+        ('[{"op": "XX", "coeff": 1, "support": [0, 3]}]', "separate column 'support'"),
+        ('{"num_qubits": 2.5, "terms": [["Z", [0], 1]]}', "whole number for 'num_qubits'"),
+    ],
+)
+def test_qubits_are_never_guessed(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, text)
+
+
+def test_a_formula_may_end_with_a_bare_pauli(tmp_path):
+    assert read(tmp_path, "0.5 Z0Z1 - X0") == SparsePauliOp(["ZZ", "IX"], [0.5, -1])

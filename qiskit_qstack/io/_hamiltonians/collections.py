@@ -6,7 +6,16 @@ from typing import Any
 
 from .._errors import ParseError
 from .._literals import Call, Items, parse_literal, stated_size
-from .terms import PauliSum, Term, check_columns, is_pauli, name_columns, parse_complex, parse_term
+from .terms import (
+    PauliSum,
+    Term,
+    check_columns,
+    is_pauli,
+    name_columns,
+    parse_complex,
+    parse_term,
+    unread_column_notes,
+)
 
 # NumPy's default is 8 decimals, but people set as few as 3. Shorter numbers are taken as exact.
 _MIN_ROUNDED_DECIMALS = 3
@@ -41,7 +50,9 @@ def _from_value(value: Any) -> PauliSum:
             f"{value[0][1]} may be qubits or a complex coefficient; write terms as "
             "['XX', [0, 1], 0.5] or ['XX', '0.5+1j']"
         )
-    return PauliSum(list(map(_from_item, value, value.lines)))
+    terms = list(map(_from_item, value, value.lines))
+    keys = dict.fromkeys(str(key) for item in value if isinstance(item, dict) for key in item)
+    return PauliSum(terms, notes=unread_column_notes(keys))
 
 
 def _from_call(call: Call) -> PauliSum:
@@ -63,8 +74,13 @@ def _from_mapping(mapping: dict[Any, Any]) -> PauliSum:
     columns = name_columns(nested)
     if "pauli" in columns and "coefficient" in columns:
         found = PauliSum(_from_columns(*_pick_columns(nested, None)))
+        found.notes += unread_column_notes(
+            key
+            for key, column in nested.items()
+            if isinstance(column, list) and len(column) == len(found.terms)
+        )
     elif not nested:
-        return PauliSum([_from_item(mapping, None)])
+        return PauliSum([_from_item(mapping, None)], notes=unread_column_notes(map(str, mapping)))
     else:
         keys = [key for key in nested if name_columns([key]) or "hamiltonian" in key.lower()]
         if len(keys := keys or list(nested)) != 1:

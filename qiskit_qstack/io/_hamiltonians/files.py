@@ -36,7 +36,7 @@ _SUM = re.compile(
 # No term of a table holds these.
 _ONLY_IN_SUMS = re.compile(r"<SparseObservable|\b(?:(?:Pauli)?[XYZ]|I|Identity)\([\d\[w')]")
 # A second term on one line, or OpenFermion's brackets.
-_LIKELY_IN_SUMS = re.compile(r"[IXYZ]\d* *[+-] *[\d.(IXYZ].*[IXYZ]|\[[IXYZ]\d")
+_LIKELY_IN_SUMS = re.compile(r"[IXYZ]\d* *[+-] *(?:[\d.(].*)?[IXYZ]|\[[IXYZ]\d")
 
 
 class _Body(NamedTuple):
@@ -73,7 +73,8 @@ def read_hamiltonian(path: StrPath, *, sparse: bool = False) -> SparsePauliOp | 
         - Spaces, tabs, commas, semicolons or bars separate the cells, and ``#`` starts a comment.
         - If no line has a coefficient, all are 1. Under ``index,pauli`` the numbers are positions.
         - With more than two columns, a header must name those to read, as in
-          ``pauli,real,imag``. Others are ignored, but one of qubits, signs or phases is refused.
+          ``pauli,real,imag``. Others are left out, with a warning unless they are plainly notes.
+          One of qubits, signs or phases is refused.
         - A title above the terms is skipped, and quoted in a warning. One that could be a
           mistyped term, such as ``XXZ chain``, needs a ``#``.
         - Any other line that is no term is an error. So is a number with two readings, such as
@@ -87,7 +88,7 @@ def read_hamiltonian(path: StrPath, *, sparse: bool = False) -> SparsePauliOp | 
         InputError: If the file is no Hamiltonian, is ambiguous, or is a truncated printout.
 
     Warns:
-        InputWarning: If NumPy may have rounded the coefficients, or a title was skipped.
+        InputWarning: If NumPy may have rounded the coefficients, or something was left out.
     """
     name = name_of(path)
     text = decode_text(read_bytes(path, name, "a Hamiltonian", _MAX_FILE_MEBIBYTES))

@@ -7,13 +7,22 @@ from itertools import takewhile
 
 from .._errors import ParseError
 from .._text import COMMENT_START, abbreviated
-from .terms import PauliSum, Term, check_columns, is_pauli, name_columns, parse_complex, parse_term
+from .terms import (
+    ROW_NUMBER_NAME,
+    PauliSum,
+    Term,
+    check_columns,
+    is_pauli,
+    name_columns,
+    parse_complex,
+    parse_term,
+    unread_column_notes,
+)
 
 _SPARSE_AT_END = re.compile(r"(?:\[[^\[\]]*\]|(?<!\S)[IXYZ]\d+(?:\s*[IXYZ]\d+)*)$")
 _LOOKS_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,.])\d{3}")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+")
 _GROUPED = re.compile(r"[+-]?\d{1,3}([,. ])\d{3}(?:\1\d{3})*(?!\1)[.,]\d+")
-_ROW_NUMBER_NAME = re.compile(r"|i|n|id|idx|index|no\.?|row", re.IGNORECASE)
 
 
 def parse_table(text: str) -> PauliSum:
@@ -43,6 +52,12 @@ def parse_table(text: str) -> PauliSum:
             raise ParseError(f"{error}{hint}", number) from None
     if rows and lines[max(rows) - 1].rstrip().endswith(" +"):
         notes.append(f"line {max(rows)} ends with +, but no term follows. Is the file cut short?")
+    if len(header) > 2 and any(sum(map(bool, row)) > 2 for row in rows.values()):
+        notes += unread_column_notes(header)
+    if not header and len(terms) > 1 and all(t.coefficient == k for k, t in enumerate(terms)):
+        notes.append(
+            "read 0, 1, … as coefficients. If they number the rows, add the header 'index,pauli'"
+        )
     return PauliSum(terms, notes=notes)
 
 
@@ -121,7 +136,7 @@ def _numbers_its_rows(header: list[str]) -> bool:
     return (
         len(header) == 2
         and name_columns(header) == {"pauli": 1}
-        and bool(_ROW_NUMBER_NAME.fullmatch(header[0]))
+        and bool(ROW_NUMBER_NAME.fullmatch(header[0]))
     )
 
 

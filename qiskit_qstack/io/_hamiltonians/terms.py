@@ -16,13 +16,22 @@ _SPARSE = re.compile(r"\[(?:\s*[IXYZ]\d{1,9})*\s*\]|(?:\s*[IXYZ]\d{1,9})+\s*")
 _NUMPY_SCALAR = re.compile(NUMPY_SCALAR)
 _IMAGINARY_I = re.compile(r"(?<=[\d.])i(?=\)?$)")
 _COLUMN_NAMES = {
-    "imaginary": re.compile(r"(?<![a-z])(im|imag|imaginary)(?![a-z])"),
-    "coefficient": re.compile(r"co?ef|weight|amplitude|value|strength|(?<![a-z])(re|real)\b|^c$"),
+    "imaginary": re.compile(r"(?<![a-z])(im|img|imags?|imaginary)(?![a-z])"),
+    "coefficient": re.compile(
+        r"co?ef|weight|amplitude|value|strength|(?<![a-z])(re|real)(_part)?\b|^c$"
+    ),
     "pauli": re.compile(r"paul|label|string|operator|term|word|^(op|p)$"),
 }
 # Other columns are ignored, but these would change what a term means.
 _UNSUPPORTED_NAME = re.compile(
-    r"(qubit|site|wire|target|sign|phase)s?|(qubit.?)?indices|qubit.?index", re.IGNORECASE
+    r"(qubit|site|wire|target|sign|phase)s?|(qubit.?)?indices|qubit.?index"
+    r"|(qubit|site|wire)[ _]?\d|support",
+    re.IGNORECASE,
+)
+ROW_NUMBER_NAME = re.compile(r"|i|n|id|idx|index|no\.?|row", re.IGNORECASE)
+# Columns that only describe a term. Leaving out any other is worth a warning.
+_DESCRIPTIVE_NAME = re.compile(
+    r"|id|index|(note|comment|description|name|group|error|unit)s?|std|uncertainty", re.IGNORECASE
 )
 
 
@@ -111,10 +120,23 @@ def name_columns(names: Iterable[str]) -> dict[str, int]:
     """
     columns: dict[str, int] = {}
     for position, name in enumerate(names):
-        roles = [role for role, words in _COLUMN_NAMES.items() if words.search(name.lower())]
+        plain = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).lower()
+        roles = [role for role, words in _COLUMN_NAMES.items() if words.search(plain)]
         if roles:
             columns[roles[0]] = -1 if roles[0] in columns else position
     return columns
+
+
+def unread_column_notes(names: Iterable[str]) -> list[str]:
+    """Return a warning for the columns that are ignored, and may not be meant to be."""
+    unread = [
+        name
+        for position, name in enumerate(names)
+        if not name_columns([name])
+        and not _DESCRIPTIVE_NAME.fullmatch(name)
+        and not (position == 0 and ROW_NUMBER_NAME.fullmatch(name))
+    ]
+    return [f"read only the terms, and left out {str(unread)[1:-1]:.200}"] if unread else []
 
 
 def check_columns(names: Iterable[str], line: int | None) -> None:
