@@ -161,7 +161,7 @@ def tket_synthesis(circuit: QuantumCircuit) -> QuantumCircuit:
     from pytket import OpType
     from pytket.passes import AutoRebase, GreedyPauliSimp
 
-    plain = transpile(circuit, basis_gates=["cx", "h", "rz", "sx", "sxdg"], optimization_level=0)
+    plain = transpile(circuit, basis_gates=["cx", "h", "rx", "rz"], optimization_level=0)
     theirs = routing_sets.to_tket(plain)
     GreedyPauliSimp().apply(theirs)
     AutoRebase({OpType.CX, OpType.Rz, OpType.Rx}).apply(theirs)
