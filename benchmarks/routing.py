@@ -1,6 +1,6 @@
 """Two-qubit gates, depth, success probability and time of `isaaq` against Qiskit and TKET.
 
-    python benchmarks/routing.py DATA qx5 tokyo qasmbench qaoa families wide fitting [--details]
+    python benchmarks/routing.py DATA qx5 tokyo qasmbench qaoa families volume wide fitting
     python benchmarks/routing.py DATA tket [--plot FILE]
     python benchmarks/routing.py DATA ablation scaling
     python benchmarks/routing.py --quick

@@ -5,6 +5,7 @@ qasmbench   The medium and large circuits of QASMBench that FakeTorino can hold.
 qaoa        3-regular and scale-free graphs of 30 to 100 nodes, 1 to 3 layers, on FakeTorino.
 families    Quantum volume, QFT, Heisenberg, Pauli evolution, two ansätze and random gates, on a
             grid, a ring and a heavy-hex lattice.
+volume      Quantum volume on 6 to 16 qubits, on grids, lines and FakeTorino.
 wide        Quantum volume and random gates on 24 to 100 qubits, on sparse maps.
 fitting     Circuits that need no SWAP, or one.
 """
@@ -27,7 +28,7 @@ from qiskit_qstack.io import find_device
 
 BASIS = ["cx", "rz", "sx", "x", "measure"]
 MAX_REVLIB_CNOTS = 25_000
-SETS = ("qx5", "tokyo", "qasmbench", "qaoa", "families", "wide", "fitting")
+SETS = ("qx5", "tokyo", "qasmbench", "qaoa", "families", "volume", "wide", "fitting")
 
 
 def target_of(device: str | CouplingMap) -> Target:
@@ -146,6 +147,15 @@ def planted_swap(device: CouplingMap, count: int, seed: int) -> QuantumCircuit:
     return circuit
 
 
+def volume(seed: int) -> dict[str, tuple[QuantumCircuit, str | CouplingMap]]:
+    """Square circuits of random two-qubit gates, in which there is no structure to find."""
+    return {
+        f"quantum volume {size} on {device}": (library.quantum_volume(size, seed=seed), device)
+        for size, grid in ((6, "2x3"), (8, "3x3"), (12, "3x4"), (16, "4x4"))
+        for device in (f"grid:{grid}", f"line:{size}", "fake_torino")
+    }
+
+
 def wide(seed: int) -> dict[str, tuple[QuantumCircuit, str | CouplingMap]]:
     """Many gates side by side, on sparse maps."""
     torino = target_of("fake_torino").build_coupling_map()
@@ -179,7 +189,7 @@ def quick_cases(name: str, seed: int) -> list[tuple[QuantumCircuit, Target]]:
         circuits = families(8, seed)
         del circuits["pauli_evolution"]  # Its size is fixed.
         return [(circuit, target_of("ring:8")) for circuit in circuits.values()]
-    if name == "wide":
+    if name in ("volume", "wide"):
         return [(library.quantum_volume(8, 4, seed=seed), target_of("line:8"))]
     if name == "fitting":
         line = CouplingMap.from_line(10)
@@ -199,8 +209,8 @@ def cases(name: str, data: Path, seed: int) -> Iterator[tuple[QuantumCircuit, Ta
                 circuit.name = f"{family} on {device}"
                 yield circuit, target
         return
-    if name in ("wide", "fitting"):
-        for label, (circuit, where) in (wide if name == "wide" else fitting)(seed).items():
+    if make := {"volume": volume, "wide": wide, "fitting": fitting}.get(name):
+        for label, (circuit, where) in make(seed).items():
             circuit.name = label
             yield circuit, target_of(where)
         return

@@ -10,8 +10,12 @@
 `families` and `qasmbench` time the statevector, with our default settings and in each peer's own
 precision. A time covers allocating the state, fusing, simulating and drawing 1,024 samples. For us
 and Aer it also covers reading the circuit and making the result; translating a circuit for Qulacs
-or qsim is not timed. Each peer has the fastest of its settings in `simulator_support/peers.py`,
-found on that family at `--tuning-qubits`. `families` first checks that each computes our state.
+or qsim is not timed. Each peer tries its settings in `simulator_support/peers.py` at
+`--tuning-qubits`, and the best two, time allowing, at the full width. `families` first checks that
+each peer computes our state.
+
+Build Qulacs from source, with `pip install --no-binary qulacs qulacs`, which needs Boost. The wheel
+of 0.6.14 has no AVX2 code, and flatters us by a factor of two or more.
 
 `overheads` gives Aer's statevector method the best of its settings for threads, fusion, binding at
 run time and shot branching, and also times a plain `AerSimulator()`.
@@ -35,23 +39,30 @@ from simulator_support.timing import median_seconds
 
 ALL_FAMILIES = circuits.FAMILIES | circuits.DEEP_FAMILIES
 OVERHEAD_GROUPS = ("small", "sweep", "noisy", "dynamic", "device")
+ONE_TRY_SECONDS = 10  # A peer that takes longer tries only its best settings at the full width.
 
 
-def best_settings(name: str, circuit) -> dict:
+def time_at_best(name: str, circuit, tuning_circuit) -> tuple[float, dict]:
+    """Return a peer's least time, and the settings that gave it."""
     prepare, _, candidates = peers.PEERS[name]
-    return min(candidates, key=lambda one: median_seconds(prepare(circuit, **one), budget=0.1))
+    ranked = sorted(candidates, key=lambda one: median_seconds(prepare(tuning_circuit, **one), 0.1))
+    runs = []
+    for settings in ranked[:2]:
+        runs.append((median_seconds(prepare(circuit, **settings), budget=1), settings))
+        if runs[0][0] > ONE_TRY_SECONDS:
+            break
+    return min(runs, key=lambda run: run[0])
 
 
 def speedups(label: str, circuit, tuning_circuit, names: list[str]) -> dict[str, float]:
     """Print one circuit's times, and return each peer's over ours in the same precision."""
     ours, found, cells = {}, {}, []
     for name in names:
-        prepare, precision, _ = peers.PEERS[name]
-        settings = best_settings(name, tuning_circuit)
+        precision = peers.PEERS[name][1]
         if precision not in ours:
             ours[precision] = median_seconds(peers.qstack(circuit, precision=precision), budget=2)
             cells.append(f"ours in {precision} {ours[precision]:.3g} s")
-        seconds = median_seconds(prepare(circuit, **settings), budget=2)
+        seconds, settings = time_at_best(name, circuit, tuning_circuit)
         found[name] = seconds / ours[precision]
         cells.append(f"{name} {seconds:.3g} s ({found[name]:.1f}×) with {settings}")
     print(f"{label}, {circuit.num_qubits} qubits, {circuit.size()} gates:", "; ".join(cells))

@@ -14,6 +14,7 @@ FAMILIES = {
     "QASMBench": ("qasmbench", 1),
     "QAOA": ("qaoa", 2),
     "mixed algorithms": ("families", 1),
+    "small quantum volume": ("volume", 1),
     "wide random circuits": ("wide", 1),
 }
 

@@ -7,8 +7,7 @@ from pathlib import Path
 from headlines.row import Row, need_data, need_peers
 
 QUBITS = 24
-# Aer and Qulacs take too long to try every setting at the full width.
-TUNING_QUBITS = {"double": 20, "single": 24}
+TUNING_QUBITS = {"double": 20, "single": 22}  # States of 16 and 32 MiB.
 FAMILY_NAMES = {
     "paper": "RX and CX layers",
     "qft": "QFT",
