@@ -20,10 +20,7 @@ Buffer read_mixed(const Instruction& save, State& state, int count, const Bindin
 class DensityRunner {
  public:
   DensityRunner(const Program& program, Binding& binding, Workspace& workspace)
-      : program_(program),
-        binding_(binding),
-        workspace_(workspace),
-        channels_(program, binding, workspace) {}
+      : program_(program), binding_(binding), channels_(program, binding, workspace) {}
 
   // Call when the binding's table has changed.
   void rebind();
@@ -41,7 +38,6 @@ class DensityRunner {
 
   const Program& program_;
   Binding& binding_;
-  Workspace& workspace_;
   Channels channels_;
   Arena conjugate_arena_, projector_arena_;
   std::vector<const Gate*> conjugates_;  // By instruction, once it has run.
