@@ -135,9 +135,10 @@ def _signs(count: int) -> Floats:
 def _largest_size(sizes: Indices) -> int:
     """Return the size up to which the subsets of errors with so many detectors are few enough."""
     distinct, repeats = np.unique(sizes, return_counts=True)
+    largest = min(_MAX_SET_SIZE, int(sizes.max()))
     total = 0
-    for size in range(2, min(_MAX_SET_SIZE, sizes.max()) + 1):
+    for size in range(2, largest + 1):
         total += sum(comb(n, size) * int(k) for n, k in zip(distinct, repeats, strict=True))
         if total > _MAX_SETS_PER_ERROR * len(sizes):
             return size - 1
-    return int(min(_MAX_SET_SIZE, sizes.max()))
+    return largest

@@ -52,7 +52,7 @@ class Layouts:
 
     def __init__(self, lattice: Lattice, queue_size: int, time_bits: int) -> None:
         x, y = lattice.positions.max(axis=0)
-        d = lattice.boundary_distances.max()
+        d = int(lattice.boundary_distances.max())
         site = bits_for(lattice.num_sites - 1)
         self.queue_size = queue_size
         self.index = bits_for(queue_size - 1)

@@ -40,7 +40,7 @@ def order_by_colour(nodes: Nodes, fuse: bool) -> NDArray[np.int32]:
         ranks = colours | dict.fromkeys(first, -1) | dict.fromkeys(last, len(colours))
         order += sorted(layer, key=lambda i, ranks=ranks: (ranks[pairs[i]], pairs[i]))  # type: ignore[misc]
         first = last
-    return blocks[order]
+    return blocks[np.array(order, np.intp)]
 
 
 def _graph_of(pairs: _Pairs) -> "rustworkx.PyGraph[None, None]":
