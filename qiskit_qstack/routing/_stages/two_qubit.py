@@ -12,6 +12,7 @@ from qiskit.circuit import Operation
 from qiskit.circuit.library import CXGate, CZGate, HGate, RXGate, RZGate, SGate, UGate
 from qiskit.synthesis import OneQubitEulerDecomposer, TwoQubitWeylDecomposition
 
+from qiskit_qstack._common.matrices import determinant
 from qiskit_qstack.routing._problem.gates import Decomposition
 
 Matrices = NDArray[np.complex128]
@@ -51,7 +52,7 @@ def needs_three_cx(matrices: Matrices) -> NDArray[np.bool_]:
 
 def _invariant(matrices: Matrices) -> Matrices:
     """Return U (Y⊗Y) Uᵀ (Y⊗Y) at determinant 1. Its eigenvalues have the phases 2(±a ± b ± c)."""
-    scale = np.sqrt(np.linalg.det(matrices))[:, None, None]
+    scale = np.sqrt(determinant(matrices))[:, None, None]
     return np.asarray(matrices @ _YY @ matrices.swapaxes(1, 2) @ _YY / scale)
 
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from qiskit.circuit.library import get_standard_gate_name_mapping
 
+from qiskit_qstack._common.matrices import determinant
 from qiskit_qstack.surgery._reading.clifford_t import LETTERS, Matrix, Word, exact_word, normal_form
 
 _GATES = get_standard_gate_name_mapping()
@@ -101,7 +102,7 @@ def _euler_factors(matrix: Matrix) -> list[str | float]:
     """Write a gate as RZ RY RZ: in gate names where that is exact, and else in angles of RZ."""
     if (word := exact_word(matrix)) is not None:
         return list(word)
-    diagonal, lower = (matrix / np.sqrt(np.linalg.det(matrix)))[1, ::-1]
+    diagonal, lower = (matrix / np.sqrt(determinant(matrix)))[1, ::-1]
     total, difference = 2 * float(np.angle(diagonal)), 2 * float(np.angle(lower))
     # Where the outer turns share an axis, one of them takes the whole angle.
     if abs(lower) < _ZERO:

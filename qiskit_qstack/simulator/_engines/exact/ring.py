@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from qiskit_qstack._common.matrices import determinant
+
 TOLERANCE = 1e-12  # The most that a matrix's entry may differ from the ring's. See ExactState.
 EIGHTH_TURN = math.pi / 4
 
@@ -106,6 +108,6 @@ def recognise(matrix: NDArray[np.complex128], *, up_to_phase: bool) -> RingMatri
     """Return the exactly unitary matrix over the ring that this one rounds, if there is one."""
     angles = [0.0]
     if up_to_phase:  # The determinant of a unitary matrix over the ring is a power of ω.
-        size, total = len(matrix), cmath.phase(np.linalg.det(matrix))
+        size, total = len(matrix), cmath.phase(determinant(matrix))
         angles += [math.pi / 8, *((total + EIGHTH_TURN * turn) / size for turn in range(size))]
     return next(filter(None, (_in_ring(matrix, angle) for angle in angles)), None)
