@@ -118,7 +118,7 @@ def test_version_1_opens(tmp_path, encoding):
     [
         (json.dumps(VERSION_1)[:50], "line 1"),
         ("[]", "format must be"),
-        pytest.param("[" * 100_000, "recursion", id="nested"),
+        pytest.param("[" * 100_000, "while decoding a JSON array", id="nested"),
         (json.dumps({**VERSION_1, "version": 2}), "reads version 1, got 2"),
         (json.dumps({**VERSION_1, "edges": [[0, 10**9]]}), "from 0 to 2047"),
         (json.dumps({**VERSION_1, "coefficients": [[0, None], [0, 0]]}), "2×2 finite"),
