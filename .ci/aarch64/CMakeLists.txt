@@ -32,7 +32,8 @@ endfunction()
 file(GLOB_RECURSE bindings "${stim}/*.pybind.cc")
 list(FILTER bindings EXCLUDE REGEX "march.pybind.cc$")
 add_extension(stim _stim_polyfill ${bindings})
-target_compile_options(_stim_polyfill PRIVATE -O0)
+# In one translation unit, a template comes before a function that it calls.
+target_compile_options(_stim_polyfill PRIVATE -O0 -fpermissive)
 target_compile_definitions(_stim_polyfill PRIVATE STIM_PYBIND11_MODULE_NAME=_stim_polyfill
                                                   VERSION_INFO=${STIM_VERSION})
 add_extension(stim _detect_machine_architecture "${stim}/stim/py/march.pybind.cc")
@@ -41,4 +42,6 @@ install(DIRECTORY "${SOURCES}/stim/glue/python/src/stim" DESTINATION .)
 file(GLOB_RECURSE matching "${pymatching}/pymatching/*.cc")
 list(FILTER matching EXCLUDE REGEX "\\.(test|perf)\\.cc$")
 add_extension(pymatching _cpp_pymatching ${matching})
+set_source_files_properties("${pymatching}/pymatching/sparse_blossom/search/search_graph.cc"
+                            PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 install(DIRECTORY "${pymatching}/pymatching" DESTINATION . FILES_MATCHING PATTERN "*.py")
