@@ -24,7 +24,7 @@ _Pairs = frozenset[Edge]
 
 def order_by_colour(nodes: Nodes, fuse: bool) -> NDArray[np.int32]:
     """Return the blocks by layer and colour. With ``fuse``, those that can fuse come together."""
-    blocks = nodes.blocks[np.argsort(nodes.layer[nodes.blocks], kind="stable")]
+    blocks: NDArray[np.int32] = nodes.blocks[np.argsort(nodes.layer[nodes.blocks], kind="stable")]
     depths, begins = np.unique(nodes.layer[blocks], return_index=True)
     pairs = [(a, b) for a, b in np.sort(nodes.wires[blocks]).tolist()]
     fusible = (nodes.cx[blocks] >= _MIN_FUSED_CX).tolist()
@@ -40,7 +40,7 @@ def order_by_colour(nodes: Nodes, fuse: bool) -> NDArray[np.int32]:
         ranks = colours | dict.fromkeys(first, -1) | dict.fromkeys(last, len(colours))
         order += sorted(layer, key=lambda i, ranks=ranks: (ranks[pairs[i]], pairs[i]))  # type: ignore[misc]
         first = last
-    return blocks[np.array(order, np.intp)]
+    return blocks[order]
 
 
 def _graph_of(pairs: _Pairs) -> "rustworkx.PyGraph[None, None]":
