@@ -70,6 +70,6 @@ def test_without_the_extra(tmp_path, monkeypatch, package):
             if name.startswith(("qiskit_qstack.hardware", "qiskit_qstack.cli._rtl")):
                 monkeypatch.delitem(sys.modules, name)
     monkeypatch.setitem(sys.modules, package, None)
-    assert "Write the greedy decoder" in qstack("--help").stdout
+    assert "Write the online greedy decoder" in qstack("--help").stdout
     assert 'pip install ".[hardware]"' in mistake(*SMALL, "--out", tmp_path / "out")
     assert not list(tmp_path.iterdir())
