@@ -127,7 +127,7 @@ class Comparison:
             if name in ("greedy", "greedy_matching"):
                 cells[name] += f" ({self.seconds[PEER] / seconds:.2f}×)"
         cells[PRUNED_OURS] += f" ({self.pruned_speedup():.2f}×)"
-        return cells | {"left to PyMatching": f"{self.unsettled / self.shots:.1%}"}
+        return cells | {"not proven": f"{self.unsettled / self.shots:.1%}"}
 
     def accuracy(self):
         return {"shots": self.shots, **self.failures, "pruned ones differ": self.disagreements}
