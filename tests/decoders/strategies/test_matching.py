@@ -4,10 +4,17 @@ import pytest
 
 from qiskit_qstack.decoders import GreedyPreDecoder, MemoryExperiment, compile_decoder, get_decoder
 from qiskit_qstack.decoders._models.bits import pack, unpack
+from qiskit_qstack.decoders._strategies import greedy_matching
 from tests.decoders.faults import IGNORE_SPLIT_ERRORS, random_split_model, single_faults, undone
 from tests.decoders.twins import RandomGraph, odd_model
 
 CORRELATED = get_decoder("matching", correlated=True)
+
+
+@pytest.fixture
+def always_greedy(monkeypatch):
+    """These graphs are so noisy that the decoder would leave some of them to PyMatching."""
+    monkeypatch.setattr(greedy_matching, "_MOST_UNPROVEN", 1)
 
 
 def test_matching_is_pymatching():
@@ -28,6 +35,7 @@ def test_joined_pieces_fail_less_than_pymatchings_own_correlations():
 
 @pytest.mark.parametrize("probabilities", [None, [0.1], [0.05, 0.2, 0.4]], ids=str)
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.usefixtures("always_greedy")
 def test_greedy_matching_has_minimum_weight(seed, probabilities):
     graph = RandomGraph(seed, size=40, boundaries=2 * (seed % 4), probabilities=probabilities)
     events = graph.sample(500)
@@ -39,6 +47,7 @@ def test_greedy_matching_has_minimum_weight(seed, probabilities):
     assert 0 < len(first.predecode(pack(events)).unsettled) < 490
 
 
+@pytest.mark.usefixtures("always_greedy")
 def test_greedy_matching_against_brute_force():
     graph = RandomGraph(99, size=12)
     decoder = compile_decoder("greedy_matching", graph.dem)
@@ -59,8 +68,10 @@ def test_greedy_settles_most_shots_as_pymatching_would(p, most_left):
 
 
 @pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("most_unproven", [1, -1], ids=["greedy first", "PyMatching alone"])
 @IGNORE_SPLIT_ERRORS
-def test_exact_decoders_agree_on_awkward_models(seed):
+def test_exact_decoders_agree_on_awkward_models(seed, most_unproven, monkeypatch):
+    monkeypatch.setattr(greedy_matching, "_MOST_UNPROVEN", most_unproven)
     # Distinct probabilities leave no ties.
     dem, random = odd_model(seed), np.random.default_rng(seed)
     varied = type(dem)()
@@ -109,3 +120,13 @@ def test_correlations_help_at_distance_3_when_shots_hold_several_faults():
         for decoder in ("matching", CORRELATED)
     )
     assert correlated < 0.95 * plain
+
+
+@pytest.mark.parametrize(("p", "is_greedy"), [(0.001, True), (0.02, False)])
+def test_the_greedy_stage_runs_only_where_its_proofs_mostly_succeed(p, is_greedy):
+    dem = MemoryExperiment("rotated", 7, p=p).error_model()
+    decoder = compile_decoder("greedy_matching", dem)
+    events = dem.compile_sampler(seed=0).sample(100, bit_packed=True)[0]
+    assert (len(decoder._first.predecode(events).unsettled) < 100) == is_greedy
+    expected = pymatching.Matching(dem).decode_batch(events, bit_packed_shots=True)
+    assert (decoder.predict_packed(events) == expected).all()
