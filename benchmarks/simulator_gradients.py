@@ -68,7 +68,7 @@ def qaoa(qubits: int, layers: int):
 
 def gradient_cases(quick: bool) -> dict:
     """By name, a circuit, its values and an observable."""
-    large, small = (5, 4) if quick else (20, 12)
+    large, small = (6, 5) if quick else (20, 12)
     return {
         f"2 layers, {large} qubits": (*ansatz(large), ising_ring(large)),
         f"random terms, {large} qubits": (*ansatz(large), random_terms(large, 2 * large)),
@@ -76,6 +76,7 @@ def gradient_cases(quick: bool) -> dict:
         f"QAOA, {large} qubits": qaoa(large, 4),
         f"10 layers, {small} qubits": (*ansatz(small, 10), ising_ring(small)),
         f"QAOA, {small} qubits": qaoa(small, 4),
+        "10 layers, 4 qubits": (*ansatz(4, 10), ising_ring(4)),
     }
 
 
