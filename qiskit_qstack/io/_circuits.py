@@ -41,7 +41,8 @@ def read_circuit(path: StrPath, index: int | None = None) -> QuantumCircuit:
     - The limits are 256 MiB a file, 100,000 qubits and bits in all, and 100 included files.
 
     Args:
-        path: The file, or ``"-"`` for standard input. Included files are looked for beside it.
+        path: The file, or ``"-"`` for standard input. Included files are looked for beside it,
+            and a fault in one is reported at its ``include`` line.
         index: Which circuit of a QPY file that holds several.
 
     Raises:
