@@ -1,6 +1,6 @@
 """Measures the README's headline figures, and prints them as a Markdown table.
 
-    python benchmarks/headline.py --data DIR [ROW ...] [--save FILE]
+    python benchmarks/headline.py --data DIR [ROW ...] [--save FILE] [--plot FILE]
     python benchmarks/headline.py --quick
 
 Each row runs in a fresh process, and writes each family's figures to standard error. A row whose
@@ -20,7 +20,7 @@ from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
 
-from headlines.row import MissingError, Row
+from headlines.row import MissingError, Row, multiple
 
 PARTS = ("routing", "simulator", "qubitization", "decoders")
 
@@ -34,10 +34,6 @@ def measure(function: Callable, data: Path | None, quick: bool) -> list[Row]:
 def measure_in_fresh_process(function: Callable, data: Path | None, quick: bool) -> list[Row]:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(measure, function, data, quick).result()
-
-
-def multiple(ratio: float) -> str:
-    return f"{ratio:,.{2 if ratio < 1.5 else 1 if ratio < 10 else 0}f}×"
 
 
 def table(rows: list[Row]) -> str:
@@ -60,12 +56,14 @@ def main() -> None:
     parser.add_argument("rows", nargs="*", metavar="ROW", help=f"any of {', '.join(functions)}")
     parser.add_argument("--data", type=Path, metavar="DIR", help="the folder of public data sets")
     parser.add_argument("--save", type=Path, metavar="FILE", help="also write the rows as JSON")
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="also draw the rows")
     parser.add_argument("--quick", action="store_true", help="tiny inputs, without peers or data")
     arguments = parser.parse_intermixed_args()
     if unknown := [name for name in arguments.rows if name not in functions]:
         parser.error(f"ROW must be one of {', '.join(functions)}, got {unknown[0]!r}")
-    if arguments.save and not arguments.save.parent.is_dir():
-        parser.error(f"--save must be in a folder that exists, got {arguments.save}")
+    for flag, path in ("--save", arguments.save), ("--plot", arguments.plot):
+        if path and not path.parent.is_dir():
+            parser.error(f"{flag} must be in a folder that exists, got {path}")
 
     run = measure if arguments.quick else measure_in_fresh_process
     rows, skipped = [], []
@@ -83,6 +81,11 @@ def main() -> None:
             arguments.save.write_text(json.dumps(saved, indent=1), "utf-8")
     if rows:
         print(table(rows))
+    if rows and arguments.plot:
+        # Matplotlib loads NumPy, which must not happen before a row has set its threads.
+        from headlines.plot import plot
+
+        plot(rows, arguments.plot)
     if skipped:
         sys.exit("\n".join(skipped))
 

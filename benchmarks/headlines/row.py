@@ -37,6 +37,10 @@ class Row:
         return cls(task, peer, measure, mean, ratios[worst], worst, higher_is_better, ratios)
 
 
+def multiple(ratio: float) -> str:
+    return f"{ratio:,.{2 if ratio < 1.5 else 1 if ratio < 10 else 0}f}×"
+
+
 class MissingError(Exception):
     """A row lacks a peer or its data."""
 
