@@ -5,6 +5,7 @@ the site and in the repository alike.
 """
 
 import inspect
+import logging
 import re
 from typing import Any
 
@@ -14,6 +15,9 @@ from sphinx.util.inspect import stringify_signature
 from sphinx.util.typing import stringify_annotation
 
 from qiskit_qstack import __version__
+
+# The theme turns on INFO messages for every library.
+logging.getLogger("qiskit").setLevel(logging.WARNING)
 
 project = "qiskit-qstack"
 release = __version__

@@ -2,6 +2,8 @@
 
 import re
 import runpy
+import subprocess
+import sys
 from pathlib import Path
 
 import matplotlib
@@ -60,6 +62,15 @@ def test_links_lead_to_files(page):
     prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text("utf-8"), flags=re.DOTALL)
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", prose)
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_site_builds_without_warnings(tmp_path):
+    pytest.importorskip("sphinx")
+    options = ["--quiet", "--fail-on-warning", "--conf-dir", ROOT / "docs"]
+    command = [sys.executable, "-m", "sphinx", *options, ROOT, tmp_path / "site"]
+    run = subprocess.run(command, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+    assert "IsaaqOptions" in (tmp_path / "site/docs/reference/routing.html").read_text("utf-8")
 
 
 def kinds_of_output(notebook):
