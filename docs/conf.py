@@ -38,7 +38,6 @@ extensions = [
 # The tests run the notebooks. The site shows their stored outputs.
 nb_execution_mode = "off"
 myst_heading_anchors = 3
-smartquotes_action = "qe"  # Not dashes, which would turn --json into –json.
 
 # Gives each command's generated section a label, which pages can then link to.
 autosectionlabel_prefix_document = True
@@ -91,6 +90,15 @@ def shortened(text: str) -> str:
     return text.replace("<factory>", "...")
 
 
+def flags_as_code(app: Sphinx, context: object, lines: list[str]) -> None:
+    """Sets the flags in a command's help as code. In prose, ``--`` would become a dash."""
+    for number, line in enumerate(lines):
+        if not line.startswith(".. option::"):
+            lines[number] = re.sub(r"(?<![\w`-])--\w[\w-]*", r"``\g<0>``", line)
+
+
 def setup(app: Sphinx) -> None:
-    """Registers the hook above."""
+    """Registers the hooks above."""
+    app.connect("sphinx-click-process-description", flags_as_code)
+    app.connect("sphinx-click-process-options", flags_as_code)
     app.connect("autodoc-process-signature", readable_signature)

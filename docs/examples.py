@@ -23,7 +23,7 @@ _VARIES = r"(?P<varies><!-- numbers vary -->\n+)?"
 _LINES = r"(?:(?!```).*\n)*"
 _BLOCK = re.compile(
     rf"^```python\n(?P<code>{_LINES})```\n(?:\n*{_VARIES}```text\n(?P<output>{_LINES})```)?"
-    rf"|^(?P<session_varies><!-- numbers vary -->\n+)?```console\n(?P<session>{_LINES})```",
+    rf"|^(?P<console_varies><!-- numbers vary -->\n+)?```console\n(?P<console>{_LINES})```",
     re.MULTILINE,
 )
 _COMMAND = re.compile(r"^\$ (?P<code>(?:.*\\\n)*.*)\n(?P<output>(?:(?!\$ |```).*\n)*)", re.M)
@@ -57,15 +57,15 @@ class Example:
 def find_examples(text: str) -> Iterator[Example]:
     """The examples of a page, in order."""
     for block in _BLOCK.finditer(text):
-        is_command = block["session"] is not None
-        for match in _COMMAND.finditer(text, *block.span("session")) if is_command else [block]:
+        is_command = block["console"] is not None
+        for match in _COMMAND.finditer(text, *block.span("console")) if is_command else [block]:
             yield Example(
                 code=match["code"],
                 is_command=is_command,
                 line=text.count("\n", 0, match.start("code")) + 1,
                 shown=match["output"] or "",
                 span=None if match["output"] is None else match.span("output"),
-                numbers_vary=bool(block["varies"] or block["session_varies"]),
+                numbers_vary=bool(block["varies"] or block["console_varies"]),
             )
 
 
