@@ -4,7 +4,7 @@
 def missing(package: str) -> ModuleNotFoundError:
     """Return the error that names the install command."""
     return ModuleNotFoundError(
-        f'the hardware designs need {package}: run pip install ".[hardware]" in a clone of '
-        "qiskit-qstack",
+        f"the hardware designs need {package}, of the hardware extra: "
+        'pip install "amaranth[builtin-yosys]>=0.5.10,<0.6"',
         name=package,
     )

@@ -239,6 +239,10 @@ def _fake_backend(name: str) -> Device:
     try:
         from qiskit_ibm_runtime import fake_provider
     except ImportError:
+        if name.strip().lower().startswith("fake"):
+            raise _bad_device(
+                f"{name} needs IBM's fake backends: pip install qiskit-ibm-runtime"
+            ) from None
         raise _bad_device(
             f"{unknown}. Fake backends need: pip install qiskit-ibm-runtime"
         ) from None

@@ -15,7 +15,7 @@ try:
     import torch
 except ModuleNotFoundError as error:
     raise ImportError(
-        'ExpectationLayer needs torch: run pip install ".[neural]" in a clone of qiskit-qstack',
+        "ExpectationLayer needs torch, the neural extra: pip install torch",
         name="torch",
     ) from error
 

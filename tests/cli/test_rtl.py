@@ -1,4 +1,6 @@
 import sys
+import tomllib
+from pathlib import Path
 
 import pytest
 
@@ -71,5 +73,7 @@ def test_without_the_extra(tmp_path, monkeypatch, package):
                 monkeypatch.delitem(sys.modules, name)
     monkeypatch.setitem(sys.modules, package, None)
     assert "Write the online greedy decoder" in qstack("--help").stdout
-    assert 'pip install ".[hardware]"' in mistake(*SMALL, "--out", tmp_path / "out")
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
+    (requirement,) = project["optional-dependencies"]["hardware"]
+    assert f'pip install "{requirement}"' in mistake(*SMALL, "--out", tmp_path / "out")
     assert not list(tmp_path.iterdir())

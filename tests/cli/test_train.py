@@ -71,4 +71,4 @@ def test_mistakes_get_one_message_and_leave_no_file(arguments, message, tmp_path
 
 def test_a_missing_extra_names_the_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "torch", None)
-    assert 'pip install ".[neural]"' in mistake(*RUN)
+    assert "pip install torch" in mistake(*RUN)

@@ -59,8 +59,10 @@ def test_bad_devices_are_explained(name, message):
 
 def test_fake_backends_name_their_package(monkeypatch):
     monkeypatch.setitem(sys.modules, "qiskit_ibm_runtime", None)
-    with pytest.raises(InputError, match="pip install qiskit-ibm-runtime"):
+    with pytest.raises(InputError, match=r"fake_torino needs .*: pip install qiskit-ibm-runtime"):
         find_device("fake_torino")
+    with pytest.raises(InputError, match=r"must be qx5, .* pip install qiskit-ibm-runtime"):
+        find_device("torino")
 
 
 EDGES = [[0, 1], [1, 2], [3, 1]]

@@ -49,9 +49,7 @@ def ranks_of(comm: object) -> "Ranks | None":
     if comm is None:
         return None
     if find_spec("mpi4py") is None:
-        raise ImportError(
-            'comm needs mpi4py: run pip install ".[mpi]" in a clone of qiskit-qstack', name="mpi4py"
-        )
+        raise ImportError("comm needs mpi4py, the mpi extra: pip install mpi4py", name="mpi4py")
     from qiskit_qstack.simulator._distributed.ranks import join  # Importing mpi4py starts MPI.
 
     return join(comm)

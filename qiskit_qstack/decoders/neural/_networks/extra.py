@@ -14,8 +14,8 @@ def require(module: str) -> ModuleType:
         return import_module(module)
     except ModuleNotFoundError as error:
         raise ModuleNotFoundError(
-            f"training the neural decoder, or giving it a device, needs {module}: run "
-            'pip install ".[neural]" in a clone of qiskit-qstack',
+            f"training the neural decoder, or giving it a device, needs {module}, the neural "
+            f"extra: pip install {module}",
             name=error.name,
         ) from error
 

@@ -186,5 +186,5 @@ def test_only_a_device_needs_the_extra(monkeypatch):
     for method in ("soft", "hard", "single", "group"):
         decoder = get_decoder("neural", method=method).compile_decoder_for_dem(dem=planar)
         assert not decoder.decode(np.arange(planar.num_detectors) == 17).any()
-    with pytest.raises(ImportError, match=r'needs torch: run pip install ".\[neural\]"'):
+    with pytest.raises(ImportError, match="the neural extra: pip install torch"):
         get_decoder("neural", device="cpu")
