@@ -8,6 +8,7 @@ from typing import Any
 import sinter
 import stim
 
+from .._models.error_model import as_model
 from .compiled import CompiledDecoder, compile_any
 
 _GROUP = "qiskit_qstack.decoders"
@@ -89,19 +90,18 @@ def compile_decoder(
         'greedy_matching, because the model is matchable'
     """
     decoder = resolve_decoder("decoder", decoder)
-    if isinstance(dem, stim.Circuit):
-        dem = dem.detector_error_model(
-            decompose_errors=True,
-            approximate_disjoint_errors=True,
-            ignore_decomposition_failures=True,
-        )
-    return compile_any(decoder, dem)
+    return compile_any(decoder, as_model(dem))
 
 
 def resolve_decoder(argument: str, decoder: str | sinter.Decoder) -> sinter.Decoder:
     """Return the decoder itself, or the plugin or built-in sinter decoder that it names."""
     if _is_decoder(decoder):
         return decoder
+    if isinstance(decoder, stim.Circuit | stim.DetectorErrorModel):  # Their repr fills screens.
+        raise TypeError(
+            f"{argument} must be a sinter.Decoder or a name such as 'auto', "
+            f"got a stim.{type(decoder).__name__}"
+        )
     if not isinstance(decoder, str):
         raise TypeError(f"{argument} must be a sinter.Decoder or a name, got {decoder!r}")
     if decoder in sinter.BUILT_IN_DECODERS and decoder not in list_decoders():

@@ -1,5 +1,6 @@
 """Reads a stim error model as edges."""
 
+import os
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,8 @@ def check_model(dem: object) -> None:
         hint = ""
         if isinstance(dem, stim.Circuit):
             hint = ": call its detector_error_model(decompose_errors=True)"
+        elif isinstance(dem, str | os.PathLike):
+            hint = ": read a file with qiskit_qstack.io.read_error_model"
         raise TypeError(f"dem must be a stim.DetectorErrorModel, got {type(dem).__name__}{hint}")
     for name, count, limit in (
         ("detectors", dem.num_detectors, _decoders.MAX_DETECTORS),
@@ -43,6 +46,15 @@ def check_model(dem: object) -> None:
     ):
         if count > limit:
             raise ValueError(f"dem must have at most {limit:,} {name}, got {count:,}")
+
+
+def as_model(dem: stim.DetectorErrorModel | stim.Circuit) -> stim.DetectorErrorModel:
+    """Return a model itself, or a circuit's, with its errors split into edges where they can be."""
+    if not isinstance(dem, stim.Circuit):
+        return dem
+    return dem.detector_error_model(
+        decompose_errors=True, approximate_disjoint_errors=True, ignore_decomposition_failures=True
+    )
 
 
 def read_edges(dem: stim.DetectorErrorModel) -> ModelEdges:

@@ -4,14 +4,15 @@ import math
 import os
 import time
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import stim
+from tqdm import tqdm
 
 from qiskit_qstack._common.checks import check_choice, check_int, check_real
 from qiskit_qstack.decoders._experiments.memory import MemoryExperiment
 from qiskit_qstack.decoders._models.bits import check_flag
-from qiskit_qstack.decoders._models.error_model import check_model
+from qiskit_qstack.decoders._models.error_model import as_model, check_model
 
 from .._networks.extra import check_device
 from .._networks.shapes import DEFAULT_WINDOW, NETWORKS, WINDOWS, Network
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
 
 # Fine-tuning runs at this multiple of the default learning rate. It was set by hand.
 _FINE_TUNING_RATE_FACTOR = 0.4
+
+_Model = stim.DetectorErrorModel | stim.Circuit
 
 
 class TrainingProgress(NamedTuple):
@@ -44,7 +47,7 @@ class TrainingProgress(NamedTuple):
 
 
 def train(
-    models: stim.DetectorErrorModel | Sequence[stim.DetectorErrorModel] | None = None,
+    models: _Model | Sequence[_Model] | None = None,
     *,
     network: Network = "edges",
     window: int | None = None,
@@ -56,7 +59,7 @@ def train(
     device: str = "cpu",
     checkpoint: FilePath | None = None,
     max_seconds: float | None = None,
-    progress: Callable[[TrainingProgress], object] | None = None,
+    progress: Callable[[TrainingProgress], object] | bool | None = None,
     command: str | None = None,
 ) -> NetworkWeights:
     """Train a network on shots that are sampled from error models.
@@ -70,8 +73,8 @@ def train(
     a fitted model to the tensor-network decoder.
 
     Args:
-        models: Graph-like models, with up to 100,000 edges each for the edge network. The default
-            is what the shipped weights were trained on.
+        models: Graph-like models or noisy circuits, with up to 100,000 edges each for the edge
+            network. The default is what the shipped weights were trained on.
         network: ``"edges"``, or the paper's ``"single"`` or ``"group"``.
         window: For the paper's networks, the side of the cube of checks that they read, its L:
             3, 5, 7 or 9. The default is that of the starting weights, or 5 from scratch.
@@ -87,7 +90,8 @@ def train(
         checkpoint: A file that is written at each validation and at the end. If it exists, the
             run resumes from it, and ends with the weights that an unbroken run would give.
         max_seconds: Stop early, once the steps have taken this long.
-        progress: Called before the first step and after each.
+        progress: A function to call before the first step and after each. Without one, a run of
+            more than two seconds shows a bar on standard error, unless this is ``False``.
         command: What the weights record as having made them. The default describes this call.
 
     Returns:
@@ -100,6 +104,8 @@ def train(
     seed = check_int("seed", seed)
     if check_flag("from_scratch", from_scratch) and start is not None:
         raise ValueError(f"start must be None when training from scratch, got {start!r}")
+    if not (progress is None or isinstance(progress, bool) or callable(progress)):
+        raise TypeError(f"progress must be a function, True or False, got {progress!r:.80}")
     if steps is not None:
         steps = check_int("steps", steps, 1)
     if learning_rate is not None:
@@ -137,7 +143,7 @@ def train(
         run.save(checkpoint)
 
     def report() -> None:
-        if progress:
+        if callable(progress):
             progress(
                 TrainingProgress(run.step, steps, run.losses[0], run.losses[-1], min(run.losses))
             )
@@ -145,17 +151,28 @@ def train(
     report()
     deadline = time.monotonic() + seconds
     paused = False
-    while run.step < steps and not paused:
-        run.advance(rate * task.learning_rate_factor((run.step + 0.5) / steps))
-        paused = time.monotonic() >= deadline
-        if run.step % task.validation_interval == 0 or run.step == steps:
-            run.validate()
-            run.save(checkpoint)
-        elif paused:
-            # An unbroken run has no validation here, so the checkpoint must not hold this one.
-            run.save(checkpoint)
-            run.validate()
-        report()
+    hidden = progress is False or callable(progress)
+    with tqdm(
+        desc="Training",
+        total=steps,
+        initial=run.step,
+        unit="step",
+        delay=2,
+        leave=False,
+        disable=hidden,
+    ) as bar:
+        while run.step < steps and not paused:
+            run.advance(rate * task.learning_rate_factor((run.step + 0.5) / steps))
+            paused = time.monotonic() >= deadline
+            if run.step % task.validation_interval == 0 or run.step == steps:
+                run.validate()
+                run.save(checkpoint)
+            elif paused:
+                # An unbroken run has no validation here, so the checkpoint must not hold this one.
+                run.save(checkpoint)
+                run.validate()
+            report()
+            bar.update()
     command = command or f"train(network={network!r}, steps={steps}, learning_rate={rate})"
     record = {"command": command, **settings, "steps_done": run.step, "loss": min(run.losses)}
     return NetworkWeights(network, run.best, (*(origin.history if origin else ()), record))
@@ -176,12 +193,12 @@ def _check_window(window: int | None, network: Network, origin: NetworkWeights |
     return window
 
 
-def _check_models(models: object, network: Network, seed: int) -> list[stim.DetectorErrorModel]:
+def _check_models(models: Any, network: Network, seed: int) -> list[stim.DetectorErrorModel]:
     if models is None and network == "edges":
         return training_mix(seed)
     if models is None:
         return [MemoryExperiment("planar", 7, p=0.08, noise="phenomenological").error_model()]
-    dems = list(models) if isinstance(models, list | tuple) else [models]
+    dems = [as_model(each) for each in (models if isinstance(models, list | tuple) else [models])]
     if not dems:
         raise ValueError("models must hold at least one error model, got none")
     for dem in dems:

@@ -1,6 +1,9 @@
+import sys
+
 import numpy as np
 import pytest
 import torch
+from tqdm import tqdm
 
 from qiskit_qstack._common.simd import available_simd
 from qiskit_qstack.decoders import MemoryExperiment
@@ -102,7 +105,8 @@ def test_the_mix_has_several_sizes_and_follows_its_seed():
     ("models", "options", "kind", "message"),
     [
         ([], {}, ValueError, "at least one error model"),
-        ("model.dem", {}, TypeError, "must be a stim.DetectorErrorModel, got str"),
+        ("model.dem", {}, TypeError, "DetectorErrorModel, got str: read a file with"),
+        (CIRCUIT, {"progress": "yes"}, TypeError, "progress must be a function, True or False"),
         (model("error(0.1) L0"), {}, ValueError, "must have errors that flip detectors"),
         (chain(100_001), {}, ValueError, "at most 100,000 edges, got 100,001"),
         (CIRCUIT, {"steps": 0}, ValueError, "steps must be an integer of at least 1"),
@@ -114,3 +118,20 @@ def test_the_mix_has_several_sizes_and_follows_its_seed():
 def test_bad_arguments_are_refused(models, options, kind, message):
     with pytest.raises(kind, match=message):
         train(models, **options)
+
+
+def test_a_circuit_trains_as_its_model_does():
+    circuit = MemoryExperiment("rotated", 3, p=0.01, rounds=1).to_stim()
+    expected = train(circuit.detector_error_model(decompose_errors=True), steps=1)
+    assert train(circuit, steps=1).history == expected.history
+
+
+@pytest.mark.parametrize(
+    ("progress", "shown"), [(None, True), (True, True), (False, False), (id, False)]
+)
+def test_a_run_shows_a_bar_unless_told_otherwise(progress, shown, monkeypatch, capsys):
+    at_once = {"delay": 0, "mininterval": 0}
+    module = sys.modules[train.__module__]
+    monkeypatch.setattr(module, "tqdm", lambda **options: tqdm(**options | at_once))
+    train(chain(3), steps=2, progress=progress)
+    assert ("2/2" in capsys.readouterr().err) == shown
