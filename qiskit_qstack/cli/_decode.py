@@ -2,7 +2,8 @@
 
 import os
 import time
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
 
 import click
 import numpy as np
@@ -22,7 +23,14 @@ from qiskit_qstack.cli._arguments import (
 from qiskit_qstack.cli._errors import UserError, reported
 from qiskit_qstack.cli._printing import json_option, print_json, print_table
 from qiskit_qstack.decoders import CompiledAutoDecoder, CompiledDecoder, UnmatchableError
-from qiskit_qstack.io import SHOT_FORMATS, ShotReader, ShotWriter, read_error_model, shot_format
+from qiskit_qstack.io import (
+    SHOT_FORMATS,
+    InputError,
+    ShotReader,
+    ShotWriter,
+    read_error_model,
+    shot_format,
+)
 
 _FORMAT = click.Choice(SHOT_FORMATS)
 _OUTPUT_FILE = click.Path(dir_okay=False)
@@ -124,7 +132,7 @@ def command(
         picture = stack.enter_context(write_whole(plot)) if plot else None
         progress = stack.enter_context(tqdm(unit=" shots", unit_scale=True, disable=None, delay=1))
 
-        for shots in source:
+        for shots in _batches(source, events, form, detectors, logicals - extra):
             actual = answers.read(len(shots)) if answers else shots[:, detectors:]
             if len(actual) < len(shots):
                 count = summary.shots + len(actual)
@@ -144,6 +152,28 @@ def command(
         click.echo(f"{events} holds no shots", err=True)
     if out != "-":
         summary.print(discard, as_json)
+
+
+def _batches(
+    source: ShotReader, path: str, form: str, detectors: int, unread: int
+) -> Iterator[NDArray[np.bool_]]:
+    """Yield the shots. If they fit only with ``unread`` observables more, suggest --appended."""
+    try:
+        yield from source
+    except InputError as error:
+        if unread and path != "-" and os.path.isfile(path):
+            with (
+                suppress(InputError),
+                ShotReader(
+                    path, num_detectors=detectors, num_observables=unread, format=form
+                ) as wider,
+            ):
+                for _ in wider:
+                    pass
+                raise UserError(
+                    f"{error}\nIts shots fit with observables at their ends: try --appended"
+                ) from None
+        raise
 
 
 def _check_outputs(outputs: dict[str, str | None], *inputs: str | None) -> None:

@@ -63,6 +63,9 @@ class ExpectationLayer(torch.nn.Module):
         max_parallel_threads: int = 0,
     ) -> None:
         super().__init__()
+        for name, value in ("input_params", input_params), ("weight_params", weight_params):
+            if isinstance(value, QuantumCircuit):
+                raise TypeError(f"{name} must list parameters, got a circuit: pass its .parameters")
         listed = observables if is_several(observables) else [observables]
         self._expectations = Expectations(circuit, listed, max_parallel_threads)
         self._outputs = len(listed)
@@ -105,7 +108,10 @@ class ExpectationLayer(torch.nn.Module):
             found = inputs.dtype if isinstance(inputs, torch.Tensor) else type(inputs).__name__
             raise TypeError(f"inputs must be a real tensor, got {found}")
         if inputs.shape[-1:] != (count,):
-            raise ValueError(f"inputs must have shape (..., {count}), got {tuple(inputs.shape)}")
+            hint = "" if count else ". Name the parameters that they set in input_params"
+            raise ValueError(
+                f"inputs must have shape (..., {count}), got {tuple(inputs.shape)}{hint}"
+            )
         batch = inputs.shape[:-1]
         rows = inputs.reshape(math.prod(batch), count)
         values: torch.Tensor = _Expectations.apply(rows, self.weight, self)  # type: ignore[no-untyped-call]

@@ -179,3 +179,16 @@ def test_confidence_discards_and_the_plot(folder):
     assert [summary[key] for key in ("failures", "kept_shots", "kept_failures")] == [20, 40, 0]
     assert "shots discarded" in (folder / "plot.svg").read_text()
     assert report(*arguments.split(), stdin="")["kept_shots"] == 0
+
+
+@pytest.mark.parametrize("form", ["01", "b8", "r8", "hits"])
+def test_appended_observables_are_pointed_out(form):
+    shots = np.array([[0, 1, 1, 0], [1, 0, 0, 1]], dtype=bool)
+    stim.write_shot_data_file(data=shots, path=f"both.{form}", format=form, num_detectors=4)
+    assert "try --appended" in mistake("decode", "line.dem", f"both.{form}")
+    assert report("decode", "line.dem", f"both.{form}", "--appended")["failures"] == 0
+
+
+def test_appended_is_not_suggested_where_it_would_not_help(folder):
+    (folder / "wide.01").write_text("01100\n")
+    assert "--appended" not in mistake("decode", "line.dem", "wide.01")

@@ -81,3 +81,11 @@ def test_bad_arguments(layer):
     measured = ANSATZ.measure_all(inplace=False)
     with pytest.raises(ValueError, match="a measurement"):
         ExpectationLayer(measured, "ZZZ")
+
+
+def test_slips_with_input_params_are_named():
+    features = zz_feature_map(2)
+    with pytest.raises(ValueError, match="that they set in input_params"):
+        ExpectationLayer(features, "ZZ")(torch.zeros(3, 2))
+    with pytest.raises(TypeError, match="input_params must list parameters, got a circuit"):
+        ExpectationLayer(features, "ZZ", features)

@@ -101,7 +101,7 @@ class CompiledDecoder(sinter.CompiledDecoder):
         Returns:
             Bools of shape ``(observables,)`` or ``(shots, observables)``.
         """
-        bits = check_bits("events", events, self.num_detectors, (1, 2))
+        bits = self._check_events(events)
         (flips,) = self._on_cores("_predict", pack(np.atleast_2d(bits)))
         refuse_discards(flips, self.num_observables)
         return unpack(flips if bits.ndim == 2 else flips[0], self.num_observables)
@@ -129,10 +129,26 @@ class CompiledDecoder(sinter.CompiledDecoder):
         Returns:
             The predictions, and a float for each shot. Higher is surer.
         """
-        bits = check_bits("events", events, self.num_detectors, (1, 2))
+        bits = self._check_events(events)
         flips, gaps = self._on_cores("_predict_with_confidence", pack(np.atleast_2d(bits)))
         predictions = unpack(flips, self.num_observables)
         return (predictions, gaps) if bits.ndim == 2 else (predictions[0], gaps[0])
+
+    def _check_events(self, events: ArrayLike) -> Bits:
+        """Check unpacked events, and name the option of stim's sampler that explains a misfit."""
+        try:
+            return check_bits("events", events, self.num_detectors, (1, 2))
+        except ValueError as error:
+            width = np.shape(events)[-1] if isinstance(events, np.ndarray) and events.ndim else None
+            if width in (None, self.num_detectors):
+                raise
+            if width == self.num_detectors + self.num_observables:
+                hint = f"If observables are appended, pass events[..., :{self.num_detectors}]"
+            elif width == packed_width(self.num_detectors):
+                hint = "If they are bit-packed, call decode_shots_bit_packed"
+            else:
+                raise
+            raise ValueError(f"{error}. {hint}") from None
 
     def _predict(self, events: PackedBits) -> tuple[PackedBits]:
         return (self.predict_packed(events),)

@@ -1,6 +1,7 @@
 """Builds the layout and routing stages, and preset pass managers that hold them."""
 
 from contextvars import ContextVar
+from dataclasses import fields
 from typing import Any
 
 from qiskit.passmanager import ConditionalController
@@ -65,6 +66,16 @@ def isaaq_pass_manager(
         [0, 1, 2, 3]
     """
     options = check_options(options)
+    for field in fields(options):
+        if field.name in keywords:
+            raise TypeError(
+                f"{field.name} is an option: pass options=IsaaqOptions({field.name}=...)"
+            )
+    if isinstance(backend, str):
+        raise TypeError(
+            f"backend must be a BackendV2, got {backend!r}: for a device's name or file, pass "
+            "target=qiskit_qstack.io.read_device(...)"
+        )
     default = "isaaq_layered" if "isaaq_layered" in (layout_method, routing_method) else "isaaq"
     layout_method, routing_method = layout_method or default, routing_method or default
     if options.restore_layout and routing_method not in METHODS:

@@ -125,6 +125,8 @@ class QStackSimulator(AerSimulator):
         target: Any = None,
         **backend_options: Any,
     ) -> None:
+        if isinstance(configuration, BackendV2):
+            raise TypeError("to simulate a device, call QStackSimulator.from_backend(backend)")
         method = backend_options.pop("method", None) or "automatic"
         self._has_own_configuration = configuration is None
         self._wide_target: tuple[list[str], Target] | None = None  # With the gates that it lists.

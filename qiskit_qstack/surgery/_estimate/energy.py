@@ -7,6 +7,7 @@ over that register. A controlled walk has as many ANDs, and is what gets schedul
 """
 
 import math
+import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any
@@ -165,6 +166,11 @@ def estimate_energy(
         raise TypeError(
             "hamiltonian must be a sum of terms, such as a SparsePauliOp, got a QuantumCircuit; "
             "for the cost of a circuit, call estimate"
+        )
+    if isinstance(hamiltonian, str | os.PathLike):
+        raise TypeError(
+            f"hamiltonian must be a sum of terms, got {hamiltonian!r:.80}; "
+            "read a file with qiskit_qstack.io.read_hamiltonian"
         )
     terms = list(hamiltonian) if hasattr(hamiltonian, "__next__") else hamiltonian
 

@@ -167,3 +167,20 @@ def test_a_circuit_is_compiled_as_its_model(circuit, chosen):
     decoder = compile_decoder("auto", circuit)
     assert decoder.chosen == chosen
     assert (decoder.decode(events) != flips).sum() < flips.sum() / 2
+
+
+def test_slips_with_stims_objects_are_named():
+    circuit = stim.Circuit.generated(
+        "repetition_code:memory", distance=3, rounds=4, after_clifford_depolarization=0.01
+    )
+    with pytest.raises(TypeError, match=r"a name such as 'auto', got a stim\.Circuit$"):
+        compile_decoder(circuit, "auto")
+    with pytest.raises(TypeError, match=r"got str: read a file with .*read_error_model"):
+        compile_decoder("auto", "memory.stim")
+    decoder, sampler = compile_decoder("auto", circuit), circuit.compile_detector_sampler(seed=0)
+    with pytest.raises(ValueError, match=r"appended, pass events\[\.\.\., :10\]"):
+        decoder.decode(sampler.sample(3, append_observables=True))
+    with pytest.raises(ValueError, match="bit-packed, call decode_shots_bit_packed"):
+        decoder.decode_with_confidence(sampler.sample(3, bit_packed=True))
+    with pytest.raises(ValueError, match=r"got \(3, 9\)$"):
+        decoder.decode(sampler.sample(3)[:, 1:])

@@ -264,3 +264,10 @@ def test_bad_pass_argument_is_named(keywords):
 def test_restoring_needs_our_router():
     with pytest.raises(ValueError, match="restore_layout needs a routing_method"):
         isaaq_pass_manager(routing_method="sabre", options=IsaaqOptions(restore_layout=True))
+
+
+def test_misplaced_arguments_are_named():
+    with pytest.raises(TypeError, match=r"options=IsaaqOptions\(effort="):
+        isaaq_pass_manager(coupling_map=CouplingMap.from_line(3), effort=2)
+    with pytest.raises(TypeError, match=r"got 'grid:3x3': .*read_device"):
+        isaaq_pass_manager(backend="grid:3x3")

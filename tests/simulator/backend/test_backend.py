@@ -14,6 +14,7 @@ from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, transpile
 from qiskit.circuit import Parameter
 from qiskit.exceptions import QiskitError
 from qiskit.providers import JobStatus
+from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Statevector
 from qiskit_aer import AerError, AerSimulator
 from qiskit_aer.noise import NoiseModel
@@ -286,3 +287,8 @@ def test_the_engine_refuses_malformed_code(code):
     sizes = {"qubits": 2, "clbits": 1, "bits": 1, "fixed_constants": 16, "bound_constants": 0}
     with pytest.raises(ValueError, match="malformed"):
         _simulator.Executable(np.array(code), np.array([], np.int64), **sizes, truncate=False)
+
+
+def test_a_device_as_the_first_argument_points_to_from_backend():
+    with pytest.raises(TypeError, match=r"QStackSimulator\.from_backend"):
+        QStackSimulator(GenericBackendV2(2, seed=0))

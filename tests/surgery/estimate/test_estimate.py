@@ -197,3 +197,8 @@ def test_each_estimate_points_to_the_other():
         estimate(SparsePauliOp("XX"))
     with pytest.raises(TypeError, match=r"call estimate$"):
         estimate_energy(QuantumCircuit(2))
+
+
+def test_a_path_points_to_the_reader():
+    with pytest.raises(TypeError, match=r"h2\.json.*read_hamiltonian"):
+        estimate_energy("h2.json")
