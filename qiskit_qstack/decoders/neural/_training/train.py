@@ -4,7 +4,7 @@ import math
 import os
 import time
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import stim
 from tqdm import tqdm
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 # Fine-tuning runs at this multiple of the default learning rate. It was set by hand.
 _FINE_TUNING_RATE_FACTOR = 0.4
 
-_Model = stim.DetectorErrorModel | stim.Circuit
+_Model: TypeAlias = stim.DetectorErrorModel | stim.Circuit
 
 
 class TrainingProgress(NamedTuple):
