@@ -41,7 +41,12 @@ def check_flag(name: str, value: object) -> bool:
 
 def check_bits(name: str, value: ArrayLike, width: int, dimensions: tuple[int, ...]) -> Bits:
     """Return zeros and ones as a contiguous bool array whose last axis has the given width."""
-    array = np.asarray(value)
+    try:
+        array = np.asarray(value)
+    except ValueError:  # Such as the tuple of events and flips that stim's samplers return.
+        raise ValueError(
+            f"{name} must be one array, got a {type(value).__name__} of parts that differ in shape"
+        ) from None
     if array.ndim not in dimensions or array.shape[-1] != width:
         shapes = " or ".join(f"({width},)" if n == 1 else f"(n, {width})" for n in dimensions)
         raise ValueError(f"{name} must have shape {shapes}, got {array.shape}")

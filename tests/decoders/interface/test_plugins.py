@@ -182,5 +182,7 @@ def test_slips_with_stims_objects_are_named():
         decoder.decode(sampler.sample(3, append_observables=True))
     with pytest.raises(ValueError, match="bit-packed, call decode_shots_bit_packed"):
         decoder.decode_with_confidence(sampler.sample(3, bit_packed=True))
+    with pytest.raises(ValueError, match="events must be one array, got a tuple"):
+        decoder.decode(sampler.sample(3, separate_observables=True))
     with pytest.raises(ValueError, match=r"got \(3, 9\)$"):
         decoder.decode(sampler.sample(3)[:, 1:])
