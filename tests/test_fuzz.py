@@ -17,7 +17,13 @@ from qiskit.circuit.random import random_circuit
 
 from qiskit_qstack.cli import main
 from qiskit_qstack.decoders.neural import NetworkWeights
-from qiskit_qstack.io import InputError, find_device, read_circuit, read_hamiltonian
+from qiskit_qstack.io import (
+    InputError,
+    find_device,
+    read_circuit,
+    read_hamiltonian,
+    read_statistics,
+)
 from qiskit_qstack.routing import SwapCostModel
 from qiskit_qstack.simulator import AssemblyError, assemble, compile_program
 
@@ -90,10 +96,23 @@ def test_hamiltonians(damaged):
 
 
 def test_devices(damaged):
-    samples = [b"[[0, 1], [1, 2]]", b'{"edges": [[0, 2]], "n_qubits": 3}', b"a,b\n0,1\n1,2\n"]
+    samples = [
+        b"[[0, 1], [1, 2]]",
+        b'{"edges": [[0, 2]], "n_qubits": 3}',
+        b"a,b\n0,1\n1,2\n",
+        b",source,target,error\n0,0,1,0.01\n1,1,2,0.02\n",
+        b"0 1 {'weight': 2}\n1 2 {}\n",
+    ]
     for path in damaged("device.json", *samples, count=300):
         with suppress(InputError):
             assert 2 <= find_device(path).target.num_qubits <= 5000
+
+
+def test_statistics(damaged):
+    sample = (Path(__file__).parent / "released" / "files" / "threshold.csv").read_bytes()
+    for path in damaged("statistics.csv", sample):
+        with suppress(InputError):
+            assert all(0 <= task.errors <= task.shots for task in read_statistics(path))
 
 
 def test_circuits(damaged):

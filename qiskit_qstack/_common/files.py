@@ -19,6 +19,15 @@ _MARKED_ENCODINGS = (
 )
 
 
+def read_up_to(file: BinaryIO, size: int) -> bytes:
+    """Read as ``file.read(size)`` does, which reserves all that memory however short the file."""
+    chunks = []
+    while size and (chunk := file.read(min(size, 1 << 20))):
+        chunks.append(chunk)
+        size -= len(chunk)
+    return b"".join(chunks)
+
+
 def detect_encoding(start: bytes) -> str:
     """Name the encoding of a text, from its first four bytes or more."""
     for mark, encoding in _MARKED_ENCODINGS:

@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import BinaryIO
 
-from qiskit_qstack._common.files import write_whole
+from qiskit_qstack._common.files import read_up_to, write_whole
 
 from ._errors import InputError
 
@@ -46,7 +46,7 @@ def open_output(path: StrPath) -> Iterator[BinaryIO]:
 def read_bytes(path: StrPath, name: str, kind: str, max_mebibytes: int) -> bytes:
     """Read a whole file, refusing one that is too large for its kind."""
     with open_input(path) as file:
-        data = file.read((max_mebibytes << 20) + 1)
+        data = read_up_to(file, (max_mebibytes << 20) + 1)
     if len(data) > max_mebibytes << 20:
         raise InputError(f"{name}: {kind} file may have at most {max_mebibytes:,} MiB")
     return data

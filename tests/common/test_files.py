@@ -1,9 +1,10 @@
 import os
 import threading
+import tracemalloc
 
 import pytest
 
-from qiskit_qstack._common.files import decode_text, write_whole
+from qiskit_qstack._common.files import decode_text, read_up_to, write_whole
 
 TEXT = "// café\nh q[0];\n"
 
@@ -64,3 +65,16 @@ def test_missing_folder_names_the_users_path(tmp_path):
     with pytest.raises(FileNotFoundError) as caught, write_whole(path):
         pass
     assert caught.value.filename == str(path)
+
+
+@pytest.mark.parametrize("size", [0, 5, 1 << 20, (1 << 20) + 1, 1 << 31])
+def test_reading_up_to_a_limit_takes_only_the_memory_of_the_file(size, tmp_path):
+    content = bytes(range(251)) * 5000
+    (tmp_path / "file").write_bytes(content)
+    tracemalloc.start()
+    with (tmp_path / "file").open("rb") as file:
+        data = read_up_to(file, size)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert data == content[:size]
+    assert peak < 4 * len(content)

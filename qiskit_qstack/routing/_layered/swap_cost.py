@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from qiskit_qstack._common.checks import check_int, check_real
-from qiskit_qstack._common.files import decode_text, write_whole
+from qiskit_qstack._common.files import decode_text, read_up_to, write_whole
 from qiskit_qstack.routing._layered.graph import Floats, Graph, Ints, graph_of
 from qiskit_qstack.routing._layered.swap_fit import fitted_coefficients, uniform_coefficients
 
@@ -112,7 +112,7 @@ class SwapCostModel:
         """Read a file that :meth:`save` wrote, or raise ``ValueError``."""
         try:
             with Path(path).open("rb") as file:
-                data = file.read(_MAX_FILE_BYTES + 1)
+                data = read_up_to(file, _MAX_FILE_BYTES + 1)
             if len(data) > _MAX_FILE_BYTES:
                 raise ValueError(f"it is larger than {_MAX_FILE_BYTES:,} bytes")
             return cls._from_document(json.loads(decode_text(data)))

@@ -13,7 +13,7 @@ import safetensors.numpy
 from numpy.typing import NDArray
 
 from qiskit_qstack._common.checks import check_choice
-from qiskit_qstack._common.files import write_whole
+from qiskit_qstack._common.files import read_up_to, write_whole
 
 from .shapes import DEFAULT_WINDOW, MAX_LAYERS, NETWORKS, WINDOWS, Network, tensor_shapes
 
@@ -164,7 +164,7 @@ def read_tensors(path: FilePath, kind: str) -> tuple[Tensors, dict[str, Any]]:
     """Undo ``write_tensors``."""
     name = os.fspath(path)
     with open(path, "rb") as file:
-        data = file.read(_MAX_BYTES + 1)
+        data = read_up_to(file, _MAX_BYTES + 1)
     if len(data) > _MAX_BYTES:
         raise ValueError(f"{name} is too large for a {kind} file: over {_MAX_BYTES:,} bytes")
     try:
