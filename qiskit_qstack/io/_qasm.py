@@ -4,6 +4,7 @@ import ast
 import contextlib
 import io
 import math
+import os
 import re
 from pathlib import Path
 from typing import Any
@@ -77,8 +78,9 @@ def _inline_includes(text: str, folder: Path) -> str:
         found = next((f for f in _INCLUDE.finditer(text) if f[1] not in _STANDARD_INCLUDES), None)
         if found is None:
             return text
-        if not (folder / found[1]).is_file():
-            raise ParseError(f"the included file {found[1]!r} is not in {folder}", _line_of(found))
+        if not os.path.isfile(folder / found[1]):  # Path.is_file raises if the name is too long.
+            cause = f"the included file {found[1]!r:.200} is not in {folder}"
+            raise ParseError(cause, _line_of(found))
         included = _without_comments(decode_text((folder / found[1]).read_bytes()))
         text = text[: found.start()] + included.replace("\n", " ") + text[found.end() :]
     raise ParseError(f"at most {_MAX_INCLUDES} files may be included: does one include itself?")
@@ -131,7 +133,9 @@ def _parse_version_2(text: str) -> QuantumCircuit:
         )
     except qasm2.QASM2ParseError as error:
         raise _located(error.message) from error
-    except Exception as error:
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # Qiskit's Rust panics on a version of 20 digits, for one.
         raise ParseError(_cause(error)) from error
 
 

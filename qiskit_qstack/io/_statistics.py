@@ -89,7 +89,7 @@ def _parse(name: str, data: bytes) -> _Table:
             plain, others = _plain_line(line, header)
             (row,) = sinter.read_stats_from_csv_files(io.StringIO(f"{rows[0]}\n{plain}\n"))
             _add(row, totals)
-        except (ValueError, TypeError, AssertionError, csv.Error) as error:
+        except (ValueError, TypeError, AssertionError, RecursionError, csv.Error) as error:
             raise InputError(
                 f"{name}: line {number} is damaged ({str(error) or 'impossible counts'}). "
                 "Mend or delete that line"

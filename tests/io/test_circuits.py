@@ -177,3 +177,15 @@ def test_small_angles_are_not_rounded_away_in_writing(tmp_path, form, angle):
     circuit.rz(angle, 0)
     write_circuit(circuit, tmp_path / "out", form)
     assert read_circuit(tmp_path / "out").data[1].params == [angle]
+
+
+def test_an_include_too_long_for_a_file_name_is_missing(tmp_path):
+    (tmp_path / "long.qasm").write_text(f'OPENQASM 2.0;\ninclude "{"9" * 5000}";\nqreg q[1];')
+    with pytest.raises(InputError, match="2: the included file '999"):
+        read_circuit(tmp_path / "long.qasm")
+
+
+def test_a_panic_in_qiskits_parser_is_an_input_error(tmp_path):
+    (tmp_path / "version.qasm").write_text(f"OPENQASM 2.{'9' * 30};\nqreg q[1];")
+    with pytest.raises(InputError, match=r"version\.qasm"):
+        read_circuit(tmp_path / "version.qasm")

@@ -83,3 +83,9 @@ def test_a_doubtful_row_is_named(tmp_path, row, message):
     (tmp_path / "stats.csv").write_text(EARLY + row)
     with pytest.raises(InputError, match=f"line 3 .*{message}"):
         read_statistics(tmp_path / "stats.csv")
+
+
+def test_metadata_nested_too_deeply_is_a_damaged_line(tmp_path):
+    (tmp_path / "stats.csv").write_text(f"{sinter.CSV_HEADER}\n9,2,0,1.0,d,a,{'[' * 100_000},\n")
+    with pytest.raises(InputError, match="line 2 is damaged"):
+        read_statistics(tmp_path / "stats.csv")
