@@ -73,24 +73,26 @@ def test_the_site_builds_without_warnings(tmp_path):
     assert "IsaaqOptions" in (tmp_path / "site/docs/reference/routing.html").read_text("utf-8")
 
 
-def kinds_of_output(notebook):
-    return [
-        {kind for output in cell.outputs for kind in output.get("data", [output.get("name")])}
-        - {"stderr"}
-        for cell in notebook.cells
-        if cell.cell_type == "code"
+def printing_cells_and_plots(notebook):
+    outputs = [
+        (place, output)
+        for place, cell in enumerate(notebook.cells)
+        for output in cell.get("outputs", [])
     ]
+    printing = {place for place, output in outputs if output.get("name") == "stdout"}
+    return printing, sum("image/png" in output.get("data", {}) for _, output in outputs)
 
 
 @pytest.mark.parametrize("path", by_name(NOTEBOOKS))
 def test_tutorials_run_and_store_their_outputs(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)
-    stored = kinds_of_output(notebook)
+    stored_printing, stored_plots = printing_cells_and_plots(notebook)
     client = nbclient.NotebookClient(notebook, resources={"metadata": {"path": str(tmp_path)}})
-    shown = kinds_of_output(client.execute())
-    assert any(shown)
-    # Not equality: with Matplotlib 3.8 a recent kernel shows no plot by itself.
-    assert [kinds - kept for kinds, kept in zip(shown, stored, strict=True) if kinds - kept] == []
+    printing, plots = printing_cells_and_plots(client.execute())
+    assert printing
+    assert stored_printing == printing
+    # Which cell shows a plot, if any does, depends on Matplotlib's version.
+    assert stored_plots or not plots
 
 
 def test_the_demo_adds_correctly(capsys):
