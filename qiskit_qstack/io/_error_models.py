@@ -4,6 +4,7 @@ import re
 
 import stim
 
+from qiskit_qstack._common.error_models import derive_error_model
 from qiskit_qstack._common.files import decode_text
 
 from ._errors import InputError
@@ -36,11 +37,15 @@ def read_error_model(path: StrPath) -> stim.DetectorErrorModel:
         raise InputError(f"{name}: expected a stim model or circuit, got a binary file")
     try:
         try:
-            dem = _derive_model(text) if suffix == "stim" else stim.DetectorErrorModel(text)
+            dem = (
+                derive_error_model(stim.Circuit(text))
+                if suffix == "stim"
+                else stim.DetectorErrorModel(text)
+            )
         except (ValueError, IndexError):
             if suffix in ("dem", "stim"):
                 raise
-            dem = _derive_model(text)
+            dem = derive_error_model(stim.Circuit(text))
     except (ValueError, IndexError) as error:
         raise InputError(f"{name}: {error}") from error
     for count, what in (
@@ -51,10 +56,3 @@ def read_error_model(path: StrPath) -> stim.DetectorErrorModel:
         if count == 0:
             raise InputError(f"{name} has no {what}")
     return dem
-
-
-def _derive_model(text: str) -> stim.DetectorErrorModel:
-    # An error that cannot be split stays whole, for the decoder to take or to refuse.
-    return stim.Circuit(text).detector_error_model(
-        decompose_errors=True, approximate_disjoint_errors=True, ignore_decomposition_failures=True
-    )

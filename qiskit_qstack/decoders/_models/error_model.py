@@ -8,6 +8,7 @@ import stim
 from numpy.typing import NDArray
 from scipy import sparse
 
+from qiskit_qstack._common.error_models import derive_error_model
 from qiskit_qstack._native import _decoders
 
 MAX_ERRORS = 100_000_000
@@ -50,11 +51,7 @@ def check_model(dem: object) -> None:
 
 def as_model(dem: stim.DetectorErrorModel | stim.Circuit) -> stim.DetectorErrorModel:
     """Return a model itself, or a circuit's, with its errors split into edges where they can be."""
-    if not isinstance(dem, stim.Circuit):
-        return dem
-    return dem.detector_error_model(
-        decompose_errors=True, approximate_disjoint_errors=True, ignore_decomposition_failures=True
-    )
+    return derive_error_model(dem) if isinstance(dem, stim.Circuit) else dem
 
 
 def read_edges(dem: stim.DetectorErrorModel) -> ModelEdges:
